@@ -1,0 +1,1 @@
+"""GNU Radio blocks, one a file: thin wrappers around the plain classes."""

@@ -1,0 +1,1 @@
+"""The gr-crmoop command line, one command a file."""

@@ -1,0 +1,1 @@
+"""Whole flowgraphs: the loopback and the two ends of a USRP link."""

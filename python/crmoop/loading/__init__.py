@@ -1,0 +1,1 @@
+"""How much power, and how many bits, each subcarrier gets."""

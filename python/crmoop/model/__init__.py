@@ -1,0 +1,1 @@
+"""What is being shared: the waveform, the primary users, propagation, and their files."""

@@ -1,0 +1,92 @@
+"""How much of each subcarrier's power falls in a band: the paper's ϖ."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import sici
+
+from .checks import choice, number, positive
+from .waveform import Waveform
+
+MODELS = ("pulse", "sinc")
+
+_STEPS_PER_LOBE = 32
+_TABULATED_RATES = 4  # further out than this many sample rates, the tail follows its asymptote
+_ROUNDING = 1e-15  # the closed forms cancel to about this; no share is reported below it
+
+
+def leakage(waveform: Waveform, center_freq: float, bandwidth: float, model: str = "pulse") -> np.ndarray:
+    """The share of each subcarrier's power that lands in a band, as `fft_len` entries.
+
+    `pulse` integrates the spectrum of the sampled pulse, prefix and window included. Beyond half the
+    sample rate, which samples cannot describe, it integrates that of the continuous-time pulse.
+    `sinc` is the paper's T ∫ sinc²(T f) df, with T the symbol time including the prefix.
+
+    >>> w = Waveform(64, 16, 1e6, 900e6)
+    >>> round(float(leakage(w, 900e6, 1e6)[0]), 9)
+    1.0
+    """
+    choice("model", model, MODELS)
+    offset = number("center_freq", center_freq) - waveform.center_freq
+    half = positive("bandwidth", bandwidth) / 2
+    low, high = offset - half, offset + half
+    if model == "sinc":
+        return np.maximum(_continuous(waveform, low, high, rolloff=0), 0.0)
+
+    edge = waveform.samp_rate / 2
+    share = np.zeros(waveform.fft_len)
+    if max(low, -edge) < min(high, edge):
+        share += np.maximum(_sampled(waveform, max(low, -edge), min(high, edge)), _ROUNDING)
+    for start, stop in ((low, min(high, -edge)), (max(low, edge), high)):
+        if start < stop:
+            share += _continuous(waveform, start, stop, waveform.rolloff)
+    return np.clip(share, np.finfo(float).tiny, 1.0)
+
+
+def pulse(waveform: Waveform) -> np.ndarray:
+    """The envelope of one symbol as the stock cyclic prefixer shapes it."""
+    rise = np.sin(np.pi / 2 * np.arange(1, waveform.flank_len + 1) / (waveform.flank_len + 1)) ** 2
+    return np.concatenate([rise, np.ones(waveform.symbol_len - waveform.flank_len), rise[::-1]])
+
+
+def _sampled(waveform: Waveform, low: float, high: float) -> np.ndarray:
+    """Σ_m R[m] ∫ exp(-j2π (f - f_k) m) df over the band, where R is the pulse's autocorrelation."""
+    envelope = pulse(waveform)
+    size = len(envelope)
+    correlation = np.fft.irfft(np.abs(np.fft.rfft(envelope, 2 * size)) ** 2)[:size]
+    lags = np.arange(size)
+    width, middle = (high - low) / waveform.samp_rate, (high + low) / 2 / waveform.samp_rate
+    terms = correlation / correlation[0] * width * np.sinc(width * lags) * np.exp(-2j * np.pi * middle * lags)
+    terms[1:] *= 2  # the negative lags are the conjugates
+    folded = np.zeros(waveform.fft_len, complex)
+    np.add.at(folded, lags % waveform.fft_len, terms)
+    return np.fft.fftshift(np.fft.ifft(folded).real) * waveform.fft_len
+
+
+def _continuous(waveform: Waveform, low: float, high: float, rolloff: int) -> np.ndarray:
+    """The continuous-time pulse's share in a band, as a difference of tails to keep far bands exact."""
+    start = (low - waveform.offsets) * waveform.symbol_time
+    stop = (high - waveform.offsets) * waveform.symbol_time
+    near, far = (_tail(np.abs(x), waveform.symbol_len, rolloff) for x in (start, stop))
+    return np.where(start * stop >= 0, np.abs(near - far), 1 - near - far)
+
+
+def _tail(lobes: np.ndarray, symbol_len: int, rolloff: int) -> np.ndarray:
+    """The share of the power further than `lobes` / T from the subcarrier, on one side."""
+    if rolloff < 2:
+        exact = 0.5 - sici(2 * np.pi * lobes)[0] / np.pi + lobes * np.sinc(lobes) ** 2
+        return np.where(lobes < 1e6, exact, 1 / (2 * np.pi**2 * np.maximum(lobes, 1)))
+    grid, tail = _windowed_tail(symbol_len, rolloff)
+    return np.interp(lobes, grid, tail) * (grid[-1] / np.maximum(lobes, grid[-1])) ** 5
+
+
+@lru_cache(maxsize=4)
+def _windowed_tail(symbol_len: int, rolloff: int) -> tuple[np.ndarray, np.ndarray]:
+    """The tail of sinc²(x) [cos(π β x) / (1 - (2 β x)²)]², the raised-cosine pulse with β = rolloff / T."""
+    beta = rolloff / symbol_len
+    grid = np.arange(_TABULATED_RATES * symbol_len * _STEPS_PER_LOBE + 1) / _STEPS_PER_LOBE
+    x = (grid[:-1] + grid[1:]) / 2
+    density = (np.sinc(x) * np.pi / 4 * (np.sinc(beta * x + 0.5) + np.sinc(beta * x - 0.5))) ** 2
+    beyond = 1 / (320 * np.pi**2 * beta**4 * grid[-1] ** 5)
+    tail = np.cumsum(np.append(density / _STEPS_PER_LOBE, beyond)[::-1])[::-1]
+    return grid, tail / (2 * tail[0])

@@ -1,0 +1,172 @@
+"""Everything that a scenario file describes, in watts, hertz, metres and seconds."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .amplifier import Amplifier
+from .checks import FieldError, choice, number, positive, settle, whole
+from .goal import Goal
+from .leakage import MODELS
+from .primary_user import PrimaryUser, checked_users
+from .waveform import Waveform
+
+MAX_PACKET_LEN = 4000
+
+
+@dataclass(frozen=True)
+class Transmitter:
+    """Our transmitter. `backoff_db` is full scale over `max_power`.
+
+    With `amplifier_known` false the allocator is not told of the amplifier, and must learn of it from
+    the leakage monitor. `target_per` is the packet error rate that the bit loading aims for.
+    """
+
+    max_power: float
+    goal: Goal = Goal()
+    backoff_db: float = 12.0
+    margin_db: float = 0.5
+    leakage_model: str = "pulse"
+    amplifier_model: str = "linear"
+    smoothness: float = 2.0
+    amplifier_known: bool = True
+    packet_len: int = 1000
+    target_per: float = 0.005
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            max_power=positive("max_power", self.max_power, 1e9),
+            backoff_db=number("backoff_db", self.backoff_db, 0, 100),
+            margin_db=number("margin_db", self.margin_db, 0, 100),
+            leakage_model=choice("leakage_model", self.leakage_model, MODELS),
+            packet_len=whole("packet_len", self.packet_len, 1, MAX_PACKET_LEN),
+            target_per=number("target_per", self.target_per, 1e-6, 0.5),
+            smoothness=self.amplifier.smoothness,
+        )
+
+    @property
+    def full_scale_power(self) -> float:
+        return self.max_power * 10 ** (self.backoff_db / 10)
+
+    @property
+    def amplifier(self) -> Amplifier:
+        return Amplifier(self.full_scale_power, self.amplifier_model, self.smoothness)
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """The way from our antenna to our receiver, and the feedback's way back.
+
+    The channel is flat, or Rayleigh with an RMS `delay_spread` and a maximum `doppler`, or a `trace`:
+    rows of frequency responses across the carriers, `trace_interval` apart. `noise_power` is per
+    subcarrier. The receiver's faults: `carrier_offset` (Hz), `clock_offset` (a ratio: 20 ppm is 2e-5),
+    `phase_noise` (the oscillator's linewidth, Hz), `dc_spur` (W at its input), `gain_db`, and `delay`.
+    Each feedback message takes `feedback_delay` plus up to `feedback_jitter`, which reorders them; it is
+    lost with probability `feedback_loss`, and comes twice with probability `feedback_repeat`.
+    """
+
+    path_loss_db: float
+    noise_power: float
+    delay_spread: float | None = None
+    doppler: float | None = None
+    trace: np.ndarray | None = field(default=None, repr=False)
+    trace_interval: float = 0.05
+    carrier_offset: float = 0.0
+    clock_offset: float = 0.0
+    phase_noise: float = 0.0
+    dc_spur: float = 0.0
+    gain_db: float = 0.0
+    delay: float = 0.0
+    feedback_delay: float = 0.005
+    feedback_jitter: float = 0.0
+    feedback_loss: float = 0.0
+    feedback_repeat: float = 0.0
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            noise_power=positive("noise_power", self.noise_power, 1e6),
+            trace_interval=positive("trace_interval", self.trace_interval),
+        )
+        for name, (low, high) in _LINK_RANGES.items():
+            if getattr(self, name) is not None or name not in ("delay_spread", "doppler"):
+                settle(self, **{name: number(name, getattr(self, name), low, high)})
+        if self.trace is not None:
+            if self.is_rayleigh:
+                raise FieldError("trace", "replaces delay_spread and doppler: give one kind of channel")
+            trace = np.atleast_2d(np.asarray(self.trace, complex))
+            if trace.ndim != 2 or not trace.size or not np.isfinite(trace).all():
+                raise FieldError("trace", "must be rows of finite frequency responses")
+            settle(self, trace=trace)
+
+    @property
+    def path_gain(self) -> float:
+        return 10 ** (-self.path_loss_db / 10)
+
+    @property
+    def is_rayleigh(self) -> bool:
+        return self.delay_spread is not None or self.doppler is not None
+
+    def check_fits(self, waveform: Waveform) -> None:
+        """Refuse a channel that cannot be laid over this waveform."""
+        if self.trace is not None and self.trace.shape[1] != len(waveform.carriers):
+            problem = f"has {self.trace.shape[1]} columns, but the waveform has {len(waveform.carriers)}"
+            raise FieldError("trace", f"{problem} carriers")
+        if (self.delay_spread or 0) > waveform.symbol_time:
+            problem = f"({self.delay_spread:g} s) is longer than a symbol ({waveform.symbol_time:g} s)"
+            raise FieldError("delay_spread", problem)
+
+
+_LINK_RANGES = {
+    "path_loss_db": (0, 400),
+    "delay_spread": (0, 1),
+    "doppler": (0, 1e3),
+    "carrier_offset": (-1e9, 1e9),
+    "clock_offset": (-2e-4, 2e-4),
+    "phase_noise": (0, 1e6),
+    "dc_spur": (0, 1e6),
+    "gain_db": (-100, 200),
+    "delay": (0, 0.1),
+    "feedback_delay": (0, 60),
+    "feedback_jitter": (0, 60),
+    "feedback_loss": (0, 1),
+    "feedback_repeat": (0, 1),
+}
+
+
+@dataclass(frozen=True)
+class Sensing:
+    """Find the users that have an `on_air` timeline with an energy detector, instead of being told.
+
+    The transmitter pauses for `quiet_time` after each frame, and the detector listens in the pauses.
+    A user counts as present until nothing has been heard of it for `hold`.
+    """
+
+    false_alarm: float = 1e-3
+    quiet_time: float = 1e-3
+    hold: float = 0.05
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            false_alarm=number("false_alarm", self.false_alarm, 1e-12, 0.5),
+            quiet_time=positive("quiet_time", self.quiet_time, 0.01),
+            hold=number("hold", self.hold, 0),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A link and the primary users around it."""
+
+    waveform: Waveform
+    transmitter: Transmitter
+    link: Link
+    primary_users: tuple[PrimaryUser, ...] = ()
+    sensing: Sensing | None = None
+    name: str = "scenario"
+
+    def __post_init__(self) -> None:
+        settle(self, primary_users=checked_users(self.primary_users))
+        self.link.check_fits(self.waveform)

@@ -1,0 +1,1 @@
+"""Frames, synchronisation, estimation and modulation, on plain arrays."""
