@@ -1,0 +1,53 @@
+"""A value as it was written, with the place where it was written."""
+
+import reprlib
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+
+from .units import Kind, quantity
+
+
+class FileError(ValueError):
+    """A fault whose message already names the file and the place."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Text, a list, (key, value) pairs in the order written, or None for an explicit null.
+
+    Text stays text until its key says what it is, so that a user may be named `no` or `007`. `unit`
+    comes from the key or the column header, `marks` are the file's decimal marks, and `folder` is where
+    a relative path starts.
+    """
+
+    value: "str | list[Entry] | tuple[tuple[Entry, Entry], ...] | None"
+    place: str
+    folder: Path = Path()
+    unit: str = ""
+    marks: str = "."
+
+    def error(self, problem: object) -> FileError:
+        return FileError(f"{self.place}: {problem}")
+
+    def describe(self) -> str:
+        if isinstance(self.value, list | tuple):
+            return "a list" if isinstance(self.value, list) else "a section of keys"
+        return reprlib.repr(self.value) if self.value else "nothing"
+
+    def text(self) -> str:
+        if not isinstance(self.value, str):
+            raise ValueError(f"must be a single value, not {self.describe()}")
+        return self.value.strip()
+
+    def quantity(self, kind: Kind) -> float:
+        return quantity(self.text(), kind, self.unit, self.marks)
+
+    def path(self) -> Path:
+        """The file that this entry names, also if it was written on Windows."""
+        written = self.text()
+        if written.startswith("~/"):
+            return Path(written).expanduser()
+        path = self.folder / written
+        if "\\" in written and not path.exists():
+            return self.folder / PureWindowsPath(written).as_posix()
+        return path

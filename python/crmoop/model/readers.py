@@ -1,0 +1,125 @@
+"""Readers for the values that are more than a number with a unit."""
+
+import math
+import re
+import reprlib
+from dataclasses import replace
+
+from .entry import Entry
+from .numerals import plain, split_number
+from .units import CLOCK_ERROR, NUMBER, POWER, SLOW_FREQUENCY, TIME, quantity
+from .waveform import MAX_FFT_LEN
+from .yaml_file import parse_yaml
+
+_FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
+_FOREVER = ("inf", ".inf", "+inf", "infinity", "∞", "forever")
+_TIME_RANGE = re.compile(r"\.\.+| to |(?<=[^e])-", re.IGNORECASE)
+_CARRIER_RANGE = re.compile(r"\.\.+|:| to |(?<=\d)-| - ", re.IGNORECASE)
+
+
+def name(entry: Entry) -> str:
+    if "\n" in entry.text():
+        raise ValueError(f"{entry.describe()} runs over several lines: is a quotation mark missing?")
+    return entry.text()
+
+
+def word(entry: Entry) -> str:
+    """One of a fixed set of words, in any letter case."""
+    spelt = re.sub(r"[ -]", "_", plain(entry.text()).lower())
+    return {"pathloss": "path_loss", "log_normal": "lognormal"}.get(spelt, spelt)
+
+
+def flag(entry: Entry) -> bool:
+    if word(entry) not in _FLAGS:
+        raise ValueError(f"must be true or false, not {entry.describe()}")
+    return _FLAGS[word(entry)]
+
+
+def power(entry: Entry) -> float:
+    watts = entry.quantity(POWER)
+    if watts < 0:
+        raise ValueError(f"{entry.describe()} is a negative power in watts: for dBm, write the unit dBm")
+    return watts
+
+
+def clock_offset(entry: Entry) -> float:
+    """A clock error as a ratio. A bare number is in ppm."""
+    amount, unit = split_number(entry.text(), entry.marks)
+    if not (unit or entry.unit) and 0 < abs(amount) < 0.001:
+        raise ValueError(f"{entry.describe()} could be a ratio or ppm: write it with the unit ppm")
+    return quantity(entry.text(), CLOCK_ERROR, entry.unit or "ppm", entry.marks)
+
+
+def carrier_offset(entry: Entry, spacing: float) -> float:
+    """Hertz, from a frequency or a number of subcarriers."""
+    amount, unit = split_number(entry.text(), entry.marks)
+    if re.fullmatch(r"(sub[ -]?)?carriers?", unit or entry.unit, re.IGNORECASE):
+        return float(amount) * spacing
+    return entry.quantity(SLOW_FREQUENCY)
+
+
+def carriers(entry: Entry) -> list[int] | None:
+    """Indices and inclusive ranges: `[[-64, -1], 1, 2]` or `-64..-1, 1, 2`."""
+    if isinstance(entry.value, str) and word(entry) == "all":
+        return None
+    indices: list[int] = []
+    for item in _items(entry, "[,;]"):
+        ends = [_index(end) for end in _ends(item, _CARRIER_RANGE)]
+        if len(ends) not in (1, 2) or ends[0] > ends[-1]:
+            raise ValueError(f"a range is [lowest, highest], not {reprlib.repr(ends)}")
+        if len(indices) + ends[-1] - ends[0] >= MAX_FFT_LEN:
+            raise ValueError(f"lists more than the limit of {MAX_FFT_LEN} subcarriers")
+        indices += range(ends[0], ends[-1] + 1)
+    return indices
+
+
+def on_air(entry: Entry) -> list[tuple[float, float]] | None:
+    """Intervals: `[[1 s, 2.5 s], [4 s, inf]]`, one such pair, or `1 s - 2.5 s; 4 s - inf`."""
+    if isinstance(entry.value, str) and word(entry) == "always":
+        return None
+    if isinstance(entry.value, str) and entry.text().startswith("["):
+        entry = replace(entry, value=parse_yaml(plain(entry.text()), "in the cell", entry.folder).value)
+    items = _items(entry, r"[;|\n]|,(?!\d)")
+    intervals = [_ends(item, _TIME_RANGE) for item in items]
+    if isinstance(entry.value, list) and all(isinstance(item.value, str | None) for item in items):
+        is_one_pair = [len(ends) for ends in intervals] == [1, 1]
+        intervals = [intervals[0] + intervals[1]] if is_one_pair else intervals
+    if any(len(ends) != 2 for ends in intervals):
+        raise ValueError("each interval needs a start and a stop, as in [[1 s, 2.5 s]] or 1 s - 2.5 s")
+    return [(_time(start, entry), _time(stop, entry, open_ended=True)) for start, stop in intervals]
+
+
+def _items(entry: Entry, separator: str) -> list[Entry]:
+    if isinstance(entry.value, list):
+        return entry.value
+    if not isinstance(entry.value, str):
+        raise ValueError(f"must be a list, not {entry.describe()}")
+    parts = re.split(separator, entry.value, maxsplit=MAX_FFT_LEN)
+    return [replace(entry, value=part) for part in parts if part.strip()] or [entry]
+
+
+def _ends(item: Entry, separator: re.Pattern[str]) -> list[str]:
+    """The ends of a range, from a list or from text. In `100-200 ms` the unit is that of both."""
+    if isinstance(item.value, list):
+        return ["inf" if end.value is None else end.text() for end in item.value]
+    if item.value is None:
+        return ["inf"]
+    ends = [end.strip() for end in separator.split(plain(item.text()), maxsplit=2)]
+    if len(ends) == 2 and not ends[1]:
+        raise ValueError(f"the range {item.describe()} has no end")
+    if len(ends) == 2 and ends[1].lower() not in _FOREVER and not split_number(ends[0], ".,")[1]:
+        ends[0] += split_number(ends[1], ".,")[1]
+    return ends
+
+
+def _index(text: str) -> int:
+    index = quantity(text, NUMBER)
+    if not index.is_integer():
+        raise ValueError(f"{reprlib.repr(text)} is not a whole number")
+    return int(index)
+
+
+def _time(text: str, entry: Entry, open_ended: bool = False) -> float:
+    if open_ended and text.lower() in _FOREVER:
+        return math.inf
+    return quantity(text, TIME, entry.unit, entry.marks)

@@ -1,0 +1,102 @@
+"""Reading a scenario file."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+from . import keys, readers
+from .amplifier import Amplifier
+from .bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO, find_scenario
+from .channel_file import load_channel
+from .entry import Entry
+from .goal import Goal
+from .overrides import Override, apply, parse_overrides
+from .propagation import Propagation
+from .scenario import Link, Scenario, Sensing, Transmitter
+from .section import Reader, Section
+from .text_file import read_text
+from .user_file import build_users, settle_path_loss, user_sections
+from .waveform import Waveform
+from .yaml_file import parse_yaml
+
+__all__ = ["BUNDLED_SCENARIOS", "DEFAULT_SCENARIO", "load_scenario"]
+
+Overrides = Mapping[str, Sequence[Override]]
+
+
+def load_scenario(
+    path_or_name: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """The scenario in a YAML file, or the bundled one of that name.
+
+    `overrides` maps dotted keys to values as a file would hold them; None removes a key. A primary user
+    goes by its name, and `*` is all of them. Any fault is a ValueError that names file, place and cause.
+
+    >>> load_scenario("neighbours", {"primary_users.upper.limit": "-100 dBm"}).primary_users[0].limit
+    1e-13
+    """
+    path = find_scenario(path_or_name)
+    top = keys.top_section(parse_yaml(read_text(path), str(path), path.parent))
+    changes = apply(top, parse_overrides(overrides or {}, os.fspath(path_or_name)))
+    for key in ("waveform", "transmitter", "link"):
+        top.require(key)
+
+    section, _ = _subsection(top, "waveform", keys.WAVEFORM, changes)
+    waveform = section.build(Waveform, section.values())
+    section, _ = _subsection(top, "propagation", keys.PROPAGATION, changes)
+    propagation = section.build(Propagation, section.values())
+    transmitter = _transmitter(*_subsection(top, "transmitter", keys.TRANSMITTER, changes))
+    link = _link(_subsection(top, "link", keys.LINK, changes)[0], waveform, propagation)
+    users = user_sections(top.written["primary_users"]) if "primary_users" in top.written else []
+    primary_users = build_users(users, waveform.center_freq, propagation, changes.get("primary_users", ()))
+    name = top.values().get("name", path.stem)
+    return Scenario(waveform, transmitter, link, primary_users, _sensing(top, changes), name)
+
+
+def _subsection(
+    parent: Section, key: str, known: Mapping[str, Reader], changes: Overrides
+) -> tuple[Section, Overrides]:
+    section = Section(parent.get(key) or replace(parent.entry, value=()), parent.name_of(key), known)
+    return section, apply(section, changes.get(key, ()))
+
+
+def _transmitter(section: Section, changes: Overrides) -> Transmitter:
+    values = section.values()
+    goal = {field.name: values.pop(field.name) for field in fields(Goal) if field.name in values}
+    values["goal"] = section.build(Goal, goal)
+
+    model = section.get("amplifier")
+    if model is not None and isinstance(model.value, str):
+        section.written["amplifier"] = replace(model, value=((Entry("model", model.place), model),))
+    inner, _ = _subsection(section, "amplifier", keys.AMPLIFIER, changes)
+    given = inner.values()
+    values["amplifier_known"] = given.pop("known", True)
+    amplifier = inner.build(Amplifier, given)
+    values.update(amplifier_model=amplifier.model, smoothness=amplifier.smoothness)
+    return section.build(Transmitter, values)
+
+
+def _link(section: Section, waveform: Waveform, propagation: Propagation) -> Link:
+    values = settle_path_loss(section, section.values(), waveform.center_freq, propagation)
+    if section.get("trace"):
+        values["trace"] = section.read("trace", lambda entry: load_channel(entry.path(), waveform))
+    if section.get("carrier_offset"):
+        offset = section.read("carrier_offset", lambda entry: readers.carrier_offset(entry, waveform.spacing))
+        values["carrier_offset"] = offset
+    link = section.build(Link, values)
+    with section.blamed():
+        link.check_fits(waveform)
+    return link
+
+
+def _sensing(top: Section, changes: Overrides) -> Sensing | None:
+    given = top.get("sensing")
+    wanted = given is not None
+    if given is not None and isinstance(given.value, str):
+        wanted = top.read("sensing", readers.flag)
+        del top.written["sensing"]
+    if not wanted and "sensing" not in changes:
+        return None
+    section, _ = _subsection(top, "sensing", keys.SENSING, changes)
+    return section.build(Sensing, section.values())

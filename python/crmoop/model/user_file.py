@@ -1,0 +1,154 @@
+"""Reading primary users from YAML or CSV. Whatever might hide a user is an error."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from . import keys
+from .bundled import BUNDLED_SCENARIOS, find_scenario
+from .entry import Entry, FileError
+from .numerals import split_number
+from .overrides import Override, apply
+from .primary_user import MAX_USERS, PrimaryUser
+from .propagation import Propagation
+from .section import Section, match_key, unknown_key
+from .text_file import read_text
+from .user_table import parse_user_table
+from .yaml_file import parse_yaml
+
+_MAX_REFERRALS = 4
+_PAPERS_PROPAGATION = Propagation()
+
+
+def load_users(
+    path: str | os.PathLike[str], center_freq: float, propagation: Propagation = _PAPERS_PROPAGATION
+) -> tuple[PrimaryUser, ...]:
+    """The users in a CSV table, a YAML list, or a scenario (a file or a bundled name).
+
+    A `distance` becomes a path loss at `center_freq`, by the file's own `propagation` section if it has
+    one. Only an explicit `[]` means no users: an empty file, or a table with no rows, is a ValueError.
+    """
+    path = find_scenario(path) if path in BUNDLED_SCENARIOS else Path(os.path.expanduser(path))
+    listed, top = _listing(path)
+    if top is not None and (entry := top.get("propagation")):
+        section = Section(entry, "propagation", keys.PROPAGATION)
+        propagation = section.build(Propagation, section.values())
+    return build_users(user_sections(listed), center_freq, propagation)
+
+
+def user_sections(entry: Entry) -> list[Section]:
+    """A section for each user that `entry` lists, or that the file which it names does."""
+    for _ in range(_MAX_REFERRALS):
+        if isinstance(entry.value, str) and entry.text():
+            try:
+                entry, _top = _listing(entry.path())
+            except ValueError as error:
+                raise entry.error(f"primary_users: {error}") from None
+    if isinstance(entry.value, str) and entry.text():
+        raise entry.error("primary_users: the files refer to one another and never list a user")
+    if isinstance(entry.value, tuple) and entry.value:
+        entry = replace(entry, value=[_named(name, fields) for name, fields in entry.value])
+    if not isinstance(entry.value, list):
+        raise entry.error("primary_users has no value: list the users, or write [] if there are none")
+    if len(entry.value) > MAX_USERS:
+        raise entry.error(f"primary_users lists more than the limit of {MAX_USERS} users")
+    return [Section(item, _label(item, index), keys.USER) for index, item in enumerate(entry.value, 1)]
+
+
+def build_users(
+    sections: Sequence[Section],
+    center_freq: float,
+    propagation: Propagation,
+    overrides: Iterable[Override] = (),
+) -> tuple[PrimaryUser, ...]:
+    _apply_overrides(sections, overrides)
+    users: dict[str, PrimaryUser] = {}
+    for section in sections:
+        section.require("name")
+        section.require("limit")
+        values = settle_path_loss(section, section.values(), center_freq, propagation)
+        user = section.build(PrimaryUser, values)
+        if user.name in users:
+            raise section.require("name").error(
+                f"the name {user.name!r} is repeated: each user needs its own"
+            )
+        _refuse_forgotten_unit(section, user, center_freq)
+        users[user.name] = user
+    return tuple(users.values())
+
+
+def settle_path_loss(
+    section: Section, values: dict[str, Any], center_freq: float, propagation: Propagation
+) -> dict[str, Any]:
+    """`values` with a `distance` turned into `path_loss_db`."""
+    if "distance" not in values:
+        if "path_loss_db" not in values:
+            raise section.error("distance", "is missing: give distance or path_loss_db")
+        return values
+    if "path_loss_db" in values:
+        raise section.error("distance", "and path_loss_db are both given: keep one")
+    if not center_freq > 0:
+        raise section.error("distance", "needs a waveform with a center_freq above 0: give path_loss_db")
+    rest = {key: value for key, value in values.items() if key != "distance"}
+    with section.blamed():
+        return rest | {"path_loss_db": propagation.path_loss_db(values["distance"], center_freq)}
+
+
+def _listing(path: Path) -> tuple[Entry, Section | None]:
+    """The entry that lists a file's users, and the file's top level if it has one."""
+    text = read_text(path)
+    suffix = path.suffix.lower()
+    looks_like_yaml = re.search(r"^\s*(\[|\{|-\s+\{?\w+:|primary_users\s*:)", text[:65536], re.M | re.I)
+    if suffix in (".csv", ".tsv") or not (suffix in (".yml", ".yaml", ".json") or looks_like_yaml):
+        return parse_user_table(text, path), None
+    root = parse_yaml(text, str(path), path.parent)
+    if isinstance(root.value, list):
+        return root, None
+    top = keys.top_section(root)
+    if "primary_users" not in top.written:
+        raise FileError(f"{path}: has no primary_users: list them, or write 'primary_users: []'")
+    return top.written["primary_users"], top
+
+
+def _named(name: Entry, fields: Entry) -> Entry:
+    """One user of the form `name: {limit: ...}`."""
+    if not isinstance(fields.value, tuple):
+        raise name.error("primary_users must be a list: start each user with '- '")
+    return replace(fields, value=((replace(name, value="name"), name), *fields.value), place=name.place)
+
+
+def _label(item: Entry, index: int) -> str:
+    for key, value in item.value if isinstance(item.value, tuple) else ():
+        if isinstance(value.value, str) and value.text() and match_key(key.text(), ["name"]):
+            return f"primary_users.{' '.join(value.text().split())[:60]}"
+    return f"primary_users.{index}"
+
+
+def _apply_overrides(sections: Sequence[Section], overrides: Iterable[Override]) -> None:
+    names = [section.read("name", keys.USER["name"]) for section in sections]
+    changes: list[dict[str, Override]] = [{} for _ in sections]
+    # Those for all users come first, so that one for a single user wins.
+    for override in sorted(overrides, key=lambda override: not override.key.startswith("*.")):
+        name, _, key = override.key.rpartition(".")
+        chosen = [i for i, other in enumerate(names) if name in (other, "*")]
+        chosen = chosen or [i for i, other in enumerate(names) if name.casefold() == other.casefold()]
+        if not name:
+            raise override.entry.error("name a user and a key, as in primary_users.NAME.limit")
+        if not chosen:
+            raise override.entry.error(unknown_key(name, names, "user") if names else "there are no users")
+        for index in chosen:
+            changes[index][key] = Override(key, override.entry)
+    for section, own in zip(sections, changes, strict=True):
+        apply(section, own.values())
+
+
+def _refuse_forgotten_unit(section: Section, user: PrimaryUser, center_freq: float) -> None:
+    """A bare 900.2 is in hertz: a band so far from ours would go unprotected without a word."""
+    if user.center_freq is not None and user.center_freq < center_freq / 500:
+        entry = section.require("center_freq")
+        if not entry.unit and not split_number(entry.text(), entry.marks)[1]:
+            problem = f"has no unit, so it is {user.center_freq:g} Hz, and we are at {center_freq:g} Hz"
+            raise section.error("center_freq", f"{problem}: write its unit")
