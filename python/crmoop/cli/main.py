@@ -1,0 +1,109 @@
+"""The `gr-crmoop` command: finds the subcommand, and turns failures into one message."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from .. import __version__
+
+PROGRAM = "gr-crmoop"
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+
+# Listed here so that --help imports none of them.
+COMMANDS = {
+    "loopback": "Run a scenario through a transmitter, a channel and a receiver.",
+    "solve": "Compute one power allocation for a scenario.",
+    "study": "Reproduce the paper, draw the trade-off, or sweep a key.",
+    "usrp": "Transmit or receive with a USRP.",
+    "grc": "Open GNU Radio Companion with these blocks.",
+    "doctor": "Check the installation, and mend GRC's view of it.",
+}
+
+
+class _Commands(click.Group):
+    """Loads the command NAME from the module `cli.NAME` when it is asked for."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return getattr(import_module(f".{cmd_name}", __package__), cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name=PROGRAM)
+def cli() -> None:
+    """Adaptive OFDM power loading under primary-user interference limits."""
+
+
+def main(args: Sequence[str] | None = None) -> NoReturn:
+    """Run the command line and exit: 0 if all went well, 2 on bad input, 130 on Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = _run(list(sys.argv[1:] if args is None else args) or ["--help"])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        _discard_output()
+        status = BROKEN_PIPE
+    except (KeyboardInterrupt, click.Abort):
+        status = _fail("interrupted", INTERRUPTED)
+    except click.UsageError as error:
+        status = _usage_error(error)
+    except click.ClickException as error:
+        status = _fail(error.format_message())
+    except OSError as error:
+        status = _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        _flush_or_discard()
+    except ValueError as error:
+        status = _fail(str(error))
+    except MemoryError:
+        status = _fail("out of memory: ask for less")
+    sys.exit(status)
+
+
+def _run(args: list[str]) -> int:
+    # Not `cli.main`, which has its own ideas about Ctrl-C and a closed pipe.
+    try:
+        with cli.make_context(PROGRAM, args) as context:
+            cli.invoke(context)
+    except click.exceptions.Exit as stop:
+        return stop.exit_code
+    return 0
+
+
+def _fail(message: str, status: int = BAD_INPUT) -> int:
+    click.echo(f"{PROGRAM}: {message}", err=True)
+    return status
+
+
+def _usage_error(error: click.UsageError) -> int:
+    message = error.format_message()
+    if message.startswith("Usage:"):  # how Click 8.2 answers a group that was given no arguments
+        click.echo(message)
+        return 0
+    command = error.ctx.command_path if error.ctx else PROGRAM
+    return _fail(f"{' '.join(message.split())} (see '{command} --help')")
+
+
+def _flush_or_discard() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _discard_output()
+
+
+def _discard_output() -> None:
+    """Python flushes standard output once more as it exits, and would complain again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
