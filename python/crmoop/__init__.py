@@ -10,6 +10,8 @@ __version__ = "0.1.0"
 
 _MODULES = {
     "solve": "loading.solver",
+    "least_power": "loading.goals",
+    "most_efficient": "loading.goals",
     "Amplifier": "model.amplifier",
     "PrimaryUser": "model.primary_user",
     "Waveform": "model.waveform",

@@ -1,0 +1,95 @@
+"""The usual ways to spread power, each as high as the limits allow.
+
+Each takes the carriers' `gamma`, the rows of `weights`, the `room` that the `floor` leaves under each
+limit, and gives the power above the floor. The last row is the total power. A dead carrier gets none.
+"""
+
+import numpy as np
+
+_WIDTHS = 128  # guard widths tried at once; a longer list is thinned, then searched around its best
+
+
+def uniform(gamma: np.ndarray, weights: np.ndarray, room: np.ndarray, floor: float) -> np.ndarray:
+    """The same power on every carrier."""
+    return _fitted((gamma > 0) * 1.0, weights, room)
+
+
+def waterfill(gamma: np.ndarray, weights: np.ndarray, room: np.ndarray, floor: float) -> np.ndarray:
+    """Water-filling that knows nothing of leakage, then meets the limits in the better of two ways:
+
+    by scaling the full-power answer down, or by lowering the water.
+    """
+    live = np.flatnonzero(gamma > 1e-300)
+    if not len(live):
+        return np.zeros(len(gamma))
+    order = live[np.argsort(-gamma[live])]
+    depth = 1 / gamma[order] - 1 / gamma[order[0]]
+    # A row's load is convex in the level, so it is full at the lowest level at which any k carriers fill it.
+    width, below = np.cumsum(weights[:, order], axis=1), np.cumsum(weights[:, order] * depth, axis=1)
+    levels = _ratio(room[:, None] + below, width).min(axis=1)
+    options = np.zeros((2, len(gamma)))
+    options[:, order] = np.maximum(np.array([[levels[-1]], [levels.min()]]) - depth, 0)
+    fitted = [_fitted(option, weights, room) for option in options]
+    return max(fitted, key=lambda extra: np.log1p(gamma * (floor + extra)).sum())
+
+
+def guard_band(gamma: np.ndarray, weights: np.ndarray, room: np.ndarray, floor: float) -> np.ndarray:
+    """The same power on every carrier but those that leak most into each band, which are off.
+
+    The guards first widen together, each as far as its own limit needs for a common level. From the
+    best point of that path, one guard at a time takes its best width, until none moves.
+    """
+    slope = gamma / (1 + gamma * floor)
+    live = gamma > 0
+    banded = np.flatnonzero(weights.min(axis=1) < weights.max(axis=1))
+    if not len(banded) or not live.any():
+        return uniform(gamma, weights, room, floor)
+    orders = np.argsort(weights[banded], axis=1, kind="stable")  # for each band, the furthest carrier first
+    loads = np.cumsum(np.take_along_axis(weights[banded] * live, orders, axis=1), axis=1)
+    bearable = np.empty(orders.shape)  # the highest level at which each band can leave each carrier on
+    np.put_along_axis(bearable, orders, _ratio(room[banded, None], loads), axis=1)
+
+    path = np.argsort(-bearable.min(axis=0), kind="stable")
+    best, kept = _best_prefix(path[live[path]], slope, weights, room)
+    guards = bearable < bearable.min(axis=0)[kept].min()
+    turn = unmoved = 0
+    while unmoved < len(banded):
+        guards_of_others = guards[np.arange(len(banded)) != turn].any(axis=0)
+        order = orders[turn]
+        rate, carriers = _best_prefix(order[(live & ~guards_of_others)[order]], slope, weights, room)
+        unmoved += 1
+        if rate > best * (1 + 1e-12):
+            best, kept, unmoved = rate, carriers, 1
+            guards[turn] = False
+            guards[turn, order[np.argmax(order == kept[-1]) + 1 :]] = True
+        turn = (turn + 1) % len(banded)
+    shape = np.zeros(len(gamma))
+    shape[kept] = 1
+    return _fitted(shape, weights, room)
+
+
+def _best_prefix(
+    order: np.ndarray, slope: np.ndarray, weights: np.ndarray, room: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The best rate in nats from even power on the first carriers of `order`, and those carriers."""
+    levels = _ratio(room[:, None], np.cumsum(weights[:, order], axis=1)).min(axis=0)
+    slope, low, high = slope[order], 0, len(order) - 1
+    while True:
+        stride = (high - low) // _WIDTHS + 1
+        ends = np.arange(high, low - 1, -stride)
+        rates = np.log1p(levels[ends, None] * slope * (np.arange(len(order)) <= ends[:, None])).sum(axis=1)
+        end = ends[rates.argmax()]
+        if stride == 1:
+            return rates.max(), order[: end + 1]
+        low, high = max(end - stride, low), min(end + stride, high)
+
+
+def _fitted(shape: np.ndarray, weights: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """`shape` scaled until the first limit binds."""
+    return shape * _ratio(room, weights @ shape).min() if shape.any() else shape
+
+
+def _ratio(room: np.ndarray, load: np.ndarray) -> np.ndarray:
+    """`room / load`, where no load always fits."""
+    with np.errstate(all="ignore"):
+        return np.where(load > 0, room / load, np.inf)

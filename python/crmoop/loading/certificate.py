@@ -1,0 +1,33 @@
+"""The problem in the form that both methods take, and the proof that an answer is optimal.
+
+    minimise  Σ cost x - ln(1 + x / noise)   subject to   rows @ x <= 1,  0 <= x <= 1
+
+x is a carrier's power above its floor, as a share of its span. With multipliers λ a carrier's price
+is cost + λ @ rows, and the x that suits that price is 1 / price - noise, clipped.
+"""
+
+import numpy as np
+
+from .acceleration import compilable
+from .algebra import column_sums, dot, largest, row_sums
+
+TOLERANCE = 1e-12
+
+
+@compilable
+def certify(
+    cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, x: np.ndarray, multipliers: np.ndarray
+) -> tuple[np.ndarray, float, float]:
+    """`x` scaled into the limits, a bound on its duality gap, and a lower bound on its rate in nats.
+
+    The gap is the priced slack of the rows plus, for each carrier, what it loses by not being at the x
+    that suits its price. The tangent at x bounds that loss. No term is negative, so nothing cancels.
+    """
+    loads = row_sums(rows, x)
+    shrink = 1 / max(largest(loads), 1.0)
+    x = x * shrink
+    price = cost + column_sums(multipliers, rows)
+    slope = 1 / (noise + x)
+    excess = x - np.minimum(np.maximum(1 / price - noise, 0.0), 1.0)
+    gap = abs(dot(multipliers, 1 - loads * shrink)) + abs(dot(price - slope, excess))
+    return x, gap, dot(x, slope)

@@ -1,0 +1,178 @@
+"""Points of the optimal front chosen by what is needed, instead of by a weight.
+
+Every point of the front is `solve`'s answer at some price of power, in bits per watt. These search
+that price, and report the alpha that it amounts to.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.checks import number, positive
+from .solver import real_array, solve
+
+_LN2 = math.log(2)
+_STEPS = 200
+_PRECISION = 1e-10
+
+
+class Choice(NamedTuple):
+    """`solve`'s fields at the weight `alpha`. `reached` is false if the rate asked for is out of reach."""
+
+    power: np.ndarray
+    rate: float
+    multipliers: np.ndarray
+    gap: float
+    alpha: float
+    reached: bool = True
+
+
+def least_power(
+    gamma: ArrayLike,
+    rate: float,
+    weights: ArrayLike,
+    limits: ArrayLike,
+    floor: ArrayLike = 0.0,
+    cap: ArrayLike = math.inf,
+    power_scale: float = 1.0,
+    rate_scale: float = 1.0,
+) -> Choice:
+    """The least total power that carries `rate` bits per OFDM symbol, or else the best rate there is.
+
+    The other arguments are `solve`'s, for one problem. The scales change only `alpha` and `multipliers`.
+
+    >>> least_power([1.0, 1.0], 4, [[1, 1]], [10]).power.round(6).tolist()
+    [3.0, 3.0]
+    """
+    rate = number("rate", rate, 0)
+    front = _Front(gamma, weights, limits, floor, cap, power_scale, rate_scale)
+    short = front.at(math.inf)
+    if short.rate >= rate:
+        return front.choice(short)
+    enough = front.at(0.0) if front.is_bounded() else None
+    if enough is not None and enough.rate <= rate:
+        return front.choice(enough)._replace(reached=enough.rate >= rate * (1 - 1e-12))
+
+    # Without limits the price has a closed form. Limits and caps lower it, and floors raise it.
+    price = _unlimited_price(front.gamma, rate)
+    ceiling = float(front.gamma.max()) / _LN2  # above this no carrier is worth any power
+    last = enough or short
+    for _ in range(_STEPS):
+        point = front.at(price)
+        if abs(point.rate - rate * (1 + _PRECISION / 2)) <= rate * _PRECISION / 2:
+            return front.choice(point)
+        is_stalled = abs(point.rate - rate) > abs(last.rate - rate) / 2
+        enough, short = (point, short) if point.rate >= rate else (enough, point)
+        low, high = enough.price if enough else 0.0, min(short.price, ceiling)
+        if high - low <= 1e-14 * high:
+            break
+        if point.rate != last.rate and last.price < math.inf:
+            price += (
+                (rate * (1 + _PRECISION / 2) - point.rate) * (price - last.price) / (point.rate - last.rate)
+            )
+        if not low < price < high or (is_stalled and last.price > 0):
+            price = (low + high) / 2
+        last = point
+    if enough is None:
+        raise ValueError(f"a rate of {rate:g} bits a symbol needs a power beyond the range of a double")
+    # The front is straight here, as at a very low SNR. The rate is concave, so a blend has enough.
+    share = (rate - short.rate) / (enough.rate - short.rate)
+    power = short.power + share * (enough.power - short.power)
+    power = np.clip(power, np.minimum(short.power, enough.power), np.maximum(short.power, enough.power))
+    return front.choice(enough._replace(power=power, rate=float(np.log1p(front.gamma * power).sum()) / _LN2))
+
+
+def most_efficient(
+    gamma: ArrayLike,
+    circuit_power: float,
+    weights: ArrayLike,
+    limits: ArrayLike,
+    floor: ArrayLike = 0.0,
+    cap: ArrayLike = math.inf,
+    power_scale: float = 1.0,
+    rate_scale: float = 1.0,
+) -> Choice:
+    """The most bits per joule, rate / (Σ p + `circuit_power`), by Dinkelbach's method.
+
+    The other arguments are `solve`'s, for one problem. The scales change only `alpha` and `multipliers`.
+
+    >>> round(float(most_efficient([1.0], 1.0, [[1]], [10]).power[0]), 4)  # e - 1
+    1.7183
+    """
+    circuit_power = positive("circuit_power", circuit_power)
+    front = _Front(gamma, weights, limits, floor, cap, power_scale, rate_scale)
+    # From any price, the efficiency that results is at most the best one, and from there it only rises.
+    even = np.log1p(front.gamma * (circuit_power / len(front.gamma))).sum() / _LN2
+    point = front.at(float(even) / (2 * circuit_power) if even > 0 else math.inf)
+    if point.rate == 0:
+        point = front.at(0.0 if front.is_bounded() else point.price * 1e-100)
+    for _ in range(_STEPS):
+        efficiency = point.rate / (float(point.power.sum()) + circuit_power)
+        if point.rate == 0 or abs(efficiency - point.price) <= _PRECISION * efficiency:
+            break
+        better = front.at(efficiency)
+        if better.rate == 0:  # the price has met the best carrier's slope, to the last digit
+            break
+        point = better
+    return front.choice(point)
+
+
+class _Point(NamedTuple):
+    power: np.ndarray
+    rate: float
+    multipliers: np.ndarray  # in bits per unit of each limit
+    gap: float
+    price: float
+
+
+class _Front:
+    """One problem, solved at any price, each time from the multipliers of the time before."""
+
+    def __init__(
+        self,
+        gamma: ArrayLike,
+        weights: ArrayLike,
+        limits: ArrayLike,
+        floor: ArrayLike,
+        cap: ArrayLike,
+        power_scale: float,
+        rate_scale: float,
+    ) -> None:
+        self.gamma = real_array("gamma", gamma)
+        self._weights, self._limits = real_array("weights", weights), real_array("limits", limits)
+        if self.gamma.ndim != 1 or self._limits.ndim != 1:
+            raise ValueError("gamma and limits must be vectors: a goal is sought for one problem at a time")
+        self._bounds = floor, cap
+        self._scales = positive("power_scale", power_scale), positive("rate_scale", rate_scale)
+        self._start: np.ndarray | None = None
+        self._floor = _Point(*solve(self.gamma, 1.0, self._weights, self._limits, floor, cap), math.inf)
+
+    def at(self, price: float) -> _Point:
+        if price == math.inf:
+            return self._floor
+        alpha, scales = (0.5, (0.5 / price, 0.5)) if price > 1e-300 else (0.0, (1.0, 1.0))
+        solution = solve(
+            self.gamma, alpha, self._weights, self._limits, *self._bounds, *scales, start=self._start
+        )
+        self._start = solution.multipliers
+        return _Point(*solution, price)
+
+    def is_bounded(self) -> bool:
+        """Whether there is a best rate."""
+        held = self._weights.reshape(-1, len(self.gamma))[self._limits < math.inf].any(axis=0)
+        return bool((held | np.isfinite(self._bounds[1]) | (self.gamma == 0)).all())
+
+    def choice(self, point: _Point) -> Choice:
+        power_scale, rate_scale = self._scales
+        odds = point.price * power_scale / rate_scale
+        alpha = odds / (1 + odds) if odds < math.inf else 1.0
+        return Choice(point.power, point.rate, point.multipliers / (1 + odds) / rate_scale, point.gap, alpha)
+
+
+def _unlimited_price(gamma: np.ndarray, rate: float) -> float:
+    """The price at which plain water-filling carries `rate`: the lowest of the k best carriers' levels."""
+    gains = np.log2(np.sort(gamma[gamma > 0])[::-1])
+    levels = (rate * (1 + _PRECISION / 2) - np.cumsum(gains)) / np.arange(1, len(gains) + 1)
+    return 2 ** -float(levels.min()) / _LN2

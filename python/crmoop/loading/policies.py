@@ -1,0 +1,120 @@
+"""One allocation for a transmitter: a policy, a goal, the primary users' limits and its own power."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.checks import choice, number, positive
+from ..model.goal import POLICIES, Goal
+from . import baselines
+from .goals import least_power, most_efficient
+from .kernel import FLOOR_ROUNDING
+from .solver import real_array, solve
+
+_LN2 = math.log(2)
+_BASELINES = {
+    "uniform": baselines.uniform,
+    "waterfill": baselines.waterfill,
+    "guard-band": baselines.guard_band,
+}
+
+
+class Loading(NamedTuple):
+    """`rate` is in bits per OFDM symbol, and `alpha` is the weight that the goal amounts to.
+
+    `multipliers` has one entry for each limit and then one for `max_power`; a baseline's are zero.
+    `note` is empty unless the goal was missed.
+    """
+
+    power: np.ndarray
+    rate: float
+    alpha: float
+    multipliers: np.ndarray
+    note: str = ""
+
+
+def allocate(
+    gamma: ArrayLike,
+    weights: ArrayLike,
+    limits: ArrayLike,
+    max_power: float,
+    goal: Goal,
+    *,
+    symbol_time: float,
+    policy: str = "moop",
+    floor: float = 0.0,
+    start: ArrayLike | None = None,
+) -> Loading:
+    """Powers for the carriers in use, with `weights @ power <= limits` and at most `max_power` in all.
+
+    `moop` is the optimum for `goal`, with power in units of `max_power` and rate in units of
+    `even_rate`. The other policies seek the most rate, whatever the goal.
+    `start` takes the last result's `multipliers`, and is ignored if the number of limits has changed.
+    """
+    choice("policy", policy, POLICIES)
+    max_power, floor = positive("max_power", max_power), number("floor", floor, 0)
+    gamma = real_array("gamma", gamma)
+    rows, bounds = _with_total_power(
+        gamma, real_array("weights", weights), real_array("limits", limits), max_power
+    )
+    if floor:
+        _check_floor(rows, bounds, floor)
+    if policy != "moop":
+        solve(gamma, 1.0, rows, bounds, floor)  # refuses what the optimal policy refuses
+        room = np.maximum(bounds - floor * rows.sum(axis=1), 0)
+        power = floor + _BASELINES[policy](gamma, rows, room, floor)
+        return Loading(power, float(np.log1p(gamma * power).sum()) / _LN2, 0.0, np.zeros(len(rows)))
+
+    problem = rows, bounds, floor, math.inf, max_power, even_rate(gamma, max_power)
+    if goal.target_rate is not None:
+        chosen = least_power(gamma, goal.target_rate * positive("symbol_time", symbol_time), *problem)
+    elif goal.circuit_power is not None:
+        chosen = most_efficient(gamma, goal.circuit_power, *problem)
+    else:
+        fits = start is not None and np.shape(start) == bounds.shape
+        solution = solve(gamma, goal.alpha, *problem, start=start if fits else None)
+        return Loading(solution.power, solution.rate, goal.alpha, solution.multipliers)
+    note = ""
+    if not chosen.reached:
+        best = chosen.rate / symbol_time
+        note = f"the target rate of {goal.target_rate:.6g} bit/s is unreachable: the best is {best:.6g} bit/s"
+    return Loading(chosen.power, chosen.rate, chosen.alpha, chosen.multipliers, note)
+
+
+def even_rate(gamma: np.ndarray, max_power: float) -> float:
+    """Bits per symbol from `max_power` spread evenly, the unit of rate that leaves alpha without one.
+
+    It is 1 where that is no unit: with every carrier dead, or for a `gamma` that `solve` will refuse.
+    """
+    rate = float(np.log1p(np.abs(gamma) * (max_power / len(gamma))).sum()) / _LN2
+    return rate if 1e-300 < rate < math.inf else 1.0
+
+
+def _with_total_power(
+    gamma: np.ndarray, weights: np.ndarray, limits: np.ndarray, max_power: float
+) -> tuple[np.ndarray, np.ndarray]:
+    if gamma.ndim != 1 or not len(gamma) or limits.ndim != 1:
+        raise ValueError(
+            f"gamma and limits must have shapes (N,) and (M,), not {gamma.shape} and {limits.shape}"
+        )
+    m, n = len(limits), len(gamma)
+    if weights.shape != (m, n) and (m or weights.size):
+        raise ValueError(f"weights must have shape ({m}, {n}) to match limits and gamma, not {weights.shape}")
+    rows, bounds = np.empty((m + 1, n)), np.empty(m + 1)
+    rows[:m], rows[m] = weights.reshape(m, n), 1.0
+    bounds[:m], bounds[m] = limits, max_power
+    return rows, bounds
+
+
+def _check_floor(rows: np.ndarray, bounds: np.ndarray, floor: float) -> None:
+    loads = floor * rows.sum(axis=1)
+    over = np.flatnonzero(loads > bounds * (1 + FLOOR_ROUNDING))
+    if len(over):
+        m = over[-1]
+        limit = "max_power" if m == len(rows) - 1 else f"the limit of primary user {m + 1}"
+        raise ValueError(
+            f"a floor of {floor:g} W a carrier cannot fit: it alone makes {loads[m]:g} W, "
+            f"and {limit} is {bounds[m]:g} W"
+        )

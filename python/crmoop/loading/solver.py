@@ -1,0 +1,172 @@
+"""The optimal powers under linear limits."""
+
+import math
+import reprlib
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.checks import number, positive
+from . import kernel
+from .acceleration import compile_kernel, numba_wanted
+
+_LN2 = math.log(2)
+_FLOAT = np.dtype(float)
+_COLD = np.zeros((0, 0))
+
+
+class Solution(NamedTuple):
+    """For a batch, every field has a leading axis with one entry for each problem.
+
+    `rate` is in bits per OFDM symbol. `multipliers` are what the objective would fall by for one unit
+    more of each limit. `gap` bounds the distance from the optimum, relative to the objective's larger term.
+    """
+
+    power: np.ndarray
+    rate: Any
+    multipliers: np.ndarray
+    gap: Any
+
+
+def solve(
+    gamma: ArrayLike,
+    alpha: float,
+    weights: ArrayLike,
+    limits: ArrayLike,
+    floor: ArrayLike = 0.0,
+    cap: ArrayLike = math.inf,
+    power_scale: float = 1.0,
+    rate_scale: float = 1.0,
+    *,
+    start: ArrayLike | None = None,
+) -> Solution:
+    """Minimise α Σ p / `power_scale` - (1 - α) Σ log2(1 + γ p) / `rate_scale`
+
+    subject to `weights @ p <= limits` and `floor <= p <= cap`.
+
+    `gamma` is (N,) or a batch (B, N), `weights` is (M, N), and `limits` is (M,) or (B, M). `floor` and
+    `cap` are numbers or shaped as `gamma`. `start`, shaped as `limits`, holds the multipliers of a
+    similar problem: it changes the time taken, not the answer.
+    Bad, infeasible or unbounded input raises `ValueError`.
+
+    >>> solve([1.0, 0.5, 0.1], 0, [[1, 1, 1]], [3]).power.round(9).tolist()
+    [2.0, 1.0, 0.0]
+    """
+    if not (type(alpha) is float and 0 <= alpha <= 1):
+        alpha = number("alpha", _scalar(alpha), 0, 1)
+    if not (type(power_scale) is type(rate_scale) is float and 0 < power_scale < math.inf > rate_scale > 0):
+        power_scale = positive("power_scale", _scalar(power_scale))
+        rate_scale = positive("rate_scale", _scalar(rate_scale))
+    gamma, weights, limits = (
+        real_array("gamma", gamma),
+        real_array("weights", weights),
+        real_array("limits", limits),
+    )
+    if not 1 <= gamma.ndim <= 2 or not gamma.shape[-1]:
+        raise ValueError(f"gamma must have shape (N,) or (B, N) with N above 0, not {gamma.shape}")
+    n = gamma.shape[-1]
+    if weights.shape == (0,):
+        weights = weights.reshape(0, n)
+    if weights.ndim != 2 or weights.shape[1] != n:
+        raise ValueError(f"weights must have shape (M, {n}) to match gamma, not {weights.shape}")
+    m = len(weights)
+    batch = len(gamma) if gamma.ndim == 2 else len(limits) if limits.ndim == 2 else None
+    inputs = (
+        gamma if gamma.ndim == 2 else gamma[None],
+        weights,
+        _per_problem("limits", limits, batch, m),
+        _bound("floor", floor, batch, n),
+        _bound("cap", cap, batch, n),
+        _COLD if start is None else _per_problem("start", real_array("start", start), batch, m),
+    )
+    count = 1 if batch is None else batch
+    power, results = np.empty((count, n)), np.empty((count, m + 2))
+    status, index = _engine()(*inputs, alpha / power_scale, (1 - alpha) / rate_scale / _LN2, power, results)
+    if status != kernel.SOLVED:
+        where = "" if batch is None else f" (problem {index} of the batch)"
+        raise ValueError(_bad_value(*inputs[:5]) or _no_answer(status, index, *inputs[:5]) + where)
+    if batch is None:
+        return Solution(power[0], results.item(m), results[0, :m], results.item(m + 1))
+    return Solution(power, results[:, m], results[:, :m], results[:, m + 1])
+
+
+def warm_up() -> bool:
+    """Compile the solver or load it from its cache, so that no later call does. True if Numba is in use."""
+    solve([1.0, 2.0], 0.0, [[1.0, 1.0]], [1.0])
+    return _engine() is not _interpreted
+
+
+def real_array(name: str, values: ArrayLike) -> np.ndarray:
+    """`values` as contiguous doubles, the one kind of array that the kernel is compiled for."""
+    try:
+        array = np.asarray(values, order="C")
+        if array.dtype is _FLOAT:
+            return array
+        if array.dtype.kind in "biuf":
+            return array.astype(float)
+    except ValueError:
+        pass
+    raise ValueError(f"{name} must be an array of real numbers, not {reprlib.repr(values)}")
+
+
+@cache
+def _engine() -> Callable[..., tuple[int, int]]:
+    return compile_kernel(kernel.solve_all, kernel.SIGNATURE) if numba_wanted() else _interpreted
+
+
+def _interpreted(*arguments: Any) -> tuple[int, int]:
+    with np.errstate(all="ignore"):
+        return kernel.solve_all(*arguments)
+
+
+def _scalar(value: Any) -> Any:
+    return value.item() if isinstance(value, np.ndarray) and not value.ndim else value
+
+
+def _per_problem(name: str, values: np.ndarray, batch: int | None, size: int) -> np.ndarray:
+    if values.shape == (size,):
+        return values[None]
+    if values.shape != (batch, size):
+        shapes = f"({size},)" if batch is None else f"({size},) or ({batch}, {size})"
+        raise ValueError(f"{name} must have shape {shapes}, not {values.shape}")
+    return values
+
+
+def _bound(name: str, value: ArrayLike, batch: int | None, size: int) -> np.ndarray:
+    if type(value) is not float:
+        value = real_array(name, value)
+        if value.ndim:
+            return _per_problem(name, value, batch, size)
+    row = np.empty((1, size))
+    row.fill(value)
+    return row
+
+
+def _bad_value(*inputs: np.ndarray) -> str:
+    for name, values in zip(("gamma", "weights", "limits", "floor", "cap"), inputs, strict=True):
+        must_be_finite = name not in ("limits", "cap")
+        bad = np.argwhere(~(values >= 0) | (np.isinf(values) & must_be_finite))
+        if len(bad):
+            place = bad[0] if len(values) > 1 or name == "weights" else bad[0, 1:]
+            rule = "finite and at least 0" if must_be_finite else "at least 0"
+            return f"{name} must be {rule}, but {name}{place.tolist()} is {values[tuple(bad[0])]:g}"
+    return ""
+
+
+def _no_answer(status: int, index: int, *inputs: np.ndarray) -> str:
+    weights = inputs[1]
+    gamma, limits, floor, cap = (inputs[k][index % len(inputs[k])] for k in (0, 2, 3, 4))
+    if status == kernel.UNBOUNDED:
+        loose = np.flatnonzero((gamma > 0) & np.isinf(cap) & ~weights[np.isfinite(limits)].any(axis=0))
+        if not len(loose):
+            return "unbounded: the limits allow an SNR beyond the range of a double"
+        return f"unbounded: alpha is 0, and neither a limit nor a cap holds carrier {loose[0]}"
+    if (floor > cap).any():
+        i = np.argmax(floor > cap)
+        return f"infeasible: the floor of carrier {i} ({floor[i]:g}) is above its cap ({cap[i]:g})"
+    loads = weights @ floor
+    m = np.argmax(loads > limits * (1 + kernel.FLOOR_ROUNDING / 2))
+    return f"infeasible: the floor alone puts {loads[m]:g} on row {m}, whose limit is {limits[m]:g}"
