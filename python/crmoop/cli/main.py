@@ -11,6 +11,7 @@ import click
 from .. import __version__
 
 PROGRAM = "gr-crmoop"
+ARGUMENTS = "crmoop.arguments"  # where Click's `context.meta` keeps the command line
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 # Listed here so that --help imports none of them.
@@ -68,6 +69,8 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
         _flush_or_discard()
     except ValueError as error:
         status = _fail(str(error))
+    except ModuleNotFoundError as error:
+        status = _fail(f"{error} in {sys.executable}: '{PROGRAM} doctor' says what to install")
     except MemoryError:
         status = _fail("out of memory: ask for less")
     sys.exit(status)
@@ -76,7 +79,8 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
 def _run(args: list[str]) -> int:
     # Not `cli.main`, which has its own ideas about Ctrl-C and a closed pipe.
     try:
-        with cli.make_context(PROGRAM, args) as context:
+        with cli.make_context(PROGRAM, list(args)) as context:
+            context.meta[ARGUMENTS] = args
             cli.invoke(context)
     except click.exceptions.Exit as stop:
         return stop.exit_code

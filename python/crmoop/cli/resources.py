@@ -1,5 +1,6 @@
 """Where the GRC block files and the examples are, however the package was installed."""
 
+import os
 from pathlib import Path
 
 PACKAGE_DIR = Path(__file__).resolve().parent.parent
@@ -19,6 +20,22 @@ def checkout_dir() -> Path | None:
     """The source tree that the package runs from, unless it runs from an installed copy."""
     root = PACKAGE_DIR.parent.parent
     return root if PACKAGE_DIR.parent.name == "python" and (root / "pyproject.toml").is_file() else None
+
+
+def link_package(folder: Path) -> None:
+    """Make `folder` an entry for Python's path that provides this package, and only it."""
+    link(folder / "gnuradio" / "crmoop", PACKAGE_DIR)
+
+
+def link(path: Path, target: Path) -> None:
+    """Point the symbolic link `path` at `target`, in one step for any process that is reading it."""
+    if path.is_symlink() and path.readlink() == target:
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    fresh = path.with_name(f"{path.name}.{os.getpid()}")
+    fresh.unlink(missing_ok=True)
+    fresh.symlink_to(target, target_is_directory=True)
+    fresh.replace(path)
 
 
 def _folder(name: str) -> Path:
