@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .array_file import is_mat, is_npy, parse_mat, parse_npy
+from .array_file import is_npy, parse_npy
 from .channel_table import parse_channel_table
+from .mat_file import is_mat, parse_mat
 from .text_file import MIB, decode, read_bytes
 from .waveform import Waveform
 

@@ -8,70 +8,76 @@ from pathlib import Path
 
 import numpy as np
 
-from .array_file import MAX_ARRAY_VALUES
 from .entry import FileError
-from .numerals import plain
-from .table_file import Row, delimiters, rows
+from .numerals import MAX_NUMERAL_LEN, plain
+from .table_file import MAX_TITLE_ROWS, Row, delimiters, rows
 from .waveform import Waveform
 
-_MAX_TITLE_ROWS = 100
+MAX_TABLE_VALUES = 2**22
+
 _SPELLING = str.maketrans({"i": "j", "I": "j", "J": "j", ",": ".", "*": None, "(": None, ")": None})
-_COMMENT = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*(%|#(?!N/A|[A-Z/0]+[!?])).*", re.MULTILINE)  # #DIV/0! is a bad cell
+_MEANT_AS_NUMBER = re.compile(r"[(+-]*\.?\d(?!.*[a-z]{2}).*|#.*|n/a|[(+-]*(nan|inf)\b.*", re.I)
 _REAL = re.compile(r"(?<![a-z])(re|real|i)(?![a-z])", re.IGNORECASE)
 _IMAGINARY = re.compile(r"(?<![a-z])(im|imag|imaginary|q)(?![a-z])", re.IGNORECASE)
 _NOT_AMPLITUDE = re.compile(r"(?<![a-z])(dbm?|phase|deg|rad)(?![a-z])", re.IGNORECASE)
-_AXIS = re.compile(
-    r"|(time|t|index|row|frame|packet|snapshot|(sub)?carrier|tone|freq(uency)?)([ _]?[(\[_].*)?"
-)
+_FREQUENCY_AXIS = re.compile(r"((sub)?carrier|tone|freq(uency)?)( ?[(\[_]\D*)?", re.IGNORECASE)
+_OTHER_AXIS = re.compile(r"|(time|t|index|row|frame|packet|snapshot)( ?[(\[_]\D*)?", re.IGNORECASE)
 
 
 def parse_channel_table(text: str, path: Path, waveform: Waveform) -> np.ndarray:
     """The table's numbers, without its title, header and column of row labels."""
     titles: list[Row] = []
-    lines: list[int] = []
-    table: list[np.ndarray] = []
-    labelled = False
+    body: list[Row] = []
     for line, cells in _rows(_COMMENT.sub("", text), path):
         while not cells[-1]:
             cells.pop()
-        if not table and len(titles) < _MAX_TITLE_ROWS and _is_heading(cells, waveform):
-            titles.append((line, cells))
-            continue
-        if not table and titles:
-            header = titles[-1][1]
-            is_axis = _AXIS.fullmatch(header[0].lower()) and header[0].lower() != header[-1].lower()
-            labelled = len(header) == len(cells) and bool(is_axis)
-        table.append(_numbers(cells, int(labelled), f"{path}, line {line}"))
-        lines.append(line)
-        if len(table[-1]) != len(table[0]):
-            problem = f"has {len(table[-1])} values, but line {lines[0]} has {len(table[0])}"
-            raise FileError(f"{path}, line {line}: {problem}")
-        if len(table) * len(table[0]) > MAX_ARRAY_VALUES:
-            raise FileError(f"{path}, line {line}: holds more than the limit of {MAX_ARRAY_VALUES:,} values")
-    if not table:
+        is_title = not body and len(titles) < MAX_TITLE_ROWS and _is_heading(cells, waveform)
+        (titles if is_title else body).append((line, cells))
+    if not body:
         raise FileError(f"{path}: has no rows of numbers such as 1+2i")
-    values = np.array(table)
-    if values.imag.any():
-        return values
-    return _from_real_columns(values.real, titles[-1] if titles else (0, []), labelled, path)
+
+    first_line, first = body[0]
+    line, header = titles[-1] if titles else (0, [""])
+    place, corner = f"{path}, line {line}", header[0]
+    labels = 0
+    if len(header) == len(first) > 1:
+        labels = int(bool(_OTHER_AXIS.fullmatch(corner) or _FREQUENCY_AXIS.fullmatch(corner)))
+        _refuse_disorder(header[labels:], place)
+        if _FREQUENCY_AXIS.fullmatch(corner):
+            _refuse_disorder([cells[0] for _, cells in body], place)
+
+    table = []
+    for line, cells in body:
+        table.append(_numbers(cells, labels, f"{path}, line {line}"))
+        if len(cells) != len(first):
+            problem = f"has {len(cells)} values, but line {first_line} has {len(first)}"
+            raise FileError(f"{path}, line {line}: {problem}")
+    values = np.array(table, complex)
+    return values if values.imag.any() else _from_real_columns(values.real, header[labels:], place)
 
 
 def _rows(text: str, path: Path) -> Iterator[Row]:
-    """Rows by the delimiter that makes the most numbers of the last line; spaces, as `savetxt` has it."""
-    last = text.rstrip("\n\t ,;|").rpartition("\n")[2][:20_000]
+    """Rows by the delimiter that makes numbers of most of the last lines; spaces, as `savetxt` has it."""
+    last = [line[:5000] for line in text.rstrip("\n\t ,;|").rsplit("\n", 3)[-3:]]
     candidates = delimiters(text)
     if len(candidates) > 1:
         candidates += " "
-    scores = dict.fromkeys(candidates, (0.0, 0))
-    for delimiter in candidates:
-        with suppress(FileError):
-            for _, cells in rows(last, delimiter, path):
-                count = sum(_number(cell) is not None for cell in cells)
-                scores[delimiter] = (round(count / sum(map(bool, cells)) + 0.01), count > 1)
-    return rows(text, max(candidates, key=scores.__getitem__), path)
+
+    def score(delimiter: str) -> tuple[int, bool]:
+        cells = [cell.strip('" ') for line in last for cell in line.split(delimiter)]
+        numbers = [cell for cell in cells if cell and _number(cell) is not None]
+        return -len("".join(cells)) + len("".join(numbers)), len(numbers) > len(last)
+
+    delimiter = max(candidates, key=score)
+    if text.count(delimiter) + text.count("\n") > MAX_TABLE_VALUES + MAX_TITLE_ROWS:
+        raise FileError(f"{path}: holds more than the limit of {MAX_TABLE_VALUES:,} values: use .npy")
+    return rows(text, delimiter, path)
 
 
 def _number(cell: str) -> complex | None:
+    if len(cell) > MAX_NUMERAL_LEN:
+        return None
     spelt = (cell if cell.isascii() else plain(cell)).translate(_SPELLING)
     if " " in spelt:
         spelt = re.sub(r" *([+-]) *| +(?=j)", r"\1", spelt)
@@ -80,7 +86,7 @@ def _number(cell: str) -> complex | None:
     return None
 
 
-def _numbers(cells: list[str], first: int, place: str) -> np.ndarray:
+def _numbers(cells: list[str], first: int, place: str) -> list[complex | None]:
     values = [_number(cell) for cell in cells[first:]]
     if None in values:
         column = first + values.index(None)
@@ -88,31 +94,38 @@ def _numbers(cells: list[str], first: int, place: str) -> np.ndarray:
             f"{reprlib.repr(cells[column])} is not a number such as 1+2i" if cells[column] else "is empty"
         )
         raise FileError(f"{place}, column {column + 1}: {problem}")
-    return np.array(values, complex)
+    return values
 
 
 def _is_heading(cells: list[str], waveform: Waveform) -> bool:
-    """Whether a row is mostly words, or numbers the columns."""
-    numbers = [cell for cell in cells if cell.lower() not in ("i", "j") and _number(cell) is not None]
-    filled = sum(map(bool, cells))
-    if 2 * len(numbers) < filled or (2 * len(numbers) == filled and _number(cells[0]) is None):
+    """Whether a row is mostly words, or numbers the columns. A row of misspelt numbers is neither."""
+    spelt = [plain(cell[:MAX_NUMERAL_LEN]) for cell in cells if cell]
+    numbers = [cell for cell in spelt if _MEANT_AS_NUMBER.fullmatch(cell)]
+    if 2 * len(numbers) < len(spelt) + (spelt[0] not in numbers[:1]):
         return True
-    count = len(numbers)
-    numberings = (
-        waveform.carriers,
-        range(count),
-        range(1, count + 1),
-        range(-(count // 2), (count + 1) // 2),
-    )
-    spelt = [plain(number).removeprefix("+") for number in numbers]
-    return count > 4 and any(spelt == list(map(str, numbering)) for numbering in numberings)
+    if len(numbers) <= 4 or not all(re.fullmatch(r"[+-]?[0-9]+", number) for number in numbers):
+        return False
+    indices, count = sorted(map(int, numbers)), len(numbers)
+    runs = (range(start, start + count) for start in (0, 1, -(count // 2)))
+    return any(indices == list(numbering) for numbering in (waveform.carriers, *runs))
 
 
-def _from_real_columns(values: np.ndarray, heading: Row, labelled: bool, path: Path) -> np.ndarray:
+def _refuse_disorder(labels: list[str], place: str) -> None:
+    """Carriers are told apart by their position, so labels that number them must ascend."""
+    found = [
+        re.findall(r"(?:(?<![a-zA-Z])-)?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?", plain(label))
+        for label in labels
+    ]
+    if all(len(numbers) == 1 for numbers in found):
+        order = [float(numbers[0]) for numbers in found]
+        if len(set(order)) == len(order) and order != sorted(order):
+            raise FileError(f"{place}: the carriers are not in ascending order: sort them")
+
+
+def _from_real_columns(values: np.ndarray, header: list[str], place: str) -> np.ndarray:
     """Real numbers are amplitudes, unless the header pairs them up as real and imaginary parts."""
-    line, header = heading[0], heading[1][labelled:]
     if any(_NOT_AMPLITUDE.search(cell) for cell in header):
-        raise FileError(f"{path}, line {line}: levels in dB and phases are not read: save complex numbers")
+        raise FileError(f"{place}: levels in dB and phases are not read: save complex numbers")
     real = [i for i, cell in enumerate(header) if _REAL.search(cell)]
     imaginary = [i for i, cell in enumerate(header) if _IMAGINARY.search(cell)]
     if len(real) == len(imaginary) and sorted(real + imaginary) == list(range(values.shape[1])):

@@ -10,6 +10,7 @@ from .entry import Entry
 from .section import Section
 from .yaml_file import MAX_DEPTH, parse_yaml
 
+_SECTIONS = ("waveform", "transmitter", "amplifier", "propagation", "link", "sensing", "primary_users")
 # Setting a key withdraws the file's other ways of saying the same thing.
 _RIVALS = {
     "distance": ("path_loss_db",),
@@ -55,9 +56,6 @@ def apply(section: Section, overrides: Iterable[Override]) -> dict[str, list[Ove
             section.written.pop(rival, None)
     section.written.update(changed)
     return deeper
-
-
-_SECTIONS = ("waveform", "transmitter", "amplifier", "propagation", "link", "sensing", "primary_users")
 
 
 def _entry(value: Any, place: str, depth: int = 0) -> Entry:

@@ -20,6 +20,8 @@ _CARRIER_RANGE = re.compile(r"\.\.+|:| to |(?<=\d)-| - ", re.IGNORECASE)
 def name(entry: Entry) -> str:
     if "\n" in entry.text():
         raise ValueError(f"{entry.describe()} runs over several lines: is a quotation mark missing?")
+    if re.search("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", entry.text()):
+        raise ValueError(f"{entry.describe()} holds a control character")
     return entry.text()
 
 

@@ -6,6 +6,7 @@ import re
 import reprlib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from .checks import FieldError
@@ -27,7 +28,12 @@ def match_key(written: str, keys: Collection[str]) -> tuple[str, str] | None:
     >>> match_key("Center Freq (MHz)", ["center_freq"]), match_key("backoff_db", ["backoff"])
     (('center_freq', 'MHz'), ('backoff', 'db'))
     """
-    written = plain(written[:100])
+    return _match_key(written[:100], tuple(keys))
+
+
+@lru_cache(maxsize=1024)
+def _match_key(written: str, keys: tuple[str, ...]) -> tuple[str, str] | None:
+    written = plain(written)
     known = {_letters(form): key for key in keys for form in (key, key.removesuffix("_db"))}
     readings = [(written, "")]
     if bracketed := _BRACKETED.fullmatch(written):

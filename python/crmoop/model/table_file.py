@@ -8,6 +8,8 @@ from pathlib import Path
 
 from .entry import FileError
 
+MAX_TITLE_ROWS = 100
+
 Row = tuple[int, list[str]]
 """A line number, and the cells of the row that starts there."""
 

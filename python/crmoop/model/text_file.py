@@ -22,7 +22,8 @@ _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\xad]")
 _WIDE_SPACES = re.compile("[\xa0\u2002-\u200a\u202f\u3000]")
 _CONTROLS = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
-_SAME_IN_ANY_CODE_PAGE = bytes(range(128)) + b"\xa0\xb5"  # ASCII, the no-break space and µ
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_DIFFERS_BY_CODE_PAGE = re.compile("(?![\udca0\udcb5])[\udc80-\udcff]")  # all but the no-break space and µ
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -55,8 +56,10 @@ def decode(data: bytes, path: Path) -> str:
         if encoding or error.reason == "unexpected end of data":
             problem = f"is not valid {(encoding or 'utf-8').upper()}: the file is cut short or damaged"
             raise ValueError(f"{path}, line {line}: {problem}") from None
-        text = _checked(data.decode("cp1252", "replace"), path)
-        if data.translate(None, _SAME_IN_ANY_CODE_PAGE):
+        # Byte by byte, so that one stray byte does not spoil the rest of a file that is UTF-8.
+        escaped = data.decode("utf-8", "surrogateescape")
+        text = _checked(escaped.translate(_WINDOWS_1252), path)
+        if _DIFFERS_BY_CODE_PAGE.search(escaped):
             _log.warning("%s, line %d: not UTF-8, so read as Windows-1252: check the names", path, line)
         return text
     return _checked(text, path)

@@ -101,7 +101,7 @@ def _listing(path: Path) -> tuple[Entry, Section | None]:
     """The entry that lists a file's users, and the file's top level if it has one."""
     text = read_text(path)
     suffix = path.suffix.lower()
-    looks_like_yaml = re.search(r"^\s*(\[|\{|-\s+\{?\w+:|primary_users\s*:)", text[:65536], re.M | re.I)
+    looks_like_yaml = re.search(r"^ *(\[ *[]{\n]|\{|- +\{?\w+:|primary_users *:)", text[:65536], re.M | re.I)
     if suffix in (".csv", ".tsv") or not (suffix in (".yml", ".yaml", ".json") or looks_like_yaml):
         return parse_user_table(text, path), None
     root = parse_yaml(text, str(path), path.parent)
@@ -123,7 +123,7 @@ def _named(name: Entry, fields: Entry) -> Entry:
 def _label(item: Entry, index: int) -> str:
     for key, value in item.value if isinstance(item.value, tuple) else ():
         if isinstance(value.value, str) and value.text() and match_key(key.text(), ["name"]):
-            return f"primary_users.{' '.join(value.text().split())[:60]}"
+            return f"primary_users.{repr(value.text()[:60])[1:-1]}"
     return f"primary_users.{index}"
 
 

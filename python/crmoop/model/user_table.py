@@ -10,15 +10,15 @@ from .entry import Entry, FileError
 from .numerals import marks_in_use, plain
 from .primary_user import MAX_USERS
 from .section import match_key, unknown_key
-from .table_file import Row, delimiters, rows
+from .table_file import MAX_TITLE_ROWS, Row, delimiters, rows
 from .units import is_unit
 
-MAX_TITLE_ROWS = 100
 MAX_COLUMNS = 256
 
-_REMARKS = ("note", "notes", "comment", "comments", "description")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _COLUMNS = (*keys.USER, *_REMARKS)
 _NOT_GIVEN = ("", "-", "--", "n/a", "na", "none", "null")
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,]*(e[+-]?\d+)? ?[^\W\d]{0,3}", re.IGNORECASE)
 
 
@@ -46,6 +46,10 @@ def parse_user_table(text: str, path: Path) -> Entry:
     for index, (line, cells) in enumerate(body):
         place = f"{path}, line {line}"
         _refuse_stray_cells(cells, header, index, place)
+        if 0 < index == len(body) - 1 and _TOTAL.fullmatch(cells[0]):
+            raise FileError(
+                f"{place}: {cells[0]!r} looks like a row of totals: remove it, or rename the user"
+            )
         pairs = tuple(
             (Entry(key, f"{place}, column {i + 1}"), Entry(cells[i], place, path.parent, unit, marks))
             for i, (key, unit) in columns.items()

@@ -1,5 +1,6 @@
 """YAML as entries. Nothing is constructed from it, and repeated keys are kept for the reader to refuse."""
 
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,11 +14,15 @@ MAX_DEPTH = 20
 
 _Parser = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("~", "null", "Null", "NULL")
+_SURROGATE_PAIR = re.compile(
+    r"\\u[dD][89abAB][\da-fA-F]{2}\\u[dD][c-fC-F][\da-fA-F]{2}", re.ASCII
+)  # as in JSON
 _PLAIN_TAGS = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|seq|map|merge|python/tuple)")
 
 
 def parse_yaml(text: str, source: str, folder: Path) -> Entry:
     """The one document in `text`, which came from `source`."""
+    text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
     try:
         documents = _Composer(text, source, folder).documents()
     except yaml.YAMLError as error:
@@ -56,7 +61,7 @@ class _Composer:
         if tag and not _PLAIN_TAGS.fullmatch(tag):
             raise FileError(f"{place}: the YAML tag {tag[:80]!r} is not allowed")
         before = self._count
-        self._add(1, place)
+        self._add(1 + len(getattr(event, "value", "")) // 8, place)  # long text can hold many values
         if isinstance(event, yaml.ScalarEvent):
             is_null = event.implicit[0] and event.value in _NULLS
             entry = Entry(None if is_null else event.value, place, self._folder)
