@@ -110,7 +110,7 @@ def test_every_key_reaches_its_field(load):
 
 def test_every_key_is_in_the_reference():
     page = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
-    tables = [table for table in vars(keys).values() if isinstance(table, dict) and "__name__" not in table]
+    tables = [table for name, table in vars(keys).items() if name.isupper() and isinstance(table, dict)]
     assert not [key for table in tables for key in table if f"`{key}`" not in page]
 
 
