@@ -6,15 +6,18 @@ import logging
 import os
 import sys
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any, TypeVar
+
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS: Any = {"error_model": "numpy"}
+_OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # These let sums vectorise, and keep NaN and infinity.
 _LOOP_OPTIONS: Any = {**_OPTIONS, "fastmath": {"reassoc", "contract"}}
 
-_unregistered: list[tuple[Callable[..., Any], Callable[..., Any]]] = []
+_unregistered: list[tuple[Callable[..., Any], Callable[..., Any], Any]] = []
 _modules: set[str] = {__name__}
 
 
@@ -27,11 +30,25 @@ def compiled_as(body: Callable[..., Any]) -> Callable[[F], F]:
     """Mark a NumPy one-liner that compiled code replaces with the loops in `body`."""
 
     def mark(function: F) -> F:
-        _unregistered.append((function, body))
+        _unregistered.append((function, body, _OPTIONS if body is function else _LOOP_OPTIONS))
         _modules.add(function.__module__)
         return function
 
     return mark
+
+
+def per_carrier(formula: F) -> F:
+    """Mark a formula in three vectors. Compiled, it is one vectorised loop, which Numba's own is not."""
+    on_numbers = compilable(FunctionType(formula.__code__, formula.__globals__))
+
+    def loop(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> np.ndarray:
+        result = np.empty(len(first))
+        for i in range(len(first)):
+            result[i] = on_numbers(first[i], second[i], third[i])
+        return result
+
+    _unregistered.append((formula, loop, _OPTIONS))
+    return formula
 
 
 def numba_wanted() -> bool:
@@ -53,13 +70,11 @@ def compile_kernel(kernel: Callable[..., Any], signature: str) -> Callable[..., 
 
     while _unregistered:
         _register(*_unregistered.pop())
-    # Numba drops a cache when the entry point's own file or closure changes, but not when a callee does.
-    sources = hashlib.sha256("".join(inspect.getsource(sys.modules[m]) for m in sorted(_modules)).encode())
-    digest = sources.hexdigest()
-
-    def entry(*arguments: Any) -> Any:
-        _ = digest
-        return kernel(*arguments)
+    # Numba drops a cache when the kernel's own file changes, but not when a callee's does. It names the
+    # cache after the function, so a digest of every source goes into that name.
+    sources = "".join(inspect.getsource(sys.modules[name]) for name in sorted(_modules))
+    entry = FunctionType(kernel.__code__, kernel.__globals__)
+    entry.__qualname__ = f"{kernel.__name__}_{hashlib.sha256(sources.encode()).hexdigest()[:12]}"
 
     types = numba.types
     kinds = {
@@ -67,15 +82,14 @@ def compile_kernel(kernel: Callable[..., Any], signature: str) -> Callable[..., 
         "r": types.Array(types.float64, 2, "C", readonly=True),
         "w": types.Array(types.float64, 2, "C"),
     }
-    arguments = (types.Tuple([kinds[letter] for letter in signature]),)
+    arguments = tuple(kinds[letter] for letter in signature)
     try:
         return numba.njit([arguments], cache=True, nogil=True, **_OPTIONS)(entry)
     except (RuntimeError, OSError):  # nowhere to keep a cache
         return numba.njit([arguments], nogil=True, **_OPTIONS)(entry)
 
 
-def _register(function: Callable[..., Any], body: Callable[..., Any]) -> None:
+def _register(function: Callable[..., Any], body: Callable[..., Any], options: Any) -> None:
     from numba.extending import overload
 
-    options = _OPTIONS if body is function else _LOOP_OPTIONS
     overload(function, jit_options=options, strict=False)(lambda *_: body)

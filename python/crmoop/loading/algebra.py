@@ -1,19 +1,18 @@
-"""The solver's linear algebra: each a NumPy call, with the loops that stand in for it when compiled.
+"""The solver's sums over carriers: each a NumPy call, with the loops that stand in for it when compiled.
 
 At a few rows by a few hundred carriers, a call into BLAS costs more than the arithmetic.
 """
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from .acceleration import compiled_as
 
 
 def _dot(left: np.ndarray, right: np.ndarray) -> float:
-    total = 0.0
+    result = 0.0
     for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
+        result += left[i] * right[i]
+    return result
 
 
 @compiled_as(_dot)
@@ -96,57 +95,6 @@ def rescaled(rows: np.ndarray, by_row: np.ndarray, by_column: np.ndarray) -> np.
     return rows * by_column * by_row[:, None]
 
 
-def _gram(rows: np.ndarray, values: np.ndarray, ridge: float) -> np.ndarray:
-    result = np.empty((len(rows), len(rows)))
-    for m in range(len(rows)):
-        for k in range(m + 1):
-            total = 0.0
-            for i in range(len(values)):
-                total += rows[m, i] * values[i] * rows[k, i]
-            result[m, k] = result[k, m] = total
-        result[m, m] = result[m, m] * (1 + ridge) + 1e-100
-    return result
-
-
-@compiled_as(_gram)
-def gram(rows: np.ndarray, values: np.ndarray, ridge: float) -> np.ndarray:
-    """`rows @ diag(values) @ rows.T`, made definite by raising its diagonal by the share `ridge`."""
-    result = (rows * values).dot(rows.T)
-    diagonal = result.ravel()[:: len(rows) + 1]
-    diagonal *= 1 + ridge
-    diagonal += 1e-100
-    return result
-
-
-def _solve_among(matrix: np.ndarray, right: np.ndarray, free: np.ndarray) -> np.ndarray:
-    size = len(right)
-    work, result = matrix.copy(), right.copy()
-    for m in range(size):
-        if free[m]:
-            work[m, m] = 1 / work[m, m]
-            for k in range(m + 1, size):
-                factor = work[m, k] * work[m, m]
-                result[k] -= factor * result[m]
-                for j in range(k, size):
-                    work[k, j] -= factor * work[m, j]
-    for m in range(size - 1, -1, -1):
-        total = result[m]
-        for k in range(m + 1, size):
-            total -= work[m, k] * result[k]
-        result[m] = total * work[m, m] if free[m] else 0.0
-    return result
-
-
-@compiled_as(_solve_among)
-def solve_among(matrix: np.ndarray, right: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """Solve the `free` rows and columns of a positive definite system; the other unknowns are zero."""
-    result = np.zeros(len(right))
-    chosen = free.nonzero()[0]
-    if len(chosen):
-        result[chosen] = dgesv(matrix.take(chosen, 0).take(chosen, 1), right[chosen])[2]
-    return result
-
-
 def _store(values: np.ndarray, target: np.ndarray) -> None:
     for i in range(len(values)):
         target[i] = values[i]
@@ -156,3 +104,56 @@ def _store(values: np.ndarray, target: np.ndarray) -> None:
 def store(values: np.ndarray, target: np.ndarray) -> None:
     """Copy `values` to the start of `target`."""
     target[: len(values)] = values
+
+
+def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    result = np.empty(len(first) + len(second))
+    store(first, result)
+    store(second, result[len(first) :])
+    return result
+
+
+@compiled_as(_joined)
+def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.concatenate((first, second))
+
+
+def _nats(gamma: np.ndarray, power: np.ndarray) -> float:
+    total = pending = 0.0
+    for i in range(len(gamma)):
+        snr = gamma[i] * power[i]
+        if pending > 1e100 or snr > 1e100:
+            total, pending = total + np.log1p(pending), 0.0
+        pending = pending * (1 + snr) + snr  # (1 + a)(1 + b) - 1: one logarithm serves many carriers
+    return total + np.log1p(pending)
+
+
+@compiled_as(_nats)
+def nats(gamma: np.ndarray, power: np.ndarray) -> float:
+    """Σ ln(1 + γ p)."""
+    return np.add.reduce(np.log1p(gamma * power))
+
+
+def _within(values: np.ndarray, low: float, high: float) -> bool:
+    good = 0
+    for i in range(len(values)):
+        good += (values[i] >= low) & (values[i] <= high)
+    return good == len(values)
+
+
+@compiled_as(_within)
+def within(values: np.ndarray, low: float, high: float) -> bool:
+    """Whether every one of `values` is a number from `low` to `high`."""
+    return not len(values) or (low <= values.item(values.argmin()) and values.item(values.argmax()) <= high)
+
+
+def _total(values: np.ndarray) -> float:
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result
+
+
+@compiled_as(_total)
+def total(values: np.ndarray) -> float:
+    return np.add.reduce(values)

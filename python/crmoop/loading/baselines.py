@@ -6,8 +6,6 @@ limit, and gives the power above the floor. The last row is the total power. A d
 
 import numpy as np
 
-_WIDTHS = 128  # guard widths tried at once; a longer list is thinned, then searched around its best
-
 
 def uniform(gamma: np.ndarray, weights: np.ndarray, room: np.ndarray, floor: float) -> np.ndarray:
     """The same power on every carrier."""
@@ -50,13 +48,13 @@ def guard_band(gamma: np.ndarray, weights: np.ndarray, room: np.ndarray, floor: 
     np.put_along_axis(bearable, orders, _ratio(room[banded, None], loads), axis=1)
 
     path = np.argsort(-bearable.min(axis=0), kind="stable")
-    best, kept = _best_prefix(path[live[path]], slope, weights, room)
+    best, kept = _best_prefix(path[live[path]], slope, weights, room, -1.0)
     guards = bearable < bearable.min(axis=0)[kept].min()
     turn = unmoved = 0
     while unmoved < len(banded):
         guards_of_others = guards[np.arange(len(banded)) != turn].any(axis=0)
         order = orders[turn]
-        rate, carriers = _best_prefix(order[(live & ~guards_of_others)[order]], slope, weights, room)
+        rate, carriers = _best_prefix(order[(live & ~guards_of_others)[order]], slope, weights, room, best)
         unmoved += 1
         if rate > best * (1 + 1e-12):
             best, kept, unmoved = rate, carriers, 1
@@ -69,19 +67,24 @@ def guard_band(gamma: np.ndarray, weights: np.ndarray, room: np.ndarray, floor: 
 
 
 def _best_prefix(
-    order: np.ndarray, slope: np.ndarray, weights: np.ndarray, room: np.ndarray
+    order: np.ndarray, slope: np.ndarray, weights: np.ndarray, room: np.ndarray, known: float
 ) -> tuple[float, np.ndarray]:
-    """The best rate in nats from even power on the first carriers of `order`, and those carriers."""
-    levels = _ratio(room[:, None], np.cumsum(weights[:, order], axis=1)).min(axis=0)
-    slope, low, high = slope[order], 0, len(order) - 1
-    while True:
-        stride = (high - low) // _WIDTHS + 1
-        ends = np.arange(high, low - 1, -stride)
-        rates = np.log1p(levels[ends, None] * slope * (np.arange(len(order)) <= ends[:, None])).sum(axis=1)
-        end = ends[rates.argmax()]
-        if stride == 1:
-            return rates.max(), order[: end + 1]
-        low, high = max(end - stride, low), min(end + stride, high)
+    """The best rate in nats from even power on the first carriers of `order`, and those carriers.
+
+    The tangent at one prefix's level bounds the rate of every prefix, so only a few need to be tried.
+    Those that cannot beat the `known` rate are not.
+    """
+    levels = _ratio(room[:, None], weights[:, order].cumsum(axis=1)).min(axis=0)
+    slope, counts = slope[order], np.arange(1, len(order) + 1)
+    bounds = counts * np.log1p(levels * slope.cumsum() / counts)
+    best, kept = known, order[:0]
+    while bounds[end := bounds.argmax()] > best:
+        snr = levels[end] * slope
+        rates = np.log1p(snr).cumsum()
+        if rates[end] > best:
+            best, kept = rates[end], order[: end + 1]
+        np.minimum(bounds, rates + (levels - levels[end]) * (slope / (1 + snr)).cumsum(), out=bounds)
+    return best, kept
 
 
 def _fitted(shape: np.ndarray, weights: np.ndarray, room: np.ndarray) -> np.ndarray:

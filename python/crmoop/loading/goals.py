@@ -48,32 +48,32 @@ def least_power(
     """
     rate = number("rate", rate, 0)
     front = _Front(gamma, weights, limits, floor, cap, power_scale, rate_scale)
-    short = front.at(math.inf)
+    short, enough = front.at(math.inf), None
     if short.rate >= rate:
         return front.choice(short)
-    enough = front.at(0.0) if front.is_bounded() else None
-    if enough is not None and enough.rate <= rate:
-        return front.choice(enough)._replace(reached=enough.rate >= rate * (1 - 1e-12))
-
+    aim = rate * (1 + _PRECISION)
     # Without limits the price has a closed form. Limits and caps lower it, and floors raise it.
-    price = _unlimited_price(front.gamma, rate)
+    price, slope = _unlimited_price(front.gamma, aim)
     ceiling = float(front.gamma.max()) / _LN2  # above this no carrier is worth any power
-    last = enough or short
+    last = None
     for _ in range(_STEPS):
         point = front.at(price)
-        if abs(point.rate - rate * (1 + _PRECISION / 2)) <= rate * _PRECISION / 2:
+        if abs(point.rate - aim) <= aim - rate:
             return front.choice(point)
-        is_stalled = abs(point.rate - rate) > abs(last.rate - rate) / 2
         enough, short = (point, short) if point.rate >= rate else (enough, point)
+        if enough is None and (front.is_bounded() or not price):
+            enough = front.at(0.0) if price else point
+            if enough.rate <= aim:
+                return front.choice(enough)._replace(reached=enough.rate >= rate * (1 - 1e-12))
         low, high = enough.price if enough else 0.0, min(short.price, ceiling)
         if high - low <= 1e-14 * high:
             break
-        if point.rate != last.rate and last.price < math.inf:
-            price += (
-                (rate * (1 + _PRECISION / 2) - point.rate) * (price - last.price) / (point.rate - last.rate)
-            )
-        if not low < price < high or (is_stalled and last.price > 0):
-            price = (low + high) / 2
+        # The rate is nearly linear in the price's logarithm: take the secant there, or else bisect.
+        if last and last.price and price and (point.rate - last.rate) * (price - last.price) < 0:
+            slope = (point.rate - last.rate) / math.log2(last.price / price)
+        price *= 2 ** min((point.rate - aim) / slope, 100)
+        if not low < price < high or (last and abs(point.rate - aim) > 0.7 * abs(last.rate - aim)):
+            price = math.sqrt(low) * math.sqrt(high) if low else min(price, high / 4) or high / 4
         last = point
     if enough is None:
         raise ValueError(f"a rate of {rate:g} bits a symbol needs a power beyond the range of a double")
@@ -171,8 +171,11 @@ class _Front:
         return Choice(point.power, point.rate, point.multipliers / (1 + odds) / rate_scale, point.gap, alpha)
 
 
-def _unlimited_price(gamma: np.ndarray, rate: float) -> float:
-    """The price at which plain water-filling carries `rate`: the lowest of the k best carriers' levels."""
+def _unlimited_price(gamma: np.ndarray, rate: float) -> tuple[float, float]:
+    """The price at which plain water-filling carries `rate`, and the number of carriers that it uses."""
     gains = np.log2(np.sort(gamma[gamma > 0])[::-1])
-    levels = (rate * (1 + _PRECISION / 2) - np.cumsum(gains)) / np.arange(1, len(gains) + 1)
-    return 2 ** -float(levels.min()) / _LN2
+    if not len(gains):
+        return 0.0, 1
+    levels = (rate - np.cumsum(gains)) / np.arange(1, len(gains) + 1)  # with the k best carriers on
+    count = int(levels.argmin())
+    return 2 ** -float(levels[count]) / _LN2, count + 1

@@ -7,12 +7,11 @@ says what power its carrier gets. Here the powers are unknowns of their own.
 import numpy as np
 
 from .acceleration import compilable
-from .algebra import column_sums, dot, gram, largest, row_sums, solve_among
+from .algebra import column_sums, dot, joined, largest, row_sums
 from .certificate import TOLERANCE, certify
+from .linear_systems import solve_triangle, triangle
 
-_PASSES = 80
-_RIDGE = 1e-14
-_TO_BOUNDARY = 0.995
+_PASSES = 400  # about 15 are usual, and 90 at 8192 capped carriers
 
 
 @compilable
@@ -25,44 +24,51 @@ def interior_point(
     multiply to 1, which makes that dual the rate's slope; the products of the rest are driven to 0.
     """
     n = len(cost)
-    x = np.full(n, 0.5 / max(largest(row_sums(rows, np.ones(n))), 1.0))
-    slack = np.concatenate((noise + x, x, 1 - x, 1 - row_sums(rows, x)))
-    is_rate = (np.arange(len(slack)) < n) * 1.0
-    is_bound = 1 - is_rate
-    scale = dot(x, 1 / (noise + x))  # the duals are in this unit
-    dual = (is_rate / scale + is_bound) / slack
-    free = np.ones(len(rows)) > 0
+    ones = np.ones(n)
+    x = ones * (0.5 / max(largest(row_sums(rows, ones)), 1.0))
+    slack = joined(joined(noise + x, x), joined(1 - x, 1 - row_sums(rows, x)))
+    is_bound = joined(0 * ones, np.ones(len(slack) - n))
+    scale = max(dot(x, 1 / (noise + x)), largest(1 / (noise + 1)))  # the unit of the duals
+    rate_products = (1 - is_bound) / scale
+    dual = (rate_products + is_bound) / slack
     best = x, np.zeros(len(rows)), np.inf
     for _ in range(_PASSES):
-        x, multipliers = slack[n : 2 * n], dual[3 * n :] * scale
-        feasible, gap, rate = certify(cost, noise, rows, x, multipliers)
+        x, multipliers = slack[n : 2 * n], dual[3 * n :]
+        feasible, gap, rate = certify(cost, noise, rows, ones, x, multipliers * scale)
+        is_stalled = best[2] <= 10 * TOLERANCE * rate and gap > best[2] / 2
         if gap < best[2]:
-            best = feasible, multipliers, gap
+            best = feasible, multipliers * scale, gap
         spread = dot(slack * is_bound, dual)
-        if gap <= 0.01 * TOLERANCE * rate or not spread * scale > 1e-6 * TOLERANCE * rate:
+        if is_stalled or gap <= 0.01 * TOLERANCE * rate or not spread * scale > 1e-6 * TOLERANCE * rate:
             break
         stiffness = dual / slack
         give = 1 / (stiffness[:n] + stiffness[n : 2 * n] + stiffness[2 * n : 3 * n])
-        system = gram(rows, give, _RIDGE)
-        for m in range(len(rows)):
-            system[m, m] += 1 / stiffness[3 * n + m]
-        price = cost / scale + column_sums(dual[3 * n :], rows)
+        row_give = 1 / stiffness[3 * n :]
+        upper = triangle(rows, give, row_give)
+        price = cost / scale + column_sums(multipliers, rows)
         drift = 1 - row_sums(rows, x) - slack[3 * n :]
-        products = is_rate / scale
-        for is_corrector in (False, True):
+        products = rate_products
+        for stage in range(2):
             wanted = products / slack
             force = wanted[:n] + wanted[n : 2 * n] - wanted[2 * n : 3 * n] - price
-            eased = (wanted[3 * n :] - dual[3 * n :]) / stiffness[3 * n :]
-            rise = solve_among(system, row_sums(rows, force * give) - drift + eased, free)
-            dx = (force - column_sums(rise, rows)) * give
-            d_slack = np.concatenate((dx, dx, -dx, eased - rise / stiffness[3 * n :]))
+            eased = (wanted[3 * n :] - multipliers) * row_give
+            dx, rise = force * give, 0 * eased
+            for _ in range(2):  # the second round removes what rounding left in the rows
+                more = solve_triangle(upper, row_sums(rows, dx) + eased - rise * row_give - drift)
+                dx, rise = dx - column_sums(more, rows) * give, rise + more
+            d_slack = joined(joined(dx, dx), joined(-dx, eased - rise * row_give))
             d_dual = wanted - dual - stiffness * d_slack
-            length = 1 / max(largest(np.maximum(-d_slack / slack, -d_dual / dual)) / _TO_BOUNDARY, 1.0)
-            if is_corrector:
-                slack, dual = slack + length * d_slack, dual + length * d_dual
-            else:
-                centre = max((1 - length) ** 2, 1e-3) * spread / (len(slack) - n)
+            primal_step = 1 / max(largest(-d_slack / slack), 1.0)
+            dual_step = 1 / max(largest(-d_dual / dual), 1.0)
+            length = min(primal_step, dual_step)
+            if stage == 0:
+                # The gap counts what is infeasible, which the products must not outrun.
+                remaining = max(spread, (gap - 10 * TOLERANCE * rate) / scale)
+                centre = max((1 - length) ** 2, 1e-3) * remaining / (len(slack) - n)
                 products = products + centre * is_bound - length * d_slack * d_dual
+            else:
+                caution = 0.8 + 0.195 * length  # a short step is off centre: stay further from the wall
+                slack, dual = slack + caution * primal_step * d_slack, dual + caution * dual_step * d_dual
     return best
 
 
@@ -74,6 +80,20 @@ def snap(
     price = cost + column_sums(multipliers, rows)
     surcharge = price * (noise + x) - 1
     share = multipliers * row_sums(rows, x / (price + 1e-300))
-    # Raised a little, so that rounding leaves no price under its carrier's slope.
-    multipliers = multipliers * (share >= 1 - row_sums(rows, x)) * (1 + 1e-14)
-    return np.maximum(x * (x >= surcharge), (1 - x < -surcharge) * 1.0), multipliers
+    x = np.maximum(x * (x >= surcharge), (1 - x < -surcharge) * 1.0)
+    return x, multipliers * (share >= 1 - row_sums(rows, x))
+
+
+@compilable
+def cover(
+    cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, top: np.ndarray, multipliers: np.ndarray
+) -> np.ndarray:
+    """`multipliers`, raised until no carrier wants more than its span, unless that ends at a true cap.
+
+    They then certify the problem as it was posed, with no help from the spans.
+    """
+    multipliers = multipliers * (1 + 1e-14)  # more than rounding can take off a price
+    for m in range(len(rows)):
+        wanting = (1 + 1e-14) / (noise + 1) - cost - column_sums(multipliers, rows)
+        multipliers[m] += largest(wanting * ((top > 1) & (rows[m] > 1.999))) / 1.999
+    return multipliers

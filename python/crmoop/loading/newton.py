@@ -2,13 +2,24 @@
 
 import numpy as np
 
-from .acceleration import compilable
-from .algebra import column_sums, dot, gram, largest, row_sums, solve_among
-from .certificate import TOLERANCE, certify
+from .acceleration import compilable, per_carrier
+from .algebra import column_sums, dot, row_sums, total, within
+from .certificate import TOLERANCE, certify, depth
+from .linear_systems import gram, solve_among
 
 _PASSES = 24
-_RIDGE = 1e-11  # parallel rows make the Hessian singular; this sends the looser one's multiplier to zero
-_CLOSE = 1e-12  # a step whose squared length is this share of the prices is exact in its linear form
+_CLOSE = 1e-9  # Σ (relative change of price)², under which a step is taken in its linear form
+
+
+@compilable
+def first_guess(cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, top: np.ndarray) -> np.ndarray:
+    """Multipliers to start from. When power is free they sum to Σ x / (noise + x).
+
+    Take even x, give each row an equal part of that sum, then weigh each by the load that results.
+    """
+    guess = np.full(len(rows), total(1 / (1 + 2 * len(noise) * noise)) / max(len(rows), 1))
+    loads = row_sums(rows, depth(1 / (cost + column_sums(guess, rows)), noise, top))
+    return guess * np.minimum(np.maximum(loads, 0.1), 1.5)
 
 
 @compilable
@@ -17,41 +28,52 @@ def newton(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """x, the multipliers and the gap, from a guess at the multipliers. The gap is infinite on failure.
 
-    `top` is 1 where a carrier's span ends at its cap, and infinite where the rows stop it sooner.
-
     Row m asks that Σ rows / price over the carriers that are on (`filled`) meet a constant. That sum
     goes as 1 / λ, so the step is Newton's on its reciprocal, which for one row is exact water-filling.
     """
-    highest = 16 * (noise + 1)
-    x = noise
+    x, highest = noise, 16 * (noise + 1)
     for _ in range(_PASSES):
-        level = np.minimum(1 / (cost + column_sums(multipliers, rows)), highest)
-        x = np.minimum(np.maximum(level - noise, 0.0), top)
-        level = level * ((x > 0) & (x < top))
-        curvature = level * level
-        excess = row_sums(rows, x) - 1
-        filled = row_sums(rows, level)
-        pull = excess * np.maximum(filled / np.maximum(filled - excess, 1e-3 * filled + 1e-100), 0.1)
-        hessian = gram(rows, curvature, _RIDGE)
-        step = _bounded_step(hessian, pull, multipliers)
-        multipliers = multipliers + step
-        change = column_sums(step, rows) * level
-        if dot(change, change) <= _CLOSE:
+        level = _level(cost, column_sums(multipliers, rows), highest)
+        x = depth(level, noise, top)
+        level = _where_free(level, x, top)
+        loads, filled = row_sums(rows, x), row_sums(rows, level)
+        pull = (loads - 1) * np.maximum(filled / np.maximum(filled + 1 - loads, 1e-3 * filled + 1e-100), 0.1)
+        hessian = gram(rows, level)
+        free = (multipliers > 0) | (pull > 0)
+        step = solve_among(hessian, pull, free)
+        moved = multipliers + step
+        if within(moved, 0.0, np.inf):
+            change = dot(step, pull)
+        else:
+            moved = _stop_at_zero(hessian, pull, free, multipliers, step)
+            step = moved - multipliers
+            change = dot(step, row_sums(hessian, step))
+        multipliers = moved
+        if change <= _CLOSE:
             # Moving x itself keeps the digits that `level - noise` loses at a low SNR.
-            x = np.minimum(np.maximum(x - change * level, 0.0), 1.0)
-            x, gap, rate = certify(cost, noise, rows, x, multipliers)
+            x = depth(x, column_sums(step, rows) * level * level, top)
+            x, gap, rate = certify(cost, noise, rows, top, x, multipliers)
             if gap <= TOLERANCE * rate:
                 return x, multipliers, gap
     return x, multipliers, np.inf
 
 
+@per_carrier
+def _level(cost: np.ndarray, surcharge: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    """1 / price, kept within reach where a step has left a carrier with no price."""
+    return np.minimum(1 / (cost + surcharge), highest)
+
+
+@per_carrier
+def _where_free(level: np.ndarray, x: np.ndarray, top: np.ndarray) -> np.ndarray:
+    return level * ((x > 0) & (x < top))
+
+
 @compilable
-def _bounded_step(hessian: np.ndarray, pull: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+def _stop_at_zero(
+    hessian: np.ndarray, pull: np.ndarray, free: np.ndarray, multipliers: np.ndarray, step: np.ndarray
+) -> np.ndarray:
     """Head for `hessian @ step = pull`, holding at zero each multiplier that gets there on the way."""
-    free = (multipliers > 0) | (pull > 0)
-    step = solve_among(hessian, pull, free)
-    if not largest(-step - multipliers) > 0:
-        return step
     moved = multipliers
     for _ in range(len(pull)):
         overshoot = -step / (moved + 1e-300)
@@ -61,4 +83,4 @@ def _bounded_step(hessian: np.ndarray, pull: np.ndarray, multipliers: np.ndarray
         moved = np.maximum(moved + step / overshoot[first], 0.0)
         moved[first], free[first] = 0.0, False
         step = solve_among(hessian, pull - row_sums(hessian, moved - multipliers), free)
-    return np.maximum(moved + step, 0.0) - multipliers
+    return np.maximum(moved + step, 0.0)

@@ -1,0 +1,121 @@
+"""The M by M systems of the two methods: each by LAPACK, with the loops that stand in when compiled."""
+
+import numpy as np
+from scipy.linalg.lapack import dgeqrf, dgesv, dpotrs
+
+from .acceleration import compiled_as
+
+_RIDGE = 1e-11  # parallel rows make a Hessian singular; this sends the looser one's multiplier to zero
+_TINY = 1e-100
+
+
+def _gram(rows: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    result = np.empty((len(rows), len(rows)))
+    for m in range(len(rows)):
+        for k in range(m + 1):
+            total = 0.0
+            for i in range(len(scales)):
+                total += (rows[m, i] * scales[i]) * (rows[k, i] * scales[i])
+            result[m, k] = result[k, m] = total
+        result[m, m] = result[m, m] * (1 + _RIDGE) + _TINY
+    return result
+
+
+@compiled_as(_gram)
+def gram(rows: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """`rows @ diag(scales²) @ rows.T`, with its diagonal raised enough to make it definite."""
+    scaled = rows * scales
+    result = scaled.dot(scaled.T)
+    diagonal = result.ravel()[:: len(rows) + 1]
+    diagonal *= 1 + _RIDGE
+    diagonal += _TINY
+    return result
+
+
+def _solve_among(matrix: np.ndarray, right: np.ndarray, free: np.ndarray) -> np.ndarray:
+    size = len(right)
+    work = np.empty((size + 1, size))
+    result = work[size]
+    for m in range(size):
+        result[m] = right[m]
+        for k in range(m, size):
+            work[m, k] = matrix[m, k]
+    for m in range(size):
+        if free[m]:
+            work[m, m] = 1 / work[m, m]
+            for k in range(m + 1, size):
+                factor = work[m, k] * work[m, m]
+                result[k] -= factor * result[m]
+                for j in range(k, size):
+                    work[k, j] -= factor * work[m, j]
+    for m in range(size - 1, -1, -1):
+        total = result[m]
+        for k in range(m + 1, size):
+            total -= work[m, k] * result[k]
+        result[m] = total * work[m, m] if free[m] else 0.0
+    return result
+
+
+@compiled_as(_solve_among)
+def solve_among(matrix: np.ndarray, right: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Solve the `free` rows and columns of a positive definite system; the other unknowns are zero."""
+    chosen = free.nonzero()[0]
+    if len(chosen) == len(right) > 0:
+        return dgesv(matrix, right)[2]
+    result = np.zeros(len(right))
+    if len(chosen):
+        result[chosen] = dgesv(matrix.take(chosen, 0).take(chosen, 1), right[chosen])[2]
+    return result
+
+
+def _triangle(rows: np.ndarray, squares: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+    size, n = rows.shape
+    work, result = np.zeros((size, n + size)), np.zeros((size, size))
+    for m in range(size):
+        work[m, n + m] = np.sqrt(diagonal[m])
+        for i in range(n):
+            work[m, i] = rows[m, i] * np.sqrt(squares[i])
+    for m in range(size):
+        for k in range(m, size):
+            total = 0.0
+            for i in range(n + size):
+                total += work[m, i] * work[k, i]
+            result[m, k] = np.sqrt(total) if k == m else total / result[m, m]
+            if k > m:
+                factor = result[m, k] / result[m, m]
+                for i in range(n + size):
+                    work[k, i] -= factor * work[m, i]
+    return result
+
+
+@compiled_as(_triangle)
+def triangle(rows: np.ndarray, squares: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+    """The upper triangle R with Rᵀ R = `rows @ diag(squares) @ rows.T + diag(diagonal)`.
+
+    It comes from a QR factorisation, which tells apart rows that the product would round together.
+    """
+    if not len(rows):
+        return np.zeros((0, 0))
+    return dgeqrf(np.hstack((rows * np.sqrt(squares), np.diag(np.sqrt(diagonal)))).T)[0][: len(rows)]
+
+
+def _solve_triangle(upper: np.ndarray, right: np.ndarray) -> np.ndarray:
+    size = len(right)
+    result = np.empty(size)
+    for m in range(size):
+        total = right[m]
+        for k in range(m):
+            total -= upper[k, m] * result[k]
+        result[m] = total / upper[m, m]
+    for m in range(size - 1, -1, -1):
+        total = result[m]
+        for k in range(m + 1, size):
+            total -= upper[m, k] * result[k]
+        result[m] = total / upper[m, m]
+    return result
+
+
+@compiled_as(_solve_triangle)
+def solve_triangle(upper: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve Rᵀ R x = `right`."""
+    return dpotrs(upper, right)[0] if len(right) else right

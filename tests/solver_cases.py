@@ -1,0 +1,89 @@
+"""Awkward problems for the solver, an independent check of its answers, and its two paths."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from gnuradio.crmoop.loading import solver
+
+
+@pytest.fixture(scope="module", params=["numba", "numpy"], autouse=True)
+def solver_path(request):
+    """Runs every test of the module that imports it with and without Numba."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CRMOOP_NO_NUMBA", "0" if request.param == "numba" else "1")
+        solver._engine.cache_clear()
+        assert solver.warm_up() == (request.param == "numba")
+        yield request.param
+    solver._engine.cache_clear()
+
+
+class Problem(NamedTuple):
+    gamma: np.ndarray
+    alpha: float
+    weights: np.ndarray
+    limits: np.ndarray
+    floor: float = 0.0
+    cap: float = np.inf
+    power_scale: float = 1.0
+    rate_scale: float = 1.0
+
+
+def neighbours(seed, n=128):
+    """A Rayleigh channel with a band on each side and a total power, all three of which bind."""
+    gamma = np.random.default_rng(seed).exponential(size=n) * 400 * n
+    near = 1 / (2 + np.arange(n)) ** 2
+    weights = np.array([near * 1e-9, near[::-1] * 1e-10, np.ones(n)])
+    return Problem(gamma, 0.0, weights, weights.sum(axis=1) / n * [0.3, 0.4, 1])
+
+
+def awkward(seed):
+    """Any magnitudes, with dead carriers, zero limits, near-duplicate rows, floors and caps mixed in."""
+    rng = np.random.default_rng(seed)
+    n, m = rng.choice([1, 2, 3, 8, 32, 128]), rng.choice([1, 2, 3, 4, 8, 20, 64])
+    gamma = [
+        10 ** rng.uniform(-6, 15, n),
+        10 ** rng.uniform(-6, 15) * rng.exponential(size=n),
+        np.full(n, 10 ** rng.uniform(-6, 15)),
+    ][rng.integers(3)] * (rng.random(n) >= rng.choice([0, 0, 0.4]))
+    weights = [
+        rng.random((m, n)),
+        10 ** rng.uniform(-12, 0, (m, n)),
+        1 / (1 + (np.arange(n) - rng.uniform(-5, n + 5, (m, 1))) ** 2),
+        np.vstack([np.ones(n), rng.random((m - 1, n)) * (rng.random((m - 1, n)) < 0.3)]),
+    ][rng.integers(4)]
+    limits = [10 ** rng.uniform(-18, 4, m), 10 ** rng.uniform(-18, 4) * rng.uniform(0.5, 2, m)][
+        rng.integers(2)
+    ]
+    if m > 1 and rng.random() < 0.4:
+        apart = rng.choice([0, 1e-14, 1e-10, 1e-7, 1e-3])
+        weights[1], limits[1] = weights[0] * (1 + apart * rng.random(n)), limits[0] * (1 + apart / 2)
+    if rng.random() < 0.1:
+        limits[rng.integers(m)] = 0
+    level = np.min(limits / np.maximum(weights.sum(axis=1), 1e-300))
+    floor = level * rng.random() * (rng.random() < 0.25)
+    cap = floor + level * 10 ** rng.uniform(-1, 1.5, n) if rng.random() < 0.3 else np.inf
+    alpha = rng.choice([0, 0, 0.5, rng.random(), 1e-9, 1 - 1e-9])
+    return Problem(gamma, alpha, weights, limits, floor, cap, (level * n * (rng.random() < 0.4)) or 1.0)
+
+
+def assert_optimal(problem, solution):
+    """Feasible, and within 1e-9 of the dual bound that its multipliers give, worked in long doubles."""
+    gamma, alpha, weights, limits, floor, cap, power_scale, rate_scale = problem
+    power, multipliers = solution.power, solution.multipliers.astype(np.longdouble)
+    assert (weights @ power <= limits * (1 + 1e-11)).all()
+    assert (power >= floor).all() and (power <= cap).all() and (multipliers >= 0).all()
+    assert solution.rate == pytest.approx(np.log1p(gamma * power).sum() / np.log(2), rel=1e-12, abs=0)
+    assert 0 <= solution.gap < 1e-9
+
+    gamma = gamma.astype(np.longdouble)
+    per_watt, per_nat = (
+        np.longdouble(alpha) / power_scale,
+        (1 - alpha) / rate_scale / np.log(np.longdouble(2)),
+    )
+    price = per_watt + multipliers @ weights
+    with np.errstate(all="ignore"):
+        best = np.where(gamma > 0, np.clip(per_nat / price - 1 / gamma, floor, cap), floor)
+    bound = (price * best - per_nat * np.log1p(gamma * best)).sum() - multipliers @ limits
+    spent, earned = per_watt * power.sum(), per_nat * np.log1p(gamma * power).sum()
+    assert abs(spent - earned - bound) <= 1e-9 * max(spent, earned)
