@@ -1,0 +1,108 @@
+"""`solve` beside Clarabel and ECOS, with and without Numba.
+
+The solver's path is fixed for the life of a process, so each is measured in a process of its own. There
+it takes turns with the peers, and each figure is the best turn's, so that a busy machine slows both alike.
+"""
+
+import multiprocessing
+import os
+import time
+import tracemalloc
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import cvxpy
+import numpy as np
+from gnuradio import crmoop
+from gnuradio.crmoop.loading.solver import warm_up
+
+from .report import Row
+
+PEERS = ("CLARABEL", "ECOS")
+ALPHA = 0.05
+BATCH = 10_000
+SIZES = (128, 8192)
+
+
+def run(quick: bool = False) -> list[Row]:
+    rows = []
+    for with_numba in (True, False):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            rows += pool.submit(_measure, with_numba, quick).result()
+    return rows
+
+
+def _problems(n: int, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Rayleigh channels at 26 dB SNR and 1 W, with a neighbour on each side that allows a third of what
+    even power would leak. The result is gamma, weights, limits and the rate's scale."""
+    waveform = crmoop.Waveform(2 * n, n // 4, 2.5e6, 900e6, rolloff=n // 16, carriers=range(-n // 2, n // 2))
+    bands = [crmoop.leakage(waveform, 900e6 + side * 790e3, 312.5e3)[waveform.bins] for side in (-1, 1)]
+    weights = np.array([1e-9 * bands[0], 1e-9 * bands[1], np.ones(n)])
+    gamma = np.random.default_rng(n).exponential(400 * n, (count, n))
+    return gamma, weights, weights.mean(axis=1) * [1 / 3, 1 / 3, 1], n * 8.0
+
+
+def _solve_peer(name: str, gamma: np.ndarray, weights: np.ndarray, limits: np.ndarray, scale: float) -> float:
+    """The solver's own seconds, on the problem scaled to suit it. Its answer must agree with ours."""
+    n = len(gamma)
+    share = cvxpy.Variable(n, nonneg=True)
+    rate = cvxpy.sum(cvxpy.log1p(cvxpy.multiply(gamma / n, share))) / np.log(2)
+    objective = cvxpy.Minimize(ALPHA * cvxpy.sum(share) * scale / n - (1 - ALPHA) * rate)
+    problem = cvxpy.Problem(objective, [weights / limits[:, None] / n @ share <= 1])
+    problem.solve(name)
+    ours = crmoop.solve(gamma, ALPHA, weights, limits, rate_scale=scale)
+    if not (ours.multipliers > 0).all() or abs(rate.value / ours.rate - 1) > 1e-4:
+        raise RuntimeError(f"{name} disagrees with solve, or a limit does not bind")
+    return problem.solver_stats.solve_time
+
+
+def _seconds(call: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def _measure(with_numba: bool, quick: bool) -> list[Row]:
+    os.environ["CRMOOP_NO_NUMBA"] = "0" if with_numba else "1"
+    if warm_up() != with_numba:
+        return [Row("`solve` with Numba", "Numba is not installed", "", "", "", False)]
+    path = "Numba" if with_numba else "NumPy"
+    gamma, weights, limits, scale = _problems(128, BATCH)
+    solve = partial(crmoop.solve, alpha=ALPHA, weights=weights, limits=limits, rate_scale=scale)
+    count = BATCH if with_numba else BATCH // (50 if quick else 10)
+    peers: dict[str, list[float]] = {name: [] for name in PEERS}
+    cold, batch = [], []
+    for _ in range(2 if quick else 10):
+        for name, turns in peers.items():
+            turns.append(float(np.mean([_solve_peer(name, g, weights, limits, scale) for g in gamma[:8]])))
+        cold.append(_seconds(lambda: [solve(g) for g in gamma[:200]]) / 200)
+        batch.append(_seconds(lambda: solve(gamma[:count])) / count)
+    peer, name = min((min(turns), name) for name, turns in peers.items())
+
+    def row(what: str, seconds: float, target: int | None) -> Row:
+        ours, theirs, ratio = f"{seconds * 1e6:.1f} µs", f"{name} {peer * 1e3:.2f} ms", peer / seconds
+        wanted = f"{target}×" if target else "none"
+        return Row(f"{what}, {path}", ours, theirs, f"{ratio:.0f}×", wanted, ratio >= (target or 0))
+
+    return [
+        row("one cold `solve`, N = 128", min(cold), 150 if with_numba else 10),
+        row(f"batch of {count:,}, per problem", min(batch), 500 if with_numba else None),
+        _scaling(path, quick),
+    ]
+
+
+def _scaling(path: str, quick: bool) -> Row:
+    seconds, peaks = [], []
+    for n in SIZES:
+        gamma, weights, limits, scale = _problems(n, 8)
+        solve = partial(crmoop.solve, gamma, ALPHA, weights, limits, rate_scale=scale)
+        seconds.append(min(_seconds(solve) for _ in range(5 if quick else 40)) / len(gamma))
+        tracemalloc.start()  # NumPy and Numba both report their arrays to it
+        crmoop.solve(gamma[0], ALPHA, weights, limits, rate_scale=scale)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    slopes = [np.log(values[1] / values[0]) / np.log(SIZES[1] / SIZES[0]) for values in (seconds, peaks)]
+    small, large = (f"{s * 1e6:.0f} µs, {peak / 1e3:.0f} kB" for s, peak in zip(seconds, peaks, strict=True))
+    result = f"time N^{slopes[0]:.2f}, memory N^{slopes[1]:.2f}"
+    return Row(f"N = 8192, {path}", large, f"N = 128: {small}", result, "linear (N^1.1)", max(slopes) <= 1.1)
