@@ -1,0 +1,92 @@
+"""What the transmitter learns from feedback: the channel, and how much margin the modem needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .header import FRAME_NUMBERS
+
+_MARGIN_DB = (0.0, 1.0, 15.0)  # least, first, most
+_STEP_DB = 0.25
+_DRIFT_PER_SECOND = 10.0  # how fast the variance of a carrier's power gain grows, over that gain squared
+_MEMORY = 5.0  # seconds; older feedback is of no use
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """The receiver's report on one frame, per carrier in use, in the receiver's own units.
+
+    `gain` is what it saw: the channel times the amplitudes that the frame was sent with. `rows` is how
+    many known symbols stand behind that estimate. `good` and `bad` count packets.
+    """
+
+    frame: int
+    gain: np.ndarray
+    noise: np.ndarray
+    rows: int
+    good: int
+    bad: int
+
+
+class LinkEstimate:
+    """The channel's power gain on each carrier, from frames that were each loaded differently.
+
+    A carrier that was sent with next to no power says next to nothing about its channel, so each one
+    has a scalar Kalman filter: a loud carrier follows its newest measurement, a quiet one keeps its
+    last good value and grows uncertain.
+    """
+
+    def __init__(self, target_per: float) -> None:
+        self.margin_db = _MARGIN_DB[1]
+        self.heard = -np.inf  # when feedback last came
+        self._target_per = target_per
+        self._sent: dict[int, tuple[float, np.ndarray]] = {}
+        self._estimated = -np.inf  # when the frame behind the estimate was sent
+
+    def remember(self, frame: int, power: np.ndarray, now: float) -> None:
+        """Note the watts on each carrier of a frame's known rows."""
+        self._sent.pop(frame, None)
+        self._sent[frame] = now, power
+        while len(self._sent) > FRAME_NUMBERS // 16 or next(iter(self._sent.values()))[0] < now - _MEMORY:
+            del self._sent[next(iter(self._sent))]
+
+    def update(self, feedback: Feedback, now: float) -> bool:
+        """Take in a report. False if it is repeated, overtaken, or on a frame that we did not send."""
+        if feedback.frame not in self._sent:
+            return False
+        sent_at, power = self._sent.pop(feedback.frame)
+        # Up a step for a bad packet and down a little for a good one: at rest at the target rate.
+        steps = min(feedback.bad, 3) - feedback.good * self._target_per / (1 - self._target_per)
+        self.margin_db = min(max(self.margin_db + _STEP_DB * steps, _MARGIN_DB[0]), _MARGIN_DB[2])
+        if sent_at < self._estimated:
+            return False
+
+        power = np.maximum(power, 1e-20 * power.max())
+        error = feedback.noise / feedback.rows / power
+        measured = np.abs(feedback.gain) ** 2 / power - error
+        trust = 1 / (error + np.maximum(measured, 0) + np.median(error)) ** 2
+        trust *= error <= 10 * np.median(error)
+        typical = max(
+            float(np.average(measured, weights=trust)), float(np.mean(measured[trust > 0])), error.min()
+        )
+        if sent_at - self._estimated > _MEMORY:
+            self._gain, self._variance = np.full(len(power), typical), np.full(len(power), 10 * typical**2)
+        drift = _DRIFT_PER_SECOND * min(sent_at - self._estimated, _MEMORY)
+        variance = self._variance + drift * (self._gain + 0.1 * typical) ** 2
+        weight = variance / (variance + error * (2 * self._gain + error))
+        self._gain = np.maximum(self._gain + weight * (measured - self._gain), 1e-4 * typical)
+        self._variance = np.minimum((1 - weight) * variance, 10 * typical**2)
+        self._phase = np.exp(1j * np.angle(feedback.gain))
+        self.noise = feedback.noise
+        self._estimated, self.heard = sent_at, now
+        return True
+
+    @property
+    def channel(self) -> np.ndarray:
+        """The amplitude gain from our antenna to the receiver's samples."""
+        return np.sqrt(self._gain) * self._phase
+
+    def safe_snr(self, power: np.ndarray) -> np.ndarray:
+        """The SNR to count on: less the margin, and less the doubt where a carrier was hardly heard."""
+        gain = self._gain * np.clip(1.2 - np.sqrt(self._variance) / self._gain, 0, 1)
+        return power * gain / self.noise * 10 ** (-self.margin_db / 10)

@@ -1,0 +1,164 @@
+"""The frame's layout. A row is one OFDM symbol, a column one carrier in use.
+
+    training ×2 | lead | table | payload ... | probe | payload ... | probe
+
+Training, lead, table and probe rows fill every carrier, so that the receiver hears of carriers that
+carry no data. A frame with no table and no payload only sounds the channel.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..model.waveform import Waveform
+from . import coding
+from .header import LEAD_DOUBLINGS, LEAD_LEN, Lead
+from .qam import Modem
+
+TRAINING_ROWS = 2
+MIN_CARRIERS = 8
+MAX_CARRIERS = 8192
+PROBE_SPACING = 32  # payload rows
+
+_FRAME_TIME = 8e-3  # with the buffers behind it, a frame under way must end within 20 ms of a new limit
+_LONGEST_TIME = 16e-3
+_HEADER_PILOT_SPACING = 8
+_CARRIERS_PER_PILOT = 40
+
+
+def known_points(seed: int, rows: int, columns: int) -> np.ndarray:
+    """Pseudo-random unit QPSK points that both ends can derive from `seed`."""
+    return qpsk(coding.noise_bits(seed, 2 * rows * columns)).reshape(rows, columns)
+
+
+def qpsk(bits: np.ndarray) -> np.ndarray:
+    return ((bits.astype(np.float32) - 0.5) * math.sqrt(2)).view(np.complex64)
+
+
+@dataclass(frozen=True)
+class HeaderField:
+    """Where the coded bits of a lead or a table go: round and round, until its rows are full."""
+
+    pilots: np.ndarray  # (rows, carriers): the known point of a pilot cell, zero elsewhere
+    cells: np.ndarray  # flat indices of the other cells
+    source: np.ndarray  # the coded bit on each of their I and Q
+    size: int
+
+    def points(self, data: bytes) -> np.ndarray:
+        points = self.pilots.copy()
+        flips = coding.noise_bits(-2, len(self.source))  # so that repeats do not look alike
+        points.ravel()[self.cells] = qpsk(coding.encode(data, 0, seed=-3)[self.source] ^ flips)
+        return points
+
+    def read(self, matched: np.ndarray, viterbi: coding.Viterbi) -> bytes:
+        """Decode from received points times conj(gain) / noise."""
+        flips = coding.noise_bits(-2, len(self.source))
+        llr = matched.ravel()[self.cells].view(np.float32) * (1 - 2.0 * flips) * math.sqrt(8)
+        return coding.decode(self._gather(llr), self.size, 0, -3, viterbi)
+
+    def mean_z(self, snr: np.ndarray) -> float:
+        """The mean Bhattacharyya parameter of the coded bits, given each carrier's SNR."""
+        return float(np.exp(-self._gather(np.repeat(snr[self.cells % len(snr)], 2)) / 2).mean())
+
+    def _gather(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.source, values, coding.coded_len(self.size, 0))
+
+
+@lru_cache(maxsize=256)
+def header_field(carriers: int, rows: int, size: int) -> HeaderField:
+    """The field that carries `size` bytes in `rows` rows. More rows leave the first ones as they are."""
+    row, column = np.indices((rows, carriers))
+    is_pilot = (column + 3 * row) % _HEADER_PILOT_SPACING == 0
+    cells = np.flatnonzero(~is_pilot)
+    length = coding.coded_len(size, 0)
+    stride = round(length * (math.sqrt(5) - 1) / 2)
+    while math.gcd(stride, length) != 1:
+        stride += 1
+    turn, place = np.divmod(np.arange(2 * len(cells)), length)
+    source = (place + turn * round(length * (math.sqrt(2) - 1))) * stride % length
+    return HeaderField(known_points(-4, rows, carriers) * is_pilot, cells, source, size)
+
+
+class PayloadMap:
+    """Which of the loaded carriers are pilots, and the modem for the others."""
+
+    def __init__(self, bits: np.ndarray) -> None:
+        loaded = np.flatnonzero(bits)
+        count = max(min(4, len(loaded) // 4), len(loaded) // _CARRIERS_PER_PILOT, 1)
+        # The middling carrier of each stretch: a weak one would be noisy, a strong one a waste.
+        stretches = np.array_split(loaded, count)
+        self.pilots = np.array([s[np.argsort(bits[s], kind="stable")[(len(s) - 1) // 2]] for s in stretches])
+        is_data = bits > 0
+        is_data[self.pilots] = False
+        self.data = np.flatnonzero(is_data)
+        self.modem = Modem(bits[self.data])
+
+
+class FrameFormat:
+    """The sizes that follow from a waveform."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        self.waveform = waveform
+        self.carriers = len(waveform.carriers)
+        if not MIN_CARRIERS <= self.carriers <= MAX_CARRIERS:
+            raise ValueError(f"the link needs {MIN_CARRIERS} to {MAX_CARRIERS} carriers, not {self.carriers}")
+        if waveform.cp_len < 1:
+            raise ValueError("the link needs a cyclic prefix, but cp_len is 0")
+        least = 4 * (TRAINING_ROWS + self.lead_rows(0) + self.least_rows(self.carriers // 4 + 4))
+        rows = max(int(_FRAME_TIME / waveform.symbol_time), 24, least)
+        self.max_rows = min(rows, max(int(_LONGEST_TIME / waveform.symbol_time), least // 2 + 2), 255)
+        self.doublings = [d for d in LEAD_DOUBLINGS if self.lead_rows(d) <= self.max_rows // 2]
+
+    @cached_property
+    def training(self) -> np.ndarray:
+        """The points of both training rows."""
+        return known_points(-5, 1, self.carriers)[0]
+
+    def least_rows(self, size: int) -> int:
+        """The fewest rows that hold each coded bit of a header field once."""
+        cells = self.carriers - -(-self.carriers // _HEADER_PILOT_SPACING)
+        return -(-coding.coded_len(size, 0) // (2 * cells))
+
+    def lead_rows(self, doublings: int) -> int:
+        return self.least_rows(LEAD_LEN) << doublings
+
+    def lead_field(self, doublings: int) -> HeaderField:
+        return header_field(self.carriers, self.lead_rows(doublings), LEAD_LEN)
+
+    def table_field(self, lead: Lead) -> HeaderField:
+        return header_field(self.carriers, lead.table_rows, lead.table_len)
+
+    def header_rows(self, lead: Lead) -> int:
+        return TRAINING_ROWS + self.lead_rows(lead.doublings) + lead.table_rows
+
+    def rows(self, lead: Lead) -> int:
+        return self.header_rows(lead) + lead.payload_rows + -(-lead.payload_rows // PROBE_SPACING)
+
+    def payload_room(self, lead: Lead, rows: int) -> int:
+        """The most payload rows that fit behind this header, in a frame of at most `rows` rows."""
+        left = max(rows - self.header_rows(lead), 0)
+        return left - -(-left // (PROBE_SPACING + 1))
+
+    def is_payload(self, lead: Lead) -> np.ndarray:
+        """Which rows of the frame are payload. The probes are evenly spaced, the last at the very end."""
+        start, rows = self.header_rows(lead), self.rows(lead)
+        probes = rows - start - lead.payload_rows
+        mask = np.arange(rows) >= start
+        mask[start - 1 + np.arange(1, probes + 1) * (rows - start) // max(probes, 1)] = False
+        return mask
+
+    def known(self, lead: Lead, table: bytes) -> np.ndarray:
+        """The whole frame with everything but its data, in whose place are more known points."""
+        points = known_points(lead.number + (1 << 17), self.rows(lead), self.carriers)
+        table_start = TRAINING_ROWS + self.lead_rows(lead.doublings)
+        points[:TRAINING_ROWS] = self.training
+        points[TRAINING_ROWS:table_start] = self.lead_field(lead.doublings).points(lead.pack())
+        if table:
+            points[table_start : self.header_rows(lead)] = self.table_field(lead).points(table)
+        return points
+
+    def samples(self, rows: int) -> int:
+        """The length of a burst: the prefixer adds the last symbol's falling flank."""
+        return rows * self.waveform.symbol_len + self.waveform.flank_len

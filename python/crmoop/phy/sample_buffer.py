@@ -1,0 +1,45 @@
+"""A window onto a stream, addressed by sample count."""
+
+import numpy as np
+
+_LARGEST = 1e15  # squares of sums of samples must still fit in single precision
+
+
+def rows_of(samples: np.ndarray, count: int, length: int, step: int) -> np.ndarray:
+    """`count` stretches of contiguous `samples`, `step` apart, as the rows of a view."""
+    return np.ndarray(
+        (count, length), samples.dtype, samples.data, 0, (step * samples.itemsize, samples.itemsize)
+    )
+
+
+class SampleBuffer:
+    """Holds the samples from `forget_before`'s index to `end`. `lead_in` zeros precede sample 0."""
+
+    def __init__(self, lead_in: int = 0) -> None:
+        self.end = 0
+        self._store = np.zeros(max(2 * lead_in, 1 << 16), np.complex64)
+        self._origin = self._first = -lead_in  # the indices of store[0], and of the oldest sample kept
+
+    def append(self, samples: np.ndarray) -> None:
+        """Add samples. Those that are not finite, or absurdly large, become zeros."""
+        if self.end + len(samples) - self._origin > len(self._store):
+            kept = self.read(self._first, self.end - self._first)
+            size = max(len(self._store), 2 * (len(kept) + len(samples)))
+            self._store, self._origin = np.empty(size, np.complex64), self._first
+            self._store[: len(kept)] = kept
+        added = self._store[self.end - self._origin :][: len(samples)]
+        added[:] = samples
+        parts = added.view(np.float32)
+        if not np.abs(parts).max(initial=0) < _LARGEST:
+            parts[~(np.abs(parts) < _LARGEST)] = 0
+        self.end += len(samples)
+
+    def read(self, start: int, length: int) -> np.ndarray:
+        if not self._first <= start <= start + length <= self.end:
+            raise IndexError(
+                f"samples {start} to {start + length} are not within {self._first} to {self.end}"
+            )
+        return self._store[start - self._origin :][:length]
+
+    def forget_before(self, index: int) -> None:
+        self._first = min(max(self._first, index), self.end)
