@@ -108,6 +108,11 @@ class PrimaryUser:
         offset = self.center_freq - waveform.center_freq
         return offset - self.bandwidth / 2, offset + self.bandwidth / 2
 
+    def sampled_band(self, waveform: Waveform) -> tuple[float, float]:
+        """`band` in cycles a sample."""
+        low, high = self.band(waveform)
+        return low / waveform.samp_rate, high / waveform.samp_rate
+
     def shares(self, waveform: Waveform, model: str = "pulse") -> np.ndarray:
         """The share of each subcarrier's power that counts against this user."""
         if self.center_freq is None or self.bandwidth is None:

@@ -53,6 +53,11 @@ class Transmitter:
     def amplifier(self) -> Amplifier:
         return Amplifier(self.full_scale_power, self.amplifier_model, self.smoothness)
 
+    @property
+    def known_amplifier(self) -> Amplifier | None:
+        """The amplifier as far as the transmitter is told of it."""
+        return self.amplifier if self.amplifier_known else None
+
 
 @dataclass(frozen=True, eq=False)
 class Link:
@@ -170,3 +175,9 @@ class Scenario:
     def __post_init__(self) -> None:
         settle(self, primary_users=checked_users(self.primary_users))
         self.link.check_fits(self.waveform)
+
+    @property
+    def default_duration(self) -> float:
+        """Two seconds, or enough to see the timelines through, up to ten."""
+        edges = [edge for user in self.primary_users for span in user.on_air or () for edge in span]
+        return max([2.0, *(edge + 0.5 for edge in edges if edge <= 9.5)])

@@ -1,0 +1,144 @@
+"""A simulated radio channel: what our receiver, and each primary user's, gets of the antenna signal."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft, signal
+
+from ..model.fading import link_fading
+from ..model.primary_user import PrimaryUser
+from ..model.scenario import Link
+from ..model.user_signal import heard_density
+from ..model.waveform import Waveform
+from .estimation import phasors
+from .sample_buffer import SampleBuffer
+
+_NOISE_TAPS = 1025
+_INTERPOLATOR_REACH = 16  # taps on each side of a fractional delay
+_BLOCK_TIME = 1.5e-3
+
+
+def fading_generator(seed: int) -> np.random.Generator:
+    """The generator behind the fading of the channel with this seed."""
+    return np.random.default_rng([seed, 0])
+
+
+class Channel:
+    """Works in blocks of a fixed size, so that a seed gives one output however the input is cut up.
+
+    Within a block the impulse response moves in a straight line; a clock offset is a delay that grows
+    in the same way. Samples are in square roots of watts on both sides.
+    """
+
+    def __init__(self, waveform: Waveform, link: Link, users: Sequence[PrimaryUser], seed: int) -> None:
+        link.check_fits(waveform)
+        self._waveform, self._link = waveform, link
+        self._noise_rng, self._phase_rng = np.random.default_rng([seed, 1]), np.random.default_rng([seed, 2])
+        self.fading = link_fading(waveform, link, fading_generator(seed))
+        taps = len(self.fading.taps(0)) + (2 * _INTERPOLATOR_REACH + 4 if link.clock_offset else 0)
+        self._overlap = max(taps, _NOISE_TAPS) - 1
+        wanted = min(max(int(_BLOCK_TIME * waveform.samp_rate), 512), 7168)
+        self._size = fft.next_fast_len(self._overlap + wanted, real=True)
+        self.block_len = self._size - self._overlap
+        self._delay = round(link.delay * waveform.samp_rate) + 4  # a slow clock must not run ahead
+        self._input = SampleBuffer(lead_in=self._overlap + self._delay)
+        self._white = np.zeros(self._size, np.complex64)
+        self._white[self.block_len :] = self._gaussian(self._overlap)
+        self._ramp = ((np.arange(self.block_len) + 0.5) / self.block_len).astype(np.float32)
+        self._phase = 0.0
+        self._response: tuple[tuple[int, int], np.ndarray] | None = None
+        self.produced = 0
+        self.set_users(users)
+
+    def set_users(self, users: Sequence[PrimaryUser]) -> None:
+        """The primary users whose signals reach our receiver, each while it is `on_air`."""
+        self._users = tuple(users)
+        self._colour: tuple[tuple[PrimaryUser, ...], np.ndarray] | None = None
+
+    def feed(self, samples: np.ndarray) -> None:
+        self._input.append(samples)
+
+    @property
+    def ready(self) -> bool:
+        """Whether there is input enough for another block."""
+        return self._start(self.produced)[0] + self._size <= self._input.end
+
+    def next_block(self) -> np.ndarray:
+        start, fraction = self._start(self.produced)
+        self._input.forget_before(start)
+        spectrum = fft.fft(self._input.read(start, self._size))
+        late, late_fraction = self._start(self.produced + self.block_len)
+        responses = (
+            self._spectrum(self.produced, fraction, 0),
+            self._spectrum(self.produced + self.block_len, late_fraction, late - start - self.block_len),
+        )
+        self._white[: self._overlap] = self._white[self.block_len :]
+        self._white[self._overlap :] = self._gaussian(self.block_len)
+        noise = fft.fft(self._white) * self._noise_colour()
+        first, last = (fft.ifft(spectrum * h + noise, overwrite_x=True)[self._overlap :] for h in responses)
+        block = self._front_end(first + (last - first) * self._ramp)
+        self.produced += self.block_len
+        return block
+
+    def _start(self, produced: int) -> tuple[int, float]:
+        """Where a block's input starts, in whole samples and a fraction."""
+        whole, fraction = divmod(produced / (1 + self._link.clock_offset), 1)
+        return int(whole) - self._overlap - self._delay, fraction
+
+    def _spectrum(self, produced: int, fraction: float, slip: int) -> np.ndarray:
+        """The frequency response at one end of a block; the next block starts with it, unless it slipped."""
+        if self._response is None or self._response[0] != (produced, slip):
+            taps = self.fading.taps(produced / self._waveform.samp_rate) * np.sqrt(self._link.path_gain)
+            if self._link.clock_offset:
+                reach = _INTERPOLATOR_REACH
+                lag = np.arange(-reach - 2, reach + 3) + fraction + slip
+                taps = np.convolve(taps, np.sinc(lag) * np.cos(np.pi / 2 * np.clip(lag / reach, -1, 1)) ** 2)
+            self._response = (produced, slip), fft.fft(taps.astype(np.complex64), self._size)
+        return self._response[1]
+
+    def _noise_colour(self) -> np.ndarray:
+        """The filter that turns white noise into thermal noise plus the users now on the air."""
+        now = self.produced / self._waveform.samp_rate
+        users = tuple(user for user in self._users if user.is_on_air(now))
+        if self._colour is None or self._colour[0] != users:
+            density = heard_density(self._waveform, self._link.noise_power, users, 8 * (_NOISE_TAPS - 1))
+            taps = np.roll(fft.ifft(np.sqrt(density * self._waveform.samp_rate)), _NOISE_TAPS // 2)[
+                :_NOISE_TAPS
+            ]
+            taps *= signal.windows.kaiser(_NOISE_TAPS, 8)
+            self._colour = users, fft.fft(taps, self._size).astype(np.complex64)
+        return self._colour[1]
+
+    def _front_end(self, block: np.ndarray) -> np.ndarray:
+        """Our receiver's oscillator, its DC spur and its gain."""
+        link, rate = self._link, self._waveform.samp_rate
+        if link.carrier_offset or link.phase_noise:
+            steps = np.full(len(block), 2 * np.pi * link.carrier_offset / rate)
+            if link.phase_noise:
+                walk = self._phase_rng.standard_normal(len(block), np.float32)
+                steps += np.sqrt(2 * np.pi * link.phase_noise / rate) * walk
+            phase = self._phase + np.cumsum(steps)
+            self._phase = phase[-1] % (2 * np.pi)
+            block *= phasors(phase - 2 * np.pi * np.rint(phase / (2 * np.pi)))
+        if link.dc_spur or link.gain_db:
+            block = (block + np.float32(np.sqrt(link.dc_spur))) * np.float32(10 ** (link.gain_db / 20))
+        return block
+
+    def _gaussian(self, count: int) -> np.ndarray:
+        return (self._noise_rng.standard_normal(2 * count, np.float32) * np.float32(0.5**0.5)).view(
+            np.complex64
+        )
+
+
+def gains_to_users(users: Sequence[PrimaryUser], seed: int) -> np.ndarray:
+    """The amplitude gain to each user's receiver: its path loss, and one draw of its fading.
+
+    A user known by path loss alone does not fade; one known in `full` has the gain that it reported.
+    """
+    draws = np.random.default_rng([seed, 3]).uniform(size=len(users))
+    return np.sqrt(
+        [
+            user.path_gain * user.fading_quantile(draw) if user.csi == "statistics" else user.coupling
+            for user, draw in zip(users, draws, strict=True)
+        ]
+    )
