@@ -16,7 +16,19 @@ _MODULES = {
     "PrimaryUser": "model.primary_user",
     "Waveform": "model.waveform",
     "leakage": "model.leakage",
+    "Link": "model.scenario",
     "load_scenario": "model.scenario_file",
+    "adaptive_rx": "blocks.adaptive_rx",
+    "adaptive_tx": "blocks.adaptive_tx",
+    "burst_limiter": "blocks.burst_limiter",
+    "coexistence_channel": "blocks.coexistence_channel",
+    "energy_detector": "blocks.energy_detector",
+    "leakage_monitor": "blocks.leakage_monitor",
+    "packet_source": "blocks.packet_source",
+    "power_allocator": "blocks.power_allocator",
+    "power_amplifier": "blocks.power_amplifier",
+    "pu_source": "blocks.pu_source",
+    "subcarrier_scaler": "blocks.subcarrier_scaler",
 }
 
 __all__ = sorted(_MODULES)

@@ -1,0 +1,41 @@
+"""The adaptive receiver."""
+
+from gnuradio import gr
+
+from ..model.waveform import Waveform
+from .frame_receiver import frame_receiver
+
+
+class adaptive_rx(gr.hier_block2):
+    """Samples at any gain in; out come the `pdus` whose CRC holds, and `feedback` for `adaptive_tx`.
+
+    Each frame describes itself, so it needs nothing but the waveform. `tick` says how far into the
+    stream it has come.
+    """
+
+    def __init__(self, waveform: Waveform) -> None:
+        gr.hier_block2.__init__(
+            self, "adaptive_rx", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
+        )
+        self._receiver = frame_receiver(waveform)
+        self.connect(self, self._receiver)
+        for port in ("pdus", "feedback", "tick"):
+            self.message_port_register_hier_out(port)
+            self.msg_connect(self._receiver, port, self, port)
+
+    @property
+    def frames_received(self) -> int:
+        return self._receiver.frames
+
+    @property
+    def packets_received(self) -> int:
+        return self._receiver.packets
+
+    @property
+    def packets_damaged(self) -> int:
+        """Packets that came with a bad CRC. Those in frames that were missed altogether are not counted."""
+        return self._receiver.damaged
+
+    @property
+    def failure(self) -> BaseException | None:
+        return self._receiver.failure

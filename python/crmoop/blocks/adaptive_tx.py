@@ -1,0 +1,87 @@
+"""The adaptive transmitter."""
+
+from gnuradio import digital, fft, gr
+
+from ..model.amplifier import Amplifier
+from ..model.waveform import Waveform
+from .burst_limiter import burst_limiter
+from .framer import framer
+from .messages import LENGTH_TAG
+from .subcarrier_scaler import subcarrier_scaler
+
+
+class adaptive_tx(gr.hier_block2):
+    """PDUs of 1 to 4000 bytes in, tagged bursts out; a sample of magnitude 1 is `full_scale_power` watts.
+
+    Inputs: `pdus`; `allocation` from the allocator; `feedback` from `adaptive_rx`; `clock`.
+    Outputs: `csi` for the allocator; `ready`, after each burst, with the queue's `room`; `loading`, the
+    bits on each subcarrier; `tick`, the clock passed on.
+
+    Packets wait in a queue of `queue_len` until the receiver has been heard from. Between frames it
+    emits zeros, or with `drop_idle` nothing. `quiet_time` is a pause after each frame, for sensing.
+    After `timeout` seconds without an allocation it is silent. With `external_clock` it sends one burst
+    for each tick that the allocator has answered. `seed` fixes the first frame number, which is
+    otherwise random, so that feedback from before a restart is not mistaken for news.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        full_scale_power: float = 1.0,
+        *,
+        target_per: float = 0.005,
+        queue_len: int = 4096,
+        amplifier: Amplifier | None = None,
+        quiet_time: float = 0.0,
+        timeout: float = 0.0,
+        drop_idle: bool = False,
+        external_clock: bool = False,
+        seed: int | None = None,
+    ) -> None:
+        gr.hier_block2.__init__(
+            self, "adaptive_tx", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        )
+        size = waveform.fft_len
+        self._framer = framer(waveform, target_per, queue_len, quiet_time, timeout, external_clock, seed)
+        self._scaler = subcarrier_scaler(size, full_scale_power, LENGTH_TAG)
+        inverse_fft = fft.fft_vcc(size, False, [], True)
+        rolloff = waveform.rolloff if waveform.flank_len else 0
+        prefixer = digital.ofdm_cyclic_prefixer(size, waveform.symbol_len, rolloff, LENGTH_TAG)
+        self._limiter = burst_limiter(
+            waveform.samp_rate, full_scale_power, amplifier=amplifier, drop_idle=drop_idle
+        )
+        rows = 2 * self._framer.max_rows + 2  # a block is offered at most half its buffer
+        for block in (self._framer, self._scaler, inverse_fft):
+            block.set_min_output_buffer(0, rows)
+        prefixer.set_min_output_buffer(0, self._framer.builder.format.samples(rows))
+        self.connect(self._framer, self._scaler, inverse_fft, prefixer, self._limiter, self)
+
+        self.msg_connect(self._limiter, "sent", self._framer, "sent")
+        for port in ("pdus", "allocation", "feedback", "clock"):
+            self.message_port_register_hier_in(port)
+            self.msg_connect(self, port, self._framer, port)
+        for port in ("csi", "ready", "loading", "tick"):
+            self.message_port_register_hier_out(port)
+            self.msg_connect(self._framer, port, self, port)
+
+    @property
+    def packets_sent(self) -> int:
+        return self._framer.builder.queue.sent
+
+    @property
+    def packets_queued(self) -> int:
+        return len(self._framer.builder.queue)
+
+    @property
+    def packets_dropped(self) -> int:
+        """Packets that met a full queue."""
+        return self._framer.builder.queue.dropped
+
+    @property
+    def dropped(self) -> int:
+        """Messages that were refused, those packets included."""
+        return self._framer.dropped
+
+    @property
+    def failure(self) -> BaseException | None:
+        return self._framer.failure or self._scaler.failure or self._limiter.failure

@@ -1,0 +1,152 @@
+"""What every block here shares: no message kills it, no flood stalls it, and no fault hangs it."""
+
+import logging
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pmt
+
+from .messages import Pmt, pack, symbol
+
+logger = logging.getLogger("gnuradio.crmoop")
+
+_LOG_INTERVAL = 5.0  # seconds between complaints about one port
+_KEPT = 1024  # messages that wait on a port where newer ones make older ones useless
+_WORK_DONE = -1
+
+
+@dataclass
+class _Port:
+    take: Callable[[Pmt], None]
+    waiting: deque[Pmt]
+    newest: bool
+    complained: float = -math.inf
+
+
+class Guarded:
+    """Goes before a `gr` block class among a block's bases.
+
+    `dropped` counts bad messages, and `superseded` those that a newer one replaced. `failure` is the
+    exception that ended the block's stream, if one did.
+
+    GNU Radio empties one port's queue before it looks at the next port, the stream or a stop request.
+    So each handler call moves all the queues into ours, and `serve` takes them in the order in which
+    the ports were opened.
+    """
+
+    gateway: Any
+    dropped = 0
+    superseded = 0
+    failure: BaseException | None = None
+
+    def open_outputs(self, *names: str) -> None:
+        for name in names:
+            self.gateway.message_port_register_out(symbol(name))
+
+    def open_input(
+        self, name: str, take: Callable[[Pmt], None], newest: bool = False, lossy: bool = False
+    ) -> None:
+        """`take` gets every message, or of a backlog the `newest` good one, or if `lossy` the last ones."""
+        if "_ports" not in vars(self):
+            self._ports: dict[str, _Port] = {}
+        port = self._ports[name] = _Port(take, deque(maxlen=_KEPT if newest or lossy else None), newest)
+
+        def handler(message: Pmt) -> None:
+            port.waiting.append(message)
+            self.arrived(self._collect())
+
+        handler.__name__ = f"_handle_{name}"  # GNU Radio calls it by name
+        setattr(self, handler.__name__, handler)
+        self.gateway.message_port_register_in(symbol(name))
+        self.set_msg_handler(symbol(name), handler)  # type: ignore[attr-defined]
+
+    def publish(self, name: str, message: Any) -> None:
+        self.gateway.message_port_pub(symbol(name), pack(message))
+
+    def has_listener(self, name: str) -> bool:
+        return not pmt.is_null(self.gateway.message_subscribers(symbol(name)))
+
+    def arrived(self, backlog: int) -> None:
+        """Called on the block's thread, with the number of further messages that were queued."""
+        self.serve()
+
+    def serve(self) -> None:
+        # Counted from the last port, so that a message never overtakes one sent earlier to a port before it.
+        counts = [len(port.waiting) for port in reversed(self._ports.values())]
+        for (name, port), count in zip(self._ports.items(), reversed(counts), strict=True):
+            if count:
+                self._serve_port(name, port, [port.waiting.popleft() for _ in range(count)])
+
+    def _serve_port(self, name: str, port: _Port, messages: list[Pmt]) -> None:
+        for done, message in enumerate(reversed(messages) if port.newest else messages, 1):
+            try:
+                port.take(message)
+            except Exception as error:
+                self.drop(name, error)
+            else:
+                if port.newest:
+                    self.superseded += len(messages) - done
+                    return
+
+    def drop(self, name: str, error: Exception) -> None:
+        """Count a bad message, and complain unless this port has just done so."""
+        self.dropped += 1
+        port, now = self._ports[name], time.monotonic()
+        if now - port.complained >= _LOG_INTERVAL:
+            port.complained = now
+            self.warn(f"dropped a message on '{name}' ({self.dropped} so far): {str(error)[:300]}")
+
+    def warn(self, text: str) -> None:
+        logger.warning("%s: %s", self.gateway.name(), text)
+
+    def _collect(self) -> int:
+        total, next_message = 0, self.gateway.delete_head_nowait
+        for name, port in reversed(self._ports.items()):
+            key = symbol(name)
+            count = self.gateway.nmsgs(key)
+            if count:
+                total += count
+                if port.waiting.maxlen:
+                    self.superseded += max(len(port.waiting) + count - port.waiting.maxlen, 0)
+                port.waiting.extend([next_message(key) for _ in range(count)])
+        return total
+
+    def handle_general_work(self, *args: Any) -> int:
+        try:
+            return super().handle_general_work(*args)  # type: ignore[misc]
+        except Exception as error:
+            self.failure = error
+            self.warn(f"stopped: {error!r}")
+            return _WORK_DONE
+
+
+class Timer:
+    """A thread that calls `step` when woken, and again after as many seconds as `step` returns."""
+
+    def __init__(self, step: Callable[[], float]) -> None:
+        self._step = step
+        self._wake = threading.Event()
+        self._thread: threading.Thread | None = None
+
+    def start(self) -> None:
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def wake(self) -> None:
+        self._wake.set()
+
+    def stop(self) -> None:
+        thread, self._thread = self._thread, None
+        self._wake.set()
+        if thread is not None:
+            thread.join()
+
+    def _run(self) -> None:
+        while self._thread is threading.current_thread():
+            self._wake.wait(min(max(self._step(), 0), 60))
+            self._wake.clear()

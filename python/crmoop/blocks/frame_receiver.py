@@ -1,0 +1,38 @@
+"""The block that finds and decodes frames."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from gnuradio import gr
+
+from ..model.waveform import Waveform
+from ..phy.receiver import Receiver
+from . import messages
+from .base import Guarded
+from .viterbi import ViterbiDecoder
+
+
+class frame_receiver(Guarded, gr.sync_block):
+    """The working part of `adaptive_rx`, which describes its ports."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        gr.sync_block.__init__(self, "frame_receiver", [np.complex64], None)
+        self._waveform = waveform
+        self._receiver = Receiver(waveform, ViterbiDecoder())
+        self.frames = self.packets = self.damaged = self._samples = 0
+        self.open_outputs("pdus", "feedback", "tick")
+
+    def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
+        rate = self._waveform.samp_rate
+        for reception in self._receiver.feed(input_items[0]):
+            self.frames += 1
+            self.packets += len(reception.packets)
+            self.damaged += reception.feedback.bad
+            for packet in reception.packets:
+                self.publish("pdus", messages.packet(packet))
+            self.publish(
+                "feedback", messages.feedback(reception.feedback, self._waveform, reception.end / rate)
+            )
+        self._samples += len(input_items[0])
+        self.publish("tick", {"time": self._samples / rate})
+        return len(input_items[0])

@@ -1,0 +1,151 @@
+"""The block that turns packets into frames of unit-power subcarriers."""
+
+import math
+import secrets
+import time
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..loading.bits import CODE_RATES
+from ..model.checks import number, whole
+from ..model.waveform import Waveform
+from ..phy.builder import Frame, FrameBuilder
+from ..phy.header import FRAME_NUMBERS
+from . import messages
+from .base import Guarded
+from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
+
+_IDLE_TIME = 2e-3
+
+
+class framer(Guarded, gr.basic_block):
+    """The first block of `adaptive_tx`, which describes its arguments and ports.
+
+    It emits one burst, a frame or a stretch of zeros, for each message on `sent`. So frames do not pile
+    up in buffers, where a new limit could not reach them. Each frame carries its allocation as a tag.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        target_per: float,
+        queue_len: int,
+        quiet_time: float,
+        timeout: float,
+        external_clock: bool,
+        seed: int | None,
+    ) -> None:
+        gr.basic_block.__init__(self, "framer", None, [(np.complex64, (waveform.fft_len,))])
+        self._waveform = waveform
+        self.builder = FrameBuilder(
+            waveform,
+            number("target_per", target_per, 1e-6, 0.5),
+            whole("queue_len", queue_len, 1, 1 << 20),
+            secrets.randbelow(FRAME_NUMBERS) if seed is None else whole("seed", seed, 0) * 40503,
+        )
+        self._idle_rows = math.ceil(_IDLE_TIME / waveform.symbol_time)
+        self._quiet_rows = math.ceil(number("quiet_time", quiet_time, 0, 0.01) / waveform.symbol_time)
+        self.max_rows = max(self.builder.format.max_rows + self._quiet_rows, self._idle_rows)
+        self._timeout = number("timeout", timeout, 0) or math.inf
+        self._external_clock = external_clock
+        self._allocation: tuple[Pmt, np.ndarray, np.ndarray] | None = None
+        self._lapses = self._until = math.inf
+        self._samples = self._taken = 0
+        self._pending = np.zeros((0, waveform.fft_len), np.complex64)
+        self._may_send = self._answered = False
+
+        self.open_outputs("csi", "ready", "loading", "tick")
+        self.open_input("pdus", self._take_packet)
+        self.open_input("feedback", self._take_feedback, lossy=True)
+        self.open_input("allocation", self._take_allocation, newest=True)
+        self.open_input("sent", self._take_credit)
+        self.open_input("clock", self._take_tick, newest=True)
+
+    @property
+    def air_time(self) -> float:
+        return self._samples / self._waveform.samp_rate
+
+    def start(self) -> bool:
+        self._may_send = True
+        self._announce()
+        return True
+
+    def _take_packet(self, message: Pmt) -> None:
+        self._taken += 1
+        if not self.builder.queue.put(messages.read_packet(message)):
+            raise ValueError(f"the queue of {self.builder.queue.capacity} packets is full")
+
+    def _take_feedback(self, message: Pmt) -> None:
+        link, spread = self.builder.link, self._waveform.spread
+        if link.update(messages.read_feedback(message, self._waveform), self.air_time):
+            self.publish("csi", messages.csi(spread(link.channel), spread(link.noise)))
+
+    def _take_allocation(self, message: Pmt) -> None:
+        size, bins = self._waveform.fft_len, self._waveform.bins
+        meta, power = messages.read_allocation(message, size, 1e12)
+        given = messages.lookup(meta, "sounding")
+        sounding = power if given is None else messages.watts_of(given, size, "sounding", 1e12)
+        messages.read_bands(meta)
+        self._allocation = meta, power[bins], sounding[bins]
+        self._lapses = time.monotonic() + self._timeout
+        self._answered = messages.lookup(meta, "time") == self.air_time
+
+    def _take_credit(self, message: Pmt) -> None:
+        self._may_send = True
+
+    def _take_tick(self, message: Pmt) -> None:
+        """Passed on behind the estimates that came before it."""
+        until = messages.read_dict(message).get("until")
+        self._until = math.inf if until is None else number("until", until)
+        self.publish("tick", message)
+
+    def general_work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
+        if not len(self._pending) and self._may_send and (self._answered or not self._external_clock):
+            self._may_send = self._answered = False
+            self._pending = self._next_burst()
+            self._samples += self.builder.format.samples(len(self._pending))
+            self._tag(LENGTH_TAG, pmt.from_long(len(self._pending)))
+            self._announce()
+        count = min(len(output_items[0]), len(self._pending))
+        output_items[0][:count], self._pending = self._pending[:count], self._pending[count:]
+        return count
+
+    def _next_burst(self) -> np.ndarray:
+        if self._allocation is not None and time.monotonic() >= self._lapses:
+            self._allocation = None
+            self.warn(f"silent: no allocation has come for {self._timeout:g} s")
+        if self._allocation is not None:
+            meta, power, sounding = self._allocation
+            frame = self.builder.build(power, sounding, self.air_time, self._until)
+            if frame is not None:
+                self._describe(frame, meta)
+                burst = np.zeros((len(frame.points) + self._quiet_rows, self._waveform.fft_len), np.complex64)
+                burst[: len(frame.points), self._waveform.bins] = frame.points
+                return burst
+        return np.zeros((self._idle_rows, self._waveform.fft_len), np.complex64)
+
+    def _describe(self, frame: Frame, meta: Pmt) -> None:
+        spread = self._waveform.spread
+        meta = pmt.dict_add(meta, symbol("mean_power"), messages.pack(spread(frame.mean_power)))
+        self._tag(ALLOCATION_TAG, pmt.cons(meta, messages.pack(spread(frame.power))))
+        if frame.lead.payload_rows and self.has_listener("loading"):
+            facts = {
+                "frame": frame.lead.number,
+                "code_rate": CODE_RATES[frame.lead.code_rate],
+                "margin_db": self.builder.link.margin_db,
+            }
+            self.publish("loading", messages.pdu(facts, spread(frame.bits.astype(float))))
+
+    def _tag(self, key: str, value: Pmt) -> None:
+        self.gateway.add_item_tag(0, self.gateway.nitems_written(0), symbol(key), value)
+
+    def _announce(self) -> None:
+        queue, layout = self.builder.queue, self.builder.format
+        wanted = 3 * layout.max_rows * layout.carriers - queue.backlog  # a cell holds at most a byte
+        room = queue.capacity - len(queue)
+        self.publish(
+            "ready", {"time": self.air_time, "room": room, "wanted": max(wanted, 0), "taken": self._taken}
+        )

@@ -1,0 +1,110 @@
+"""The leakage monitor block."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from gnuradio import gr
+from scipy import fft
+
+from ..loading.registry import UserRegistry
+from ..model.checks import number, positive
+from ..model.primary_user import PrimaryUser
+from ..model.waveform import Waveform
+from ..phy.spectrum import SpectrumMeter, band_sums
+from . import messages
+from .base import Guarded
+from .messages import ALLOCATION_TAG, Pmt, symbol
+
+_BINS_PER_SUBCARRIER = 16
+
+
+class leakage_monitor(Guarded, gr.sync_block):
+    """Measures each primary user's band in the samples, and reports on `measured` every `interval`.
+
+    A sample of magnitude 1 is `full_scale_power` watts. It takes the allocator's `pu` and `cmd`
+    messages, and goes on measuring a user that has been withdrawn. It cannot see beyond half the sample
+    rate. `observer`, if set, gets each report's start, stop and spectrum (watts a bin, in FFT order).
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        primary_users: Iterable[PrimaryUser] = (),
+        full_scale_power: float = 1.0,
+        *,
+        interval: float = 0.01,
+    ) -> None:
+        gr.sync_block.__init__(self, "leakage_monitor", [np.complex64], None)
+        self._waveform, self._full_scale = waveform, positive("full_scale_power", full_scale_power)
+        self.set_primary_users(primary_users)
+        samples = number("interval", interval, 1e-4, 1) * waveform.samp_rate
+        wanted = min(
+            max(_BINS_PER_SUBCARRIER * waveform.fft_len, 2048), max(2 * samples, 4 * waveform.fft_len)
+        )
+        hops = max(round(2 * samples / wanted), 1)
+        self._meter = SpectrumMeter(
+            2 * fft.next_fast_len(max(round(samples / hops), 2 * waveform.fft_len)), hops
+        )
+        self._loadings: deque[tuple[int, np.ndarray | None]] = deque([(0, None)])  # from which sample on
+        self.observer: Callable[[float, float, np.ndarray], None] | None = None
+        self.open_outputs("measured", "tick")
+        self.open_input(
+            "pu", lambda message: self._users.update(messages.read_dict(message), time.monotonic())
+        )
+        self.open_input("cmd", self._take_command)
+
+    def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
+        self._users = UserRegistry(primary_users)
+
+    def set_center_freq(self, center_freq: float) -> None:
+        self._waveform = replace(self._waveform, center_freq=positive("freq", center_freq, 1e12))
+
+    def _take_command(self, message: Pmt) -> None:
+        command = messages.read_dict(message)
+        if "freq" in command:
+            self.set_center_freq(command["freq"])
+
+    def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
+        start, count = self.gateway.nitems_read(0), len(input_items[0])
+        for tag in self.gateway.get_tags_in_range(0, start, start + count, symbol(ALLOCATION_TAG)):
+            self._loadings.append((tag.offset, messages.read_mean_power(tag.value, self._waveform.fft_len)))
+        self._meter.feed(input_items[0])
+        while (measured := self._meter.next_spectrum()) is not None:
+            self._report(measured[0] * self._full_scale, measured[1])
+        self.publish("tick", {"time": (start + count) / self._waveform.samp_rate})
+        return count
+
+    def _report(self, spectrum: np.ndarray, active: np.ndarray) -> None:
+        rate, first = self._waveform.samp_rate, self._meter.position - len(active)
+        users = [*self._users.active.values(), *self._users.withdrawn.values()]
+        bands = [user.sampled_band(self._waveform) for user in users]
+        watts = band_sums(spectrum, bands)
+        report = {
+            "time": (self._meter.position + self._meter.lookahead) / rate,
+            "start": first / rate,
+            "stop": self._meter.position / rate,
+            "total_power": float(spectrum.sum()),
+            "duty": np.count_nonzero(active) / len(active),
+            "interference": {user.name: user.coupling * w for user, w in zip(users, watts, strict=True)},
+            "bands": np.column_stack([np.reshape(bands, (-1, 2)), watts]),
+            "power": self._meant_power(first, active),
+        }
+        if self.observer:
+            self.observer(first / rate, self._meter.position / rate, spectrum)
+        self.publish("measured", report)
+
+    def _meant_power(self, first: int, active: np.ndarray) -> np.ndarray | None:
+        """The watts on each subcarrier that the tags say were sent, averaged over the active samples."""
+        total, weight = np.zeros(self._waveform.fft_len), 0
+        while True:
+            start, power = self._loadings[0]
+            stop = self._loadings[1][0] - first if len(self._loadings) > 1 else len(active)
+            if power is not None:
+                count = np.count_nonzero(active[max(start - first, 0) : max(stop, 0)])
+                total, weight = total + count * power, weight + count
+            if stop >= len(active):
+                return total / weight if weight else None
+            self._loadings.popleft()

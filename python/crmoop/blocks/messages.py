@@ -1,0 +1,230 @@
+"""Every message format, to and from PMTs. Readers raise ValueError on anything else."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..loading.registry import USER_FIELDS
+from ..model.checks import number, whole
+from ..model.primary_user import PrimaryUser
+from ..model.waveform import Waveform
+from ..phy.adaptation import Feedback
+
+Pmt = Any
+
+#: The stream tag on the first item that an allocation applies to. Its value is the allocation's PDU.
+ALLOCATION_TAG = "allocation"
+LENGTH_TAG = "packet_len"
+
+_MAX_ENTRIES = 4096
+_MAX_VECTOR = 1 << 17
+_MAX_DEPTH = 3
+_LEAST_DUTY = 0.02  # a report on less than this holds only the edge of a burst
+_VECTORS = (
+    (pmt.is_c32vector, pmt.c32vector_elements, np.complex64),
+    (pmt.is_f64vector, pmt.f64vector_elements, np.float64),
+    (pmt.is_f32vector, pmt.f32vector_elements, np.float32),
+    (pmt.is_c64vector, pmt.c64vector_elements, np.complex128),
+)
+
+
+@lru_cache(maxsize=4096)
+def symbol(text: str) -> Pmt:
+    return pmt.intern(text)
+
+
+def pack(value: Any) -> Pmt:
+    """A Python value as a PMT. Unlike `pmt.to_pmt`, it takes NumPy scalars and keeps doubles."""
+    if isinstance(value, float | np.floating):
+        return pmt.from_double(float(value))
+    if isinstance(value, bool | np.bool_):
+        return pmt.from_bool(bool(value))
+    if isinstance(value, int | np.integer):
+        return pmt.from_long(int(value))
+    if isinstance(value, str):
+        return symbol(value)
+    if isinstance(value, np.ndarray):
+        make = pmt.init_c32vector if value.dtype.kind == "c" else pmt.init_f64vector
+        return make(value.size, value.ravel().tolist())
+    if isinstance(value, Mapping):
+        result = pmt.make_dict()
+        for key, item in value.items():
+            result = pmt.dict_add(result, symbol(key), pack(item))
+        return result
+    return pmt.PMT_NIL if value is None else value
+
+
+def unpack(value: Pmt, depth: int = 0) -> Any:
+    """A PMT as a Python value. One with no use here stays a PMT, which no later check accepts."""
+    if pmt.is_real(value):
+        return pmt.to_double(value)
+    if pmt.is_integer(value):
+        return pmt.to_long(value)
+    if pmt.is_symbol(value):
+        return pmt.symbol_to_string(value)
+    if pmt.is_bool(value):
+        return pmt.to_bool(value)
+    if pmt.is_null(value):
+        return None
+    if pmt.is_uint64(value):
+        return pmt.to_uint64(value)
+    if pmt.is_uniform_vector(value) and pmt.length(value) <= _MAX_VECTOR:
+        for matches, elements, dtype in _VECTORS:
+            if matches(value):
+                return np.array(elements(value), dtype)
+    if (
+        depth < _MAX_DEPTH
+        and (pmt.is_tuple(value) or pmt.is_vector(value))
+        and pmt.length(value) <= _MAX_ENTRIES
+    ):
+        item = pmt.tuple_ref if pmt.is_tuple(value) else pmt.vector_ref
+        return [unpack(item(value, index), depth + 1) for index in range(pmt.length(value))]
+    return value
+
+
+def read_dict(message: Pmt) -> dict[str, Any]:
+    """A dict, one (key . value) pair, or a PDU's metadata. Dicts within it stay PMTs."""
+    if pmt.is_pair(message) and not pmt.is_dict(message):
+        head, tail = pmt.car(message), pmt.cdr(message)
+        if pmt.is_symbol(head):
+            return {pmt.symbol_to_string(head): unpack(tail)}
+        if pmt.is_dict(head):
+            message = head
+    entries: dict[str, Any] = {}
+    for _ in range(_MAX_ENTRIES):
+        if pmt.is_null(message):
+            return entries
+        if not (pmt.is_pair(message) and pmt.is_pair(entry := pmt.car(message))):
+            raise ValueError("it is not a dict")
+        key, value, message = pmt.car(entry), pmt.cdr(entry), pmt.cdr(message)
+        entries.setdefault(pmt.symbol_to_string(key) if pmt.is_symbol(key) else "?", unpack(value))
+    return entries | {"...": None}
+
+
+def pdu(meta: Mapping[str, Any], vector: np.ndarray) -> Pmt:
+    return pmt.cons(pack(meta), pack(vector))
+
+
+def split_pdu(message: Pmt) -> tuple[Pmt, Pmt]:
+    """The metadata and the vector of a PDU, or of a bare vector."""
+    meta, vector = (pmt.car(message), pmt.cdr(message)) if pmt.is_pair(message) else (pmt.PMT_NIL, message)
+    if not (pmt.is_dict(meta) and pmt.is_uniform_vector(vector)):
+        raise ValueError("it is neither a PDU nor a vector")
+    return meta, vector
+
+
+def lookup(meta: Pmt, key: str) -> Any:
+    """One value of a dict, or None."""
+    return unpack(pmt.dict_ref(meta, symbol(key), pmt.PMT_NIL))
+
+
+def vector_of(value: Any, length: int, kinds: str, what: str) -> np.ndarray:
+    """`value` if it is `length` finite numbers of one of these NumPy kinds."""
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in kinds or len(value) != length:
+        raise ValueError(
+            f"{what} must be a vector of {length} {'real' if kinds == 'f' else 'complex'} numbers"
+        )
+    if not np.isfinite(value).all():
+        raise ValueError(f"{what} is not finite")
+    return value
+
+
+def watts_of(value: Any, length: int, what: str, most: float = 1e30) -> np.ndarray:
+    power = vector_of(value, length, "f", what).astype(float)
+    if power.min() < 0 or power.max() > most:
+        raise ValueError(f"{what} must be from 0 to {most:g} W")
+    return power
+
+
+def packet(data: bytes) -> Pmt:
+    return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
+
+
+def read_packet(message: Pmt) -> bytes:
+    vector = split_pdu(message)[1]
+    if not pmt.is_u8vector(vector) or pmt.length(vector) > _MAX_VECTOR:
+        raise ValueError("a packet must be a short vector of bytes")
+    return bytes(pmt.u8vector_elements(vector))
+
+
+def csi(channel: np.ndarray, noise_power: np.ndarray | None = None) -> Pmt:
+    return pdu({} if noise_power is None else {"noise_power": noise_power}, channel.astype(complex))
+
+
+def read_csi(message: Pmt, fft_len: int) -> tuple[np.ndarray, Any]:
+    """The channel, and the noise power as given, if it is."""
+    meta, vector = split_pdu(message)
+    return vector_of(unpack(vector), fft_len, "cf", "the estimate"), lookup(meta, "noise_power")
+
+
+def read_allocation(message: Pmt, fft_len: int, most: float = 1e30) -> tuple[Pmt, np.ndarray]:
+    """The metadata, still a PMT, and the watts."""
+    meta, vector = split_pdu(message)
+    return meta, watts_of(unpack(vector), fft_len, "the allocation", most)
+
+
+def read_mean_power(tag_value: Pmt, fft_len: int) -> np.ndarray | None:
+    """The mean watts on each subcarrier behind an `allocation` tag, or None if the tag is not ours."""
+    try:
+        meta, vector = split_pdu(tag_value)
+        mean = lookup(meta, "mean_power")
+        return watts_of(unpack(vector) if mean is None else mean, fft_len, "mean_power")
+    except ValueError:
+        return None
+
+
+def read_bands(meta: Pmt) -> tuple[list[tuple[float, float]], np.ndarray]:
+    """The `bands` of an allocation or a report: edges in cycles a sample, and watts for each."""
+    flat = lookup(meta, "bands")
+    if flat is None:
+        return [], np.zeros(0)
+    if not isinstance(flat, np.ndarray) or flat.dtype.kind != "f" or len(flat) % 3 or np.isnan(flat).any():
+        raise ValueError("bands must be real numbers in threes")
+    return [(low, high) for low, high, _ in flat.reshape(-1, 3).tolist()], flat[2::3]
+
+
+def user(primary_user: PrimaryUser, **more: Any) -> Pmt:
+    """Every field that protection depends on, so that it replaces what was said before."""
+    names = (name for name in USER_FIELDS if name not in ("on_air", "signal_power"))
+    return pack({name: getattr(primary_user, name) for name in names} | more)
+
+
+def feedback(report: Feedback, waveform: Waveform, time: float) -> Pmt:
+    meta = {
+        "frame": report.frame,
+        "noise_power": waveform.spread(report.noise),
+        "rows": report.rows,
+        "good": report.good,
+        "bad": report.bad,
+        "time": time,
+    }
+    return pdu(meta, waveform.spread(report.gain))
+
+
+def read_feedback(message: Pmt, waveform: Waveform) -> Feedback:
+    meta, vector = split_pdu(message)
+    gain = vector_of(unpack(vector), waveform.fft_len, "c", "the gain")[waveform.bins].astype(complex)
+    noise = watts_of(lookup(meta, "noise_power"), waveform.fft_len, "noise_power")[waveform.bins]
+    if noise.min() < 1e-60 or (np.abs(gain) ** 2 / noise).max() > 1e12:
+        raise ValueError("the signal-to-noise ratio is absurd")
+    frame, good, bad = (whole(key, lookup(meta, key), 0, 1 << 20) for key in ("frame", "good", "bad"))
+    return Feedback(frame, gain, noise, whole("rows", lookup(meta, "rows"), 1, 255), good, bad)
+
+
+def read_measured(message: Pmt, fft_len: int) -> tuple[dict[tuple[float, float], float], np.ndarray | None]:
+    """Watts while transmitting for each band, and the `power` sent."""
+    if not pmt.is_dict(message):
+        raise ValueError("it is not a dict")
+    duty, sent = number("duty", lookup(message, "duty"), 0, 1), lookup(message, "power")
+    bands, watts = read_bands(message)
+    measured = dict(zip(bands, (watts / duty).tolist(), strict=True)) if duty > _LEAST_DUTY else {}
+    return measured, None if sent is None else watts_of(sent, fft_len, "power")
+
+
+def read_time(message: Pmt) -> float:
+    """The `time` of a dict or a PDU."""
+    meta = message if pmt.is_dict(message) else split_pdu(message)[0]
+    return number("time", lookup(meta, "time"), 0)

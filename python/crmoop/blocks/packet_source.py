@@ -1,0 +1,49 @@
+"""The packet source block."""
+
+from collections.abc import Iterable
+
+from gnuradio import gr
+
+from ..model.checks import whole
+from ..model.scenario import MAX_PACKET_LEN
+from ..phy.traffic import numbered_packets
+from . import messages
+from .base import Guarded
+from .messages import Pmt
+
+_MOST_AT_ONCE = 4096
+
+
+class packet_source(Guarded, gr.basic_block):
+    """Keeps `adaptive_tx` busy without overrunning it: answers each `ready` with packets on `pdus`.
+
+    They are numbered test packets of `packet_len` bytes, or the given `packets`, after the last of
+    which `exhausted` is true. Each `ready` is passed on to `tick`, behind its packets.
+    """
+
+    def __init__(
+        self, packet_len: int = 1000, seed: int = 0, *, packets: Iterable[bytes] | None = None
+    ) -> None:
+        gr.basic_block.__init__(self, "packet_source", None, None)
+        length = whole("packet_len", packet_len, 1, MAX_PACKET_LEN)
+        self._packets = numbered_packets(length, whole("seed", seed, 0)) if packets is None else iter(packets)
+        self.exhausted = False
+        self.offered = 0
+        self.open_outputs("pdus", "tick")
+        self.open_input("ready", self._take_ready, newest=True)
+
+    def _take_ready(self, message: Pmt) -> None:
+        ready = messages.read_dict(message)
+        room, wanted, taken = (whole(key, ready.get(key), 0, 1 << 53) for key in ("room", "wanted", "taken"))
+        # Packets that were still on their way when the message left are not in its figures.
+        room = min(room, _MOST_AT_ONCE) if taken >= self.offered else 0
+        while room and wanted > 0 and not self.exhausted:
+            try:
+                packet = next(self._packets)
+            except (StopIteration, OSError) as end:
+                self.exhausted, self.failure = True, end if isinstance(end, OSError) else None
+            else:
+                self.offered += 1
+                self.publish("pdus", messages.packet(packet))
+                room, wanted = room - 1, wanted - len(packet)
+        self.publish("tick", message)

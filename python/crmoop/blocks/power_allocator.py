@@ -1,0 +1,212 @@
+"""The power allocator block."""
+
+import math
+import threading
+import time
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..loading.controller import Controller
+from ..loading.planner import Allocation, Planner
+from ..loading.solver import warm_up
+from ..model.amplifier import Amplifier
+from ..model.checks import number
+from ..model.goal import Goal
+from ..model.primary_user import PrimaryUser, checked_users
+from ..model.waveform import Waveform
+from . import messages
+from .base import Guarded, Timer
+from .messages import Pmt
+
+_POWER_RANGE = 1e3  # without an amplifier to go by, `cmd` may raise max_power this far above the first
+
+
+class power_allocator(Guarded, gr.basic_block):
+    """Turns channel estimates and primary-user information into watts for each subcarrier.
+
+    Inputs: `csi`, `pu`, `cmd`, `measured`, `clock`. Output: `allocation`.
+
+    `target_rate` (bit/s) or `circuit_power` (W) replaces `alpha` as the goal. `floor` is the least
+    watts on a carrier. `amplifier` is allowed for ahead of time. An estimate older than `csi_timeout`
+    seconds gives way to the flat allocation. `heartbeat` repeats the allocation every so many seconds,
+    for a scaler's timeout. With `wait_for_pu` it is silent until it has heard of primary users. With
+    `external_clock`, time is what the `clock` port says, and each tick is answered by one allocation.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        max_power: float,
+        alpha: float = 0.5,
+        primary_users: Iterable[PrimaryUser] = (),
+        noise_power: Any = None,
+        margin_db: float = 0.5,
+        *,
+        policy: str = "moop",
+        target_rate: float | None = None,
+        circuit_power: float | None = None,
+        floor: float = 0.0,
+        amplifier: Amplifier | None = None,
+        leakage_model: str = "pulse",
+        csi_timeout: float = 10.0,
+        heartbeat: float = 0.0,
+        wait_for_pu: bool = False,
+        external_clock: bool = False,
+    ) -> None:
+        gr.basic_block.__init__(self, "power_allocator", None, None)
+        planner = Planner(
+            waveform,
+            max_power,
+            Goal(alpha, target_rate, circuit_power),
+            primary_users,
+            margin_db=margin_db,
+            policy=policy,
+            floor=floor,
+            amplifier=amplifier,
+            leakage_model=leakage_model,
+        )
+        ceiling = max(amplifier.full_scale_power, max_power) if amplifier else _POWER_RANGE * max_power
+        self._controller = Controller(planner, noise_power, ceiling, csi_timeout, wait_for_pu)
+        self._own_users = {user.name for user in planner.model.users}
+        self._heartbeat = number("heartbeat", heartbeat, 0) or math.inf
+        self._air_time = 0.0 if external_clock else None
+        self._seq, self._published, self._alarm = -1, -math.inf, math.inf
+        self._said = Allocation(np.zeros(0))
+        self._lock = threading.RLock()
+        self._timer = Timer(self._on_timer)
+        self._shared: tuple[np.ndarray, Pmt] | None = None
+        warm_up()
+
+        self.open_outputs("allocation")
+        self.open_input("pu", lambda m: self._controller.take_user(messages.read_dict(m), self._now()))
+        self.open_input("cmd", lambda m: self._controller.take_command(messages.read_dict(m)))
+        self.open_input("measured", self._take_measured, lossy=True)
+        self.open_input("csi", self._take_csi, newest=True)
+        self.open_input("clock", self._take_tick, newest=True)
+
+    @property
+    def allocation(self) -> Allocation:
+        """The newest allocation."""
+        return self._controller.allocation
+
+    def set_alpha(self, alpha: float) -> None:
+        self._command(alpha=alpha)
+
+    def set_target_rate(self, target_rate: float) -> None:
+        self._command(target_rate=target_rate)
+
+    def set_circuit_power(self, circuit_power: float) -> None:
+        self._command(circuit_power=circuit_power)
+
+    def set_max_power(self, max_power: float) -> None:
+        self._command(max_power=max_power)
+
+    def set_center_freq(self, center_freq: float) -> None:
+        self._command(freq=center_freq)
+
+    def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
+        """Replace the users that were given as an argument. Those from messages stay."""
+        users = {user.name: asdict(user) for user in checked_users(primary_users)}
+        with self._lock:
+            for name in self._own_users - users.keys():
+                self._controller.take_user({"name": name, "active": False}, self._now())
+            for values in users.values():
+                self._controller.take_user(values, self._now())
+            self._own_users = set(users)
+        self._timer.wake()
+
+    def start(self) -> bool:
+        self._published = -math.inf
+        if self._air_time is None:
+            self._collect()  # what is already known must be in the first allocation
+            self._step()
+            self._timer.start()
+        return True
+
+    def stop(self) -> bool:
+        self._timer.stop()
+        return True
+
+    def arrived(self, backlog: int) -> None:
+        if self._air_time is not None:
+            if self._ports["clock"].waiting:
+                with self._lock:
+                    self.serve()
+        elif backlog:  # in a flood the timer's thread solves, and this one gets back to GNU Radio
+            self._timer.wake()
+        else:
+            with self._lock:
+                if self._step() < self._alarm:
+                    self._timer.wake()
+
+    def _now(self) -> float:
+        return time.monotonic() if self._air_time is None else self._air_time
+
+    def _on_timer(self) -> float:
+        with self._lock:
+            self._alarm = self._step()
+        return self._alarm - time.monotonic()
+
+    def _step(self) -> float:
+        """Serve the messages and publish if need be. Returns when it is next due."""
+        with self._lock:
+            self.serve()
+            now = self._now()
+            if self._controller.decide(now) or now - self._published >= self._heartbeat:
+                self._publish(now)
+            return min(self._controller.next_deadline(now), self._published + self._heartbeat)
+
+    def _command(self, **command: float) -> None:
+        with self._lock:
+            self._controller.take_command(command)
+        self._timer.wake()
+
+    def _take_csi(self, message: Pmt) -> None:
+        channel, noise = messages.read_csi(message, self._controller.planner.waveform.fft_len)
+        self._controller.take_csi(channel, noise, self._now())
+
+    def _take_measured(self, message: Pmt) -> None:
+        bands, sent = messages.read_measured(message, self._controller.planner.waveform.fft_len)
+        self._controller.take_measurement(bands, sent)
+
+    def _take_tick(self, message: Pmt) -> None:
+        if self._air_time is None:
+            raise ValueError("this allocator keeps its own time")
+        self._air_time = max(self._air_time, messages.read_time(message))
+        self._controller.decide(self._air_time)
+        self._publish(self._air_time)
+
+    def _publish(self, now: float) -> None:
+        controller, allocation = self._controller, self._controller.allocation
+        self._explain(allocation)
+        self._seq, self._published = self._seq + 1, now
+        if self._shared is None or self._shared[0] is not controller.sounding:
+            self._shared = controller.sounding, messages.pack(controller.sounding)
+        meta = {
+            "seq": self._seq,
+            "rate": allocation.rate,
+            "total_power": allocation.total_power,
+            "interference": allocation.interference,
+            "alpha": allocation.alpha,
+            "sounding": self._shared[1],
+            "bands": controller.planner.model.allowances,
+        }
+        if controller.planner.goal.target_rate is not None:
+            meta["target_met"] = not (allocation.note or allocation.silent)
+        if allocation.silent:
+            meta["silent"] = allocation.silent
+        if self._air_time is not None:
+            meta["time"] = now
+        self.publish("allocation", messages.pdu(meta, allocation.power))
+
+    def _explain(self, allocation: Allocation) -> None:
+        """Say why once, not for every allocation."""
+        if allocation.silent != self._said.silent:
+            self.warn(f"silent: {allocation.silent}" if allocation.silent else "transmitting again")
+        if allocation.note and not self._said.note:
+            self.warn(allocation.note)
+        self._said = allocation
