@@ -1,0 +1,122 @@
+"""`gr-crmoop loopback`."""
+
+import json
+import math
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..model import units
+from ..model.bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO
+from .interpreter import require_gnuradio
+from .main import INTERRUPTED
+from .options import Quantity, chosen_scenario, json_option, loading_options
+from .running import StatusLine, ending_on_signal, stdout_to_stderr
+from .tables import print_facts, print_users, scaled
+from .transfer import Transfer, describe, for_a_file
+
+if TYPE_CHECKING:
+    from ..flowgraphs.loopback import Loopback
+
+_INCOMPLETE = 1
+_PLOT_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
+
+
+@click.command(epilog=f"Bundled scenarios: {', '.join(BUNDLED_SCENARIOS)}.")
+@click.argument("name", metavar="[SCENARIO]", default=DEFAULT_SCENARIO)
+@click.option(
+    "--duration",
+    type=Quantity("seconds", units.TIME),
+    help="Air time.  [default: 2 s, or the timeline's or the file's length]",
+)
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, show_default=True, help="The same seed gives the same run."
+)
+@loading_options
+@click.option(
+    "--record", metavar="PREFIX", help="Write the antenna signal to PREFIX.sigmf-data and PREFIX.sigmf-meta."
+)
+@click.option("--plot", metavar="FILE", help="Draw the spectrum, the limits, the channel and the allocation.")
+@click.option("--send", metavar="FILE", help="Carry this file instead of test packets.")
+@click.option("--receive", metavar="FILE", help="Write what arrives of it here.")
+@json_option
+def loopback(
+    name: str,
+    duration: float | None,
+    seed: int,
+    policy: str,
+    alpha: float | None,
+    settings: tuple[str, ...],
+    record: str | None,
+    plot: str | None,
+    send: str | None,
+    receive: str | None,
+    as_json: bool,
+) -> None:
+    """Run SCENARIO through a transmitter, a simulated channel and a receiver."""
+    require_gnuradio()
+    scenario = chosen_scenario(name, alpha, settings)
+    if receive is not None and send is None:
+        raise ValueError("--receive needs --send")
+    if plot is not None:
+        _check_plot(Path(plot))
+    with stdout_to_stderr(), ExitStack() as files:
+        from ..flowgraphs.loopback import Loopback
+
+        transfer = None if send is None else Transfer(files, send, receive, scenario.transmitter.packet_len)
+        if transfer is None:
+            run = Loopback(scenario, duration, seed, policy, record)
+        else:
+            run = Loopback(
+                for_a_file(scenario), duration, seed, policy, record, transfer.packets, transfer.deliver
+            )
+            transfer.open_target()
+        status = StatusLine()
+        files.callback(status.close)
+        with ending_on_signal(run.interrupt) as signals:
+            result = run.run(lambda running: _show_progress(status, running))
+        summary = result.summary() | ({"file": transfer.finish()} if transfer else {})
+
+    if as_json:
+        click.echo(json.dumps(summary, indent=2))
+    else:
+        _print_summary(summary)
+    if plot is not None:
+        from ..flowgraphs.loopback_plot import save_plot
+
+        save_plot(result, plot)
+    if signals or (transfer and summary["file"]["missing_ranges"]):
+        raise click.exceptions.Exit(INTERRUPTED if signals else _INCOMPLETE)
+
+
+def _check_plot(path: Path) -> None:
+    """Before the run, so that a slip of the pen does not cost it."""
+    if path.suffix.lower() not in _PLOT_FORMATS:
+        raise ValueError(f"--plot {path}: the name must end in one of {', '.join(_PLOT_FORMATS)}")
+    if path.is_dir() or not path.parent.is_dir():
+        raise ValueError(f"--plot {path}: {'is a folder' if path.is_dir() else 'its folder does not exist'}")
+
+
+def _show_progress(status: StatusLine, run: "Loopback") -> None:
+    end = run.tally.end
+    now, total = min(run.air_time, end), f" of {end:g}" if math.isfinite(end) else ""
+    text = f"{now:.2f}{total} s of air time, {run.chain.tx.packets_sent} packets sent"
+    status.show(text, int(4 * now / end if total else now))
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    sent, received = summary["packets_sent"], summary["packets_received"]
+    facts = {
+        "scenario": "{scenario} ({policy}, alpha {alpha:.3g}, seed {seed})".format(**summary),
+        "air time": "{duration_s:.3g} s, simulated in {wall_s:.3g} s".format(**summary),
+        "power": scaled(summary["tx_power_w"], "W"),
+        "Shannon rate": scaled(summary["shannon_bps"], "bit/s"),
+        "goodput": f"{scaled(summary['goodput_bps'], 'bit/s')}, {scaled(summary['bits_per_joule'], 'bit/J')}",
+        "packets": f"{received} of {sent} arrived" + (f" ({1 - received / sent:.1%} lost)" if sent else ""),
+    }
+    if "file" in summary:
+        facts["file"] = describe(summary["file"])
+    print_facts(facts)
+    print_users(summary["primary_users"])

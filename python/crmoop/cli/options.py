@@ -1,0 +1,67 @@
+"""Options that several commands take."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from ..model import units
+from ..model.goal import POLICIES, Goal
+from ..model.scenario import Scenario
+from ..model.scenario_file import load_scenario
+
+
+class Quantity(click.ParamType):
+    """A number with an optional unit, such as `500ms` or `-10dBm`."""
+
+    def __init__(self, name: str, kind: units.Kind) -> None:
+        self.name, self._kind = name, kind
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            return units.quantity(value, self._kind)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
+)
+
+
+def loading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """--policy, --alpha and --set. Pass the last two to `chosen_scenario`."""
+    for option in (
+        click.option(
+            "--set",
+            "settings",
+            multiple=True,
+            metavar="KEY=VALUE",
+            help="Change a scenario key, as in link.doppler=2Hz.",
+        ),
+        click.option(
+            "--alpha",
+            type=float,
+            help="The weight on power, from 0 (most rate) to 1. Replaces the scenario's goal.",
+        ),
+        click.option(
+            "--policy",
+            type=click.Choice(POLICIES),
+            default="moop",
+            show_default=True,
+            help="How to share out the power.",
+        ),
+    ):
+        command = option(command)
+    return command
+
+
+def chosen_scenario(name: str, alpha: float | None, settings: tuple[str, ...]) -> Scenario:
+    for setting in settings:
+        if "=" not in setting:
+            raise ValueError(f"--set {setting}: write KEY=VALUE")
+    scenario = load_scenario(name, dict(setting.split("=", 1) for setting in settings))
+    if alpha is None:
+        return scenario
+    return replace(scenario, transmitter=replace(scenario.transmitter, goal=Goal(alpha)))

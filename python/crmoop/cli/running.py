@@ -1,0 +1,62 @@
+"""What the commands that run a flowgraph share."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import click
+
+
+@contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """GNU Radio and UHD log to standard output from C++; ours is for the result alone."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@contextmanager
+def ending_on_signal(end: Callable[[], None]) -> Iterator[list[int]]:
+    """Ctrl-C or SIGTERM calls `end`, and joins the list. A second one raises KeyboardInterrupt."""
+    caught: list[int] = []
+
+    def handler(number: int, frame: object) -> None:
+        if caught:
+            raise KeyboardInterrupt
+        caught.append(number)
+        end()
+
+    previous = {number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield caught
+    finally:
+        for number, before in previous.items():
+            signal.signal(number, before)
+
+
+class StatusLine:
+    """Progress on standard error: rewritten in place on a terminal, or else a line for each new `stage`."""
+
+    def __init__(self) -> None:
+        self._stage = -1
+        self._width = 0
+
+    def show(self, text: str, stage: int) -> None:
+        if sys.stderr.isatty():
+            click.echo(f"\r{text:{self._width}}", err=True, nl=False)
+            self._width = len(text)
+        elif stage != self._stage:
+            click.echo(text, err=True)
+        self._stage = stage
+
+    def close(self) -> None:
+        if self._width:
+            click.echo(f"\r{'':{self._width}}\r", err=True, nl=False)

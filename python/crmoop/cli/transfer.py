@@ -1,0 +1,62 @@
+"""Carrying a user's file over the link."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import IO, Any
+
+from ..model.scenario import Scenario
+from ..phy.traffic import FILE_HEADER_LEN, FileAssembler, file_packets
+
+_FILE_PER = 1e-5  # nothing is sent twice, so a file trades about a tenth of the rate for fewer holes
+_RANGES_SHOWN = 8
+
+
+def for_a_file(scenario: Scenario) -> Scenario:
+    ours = scenario.transmitter
+    return replace(scenario, transmitter=replace(ours, target_per=min(ours.target_per, _FILE_PER)))
+
+
+class Transfer:
+    """The file at `send` as packets, put together again at `receive`. `files` closes what is opened."""
+
+    def __init__(self, files: ExitStack, send: str, receive: str | None, packet_len: int) -> None:
+        source: IO[bytes] = files.enter_context(open(send, "rb"))  # noqa: SIM115
+        if receive is not None and os.path.exists(receive) and os.path.samefile(send, receive):
+            raise ValueError(f"--receive would overwrite {send}, the file being sent")
+        if not source.seekable():
+            pipe, source = source, files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            shutil.copyfileobj(pipe, source)
+        self._step = max(packet_len - FILE_HEADER_LEN, 1)
+        self._size = source.seek(0, os.SEEK_END)
+        self.packets: Iterator[bytes] = file_packets(source, packet_len)
+        self._files, self._receive = files, receive
+
+    def open_target(self) -> None:
+        """Not before everything else is known to be in order, since this empties the file."""
+        path = self._receive
+        target: IO[bytes] = tempfile.TemporaryFile() if path is None else open(path, "wb")  # noqa: SIM115
+        self._assembler = FileAssembler(self._files.enter_context(target), self._size)
+
+    def deliver(self, packet: bytes) -> None:
+        self._assembler.take(packet)
+
+    def finish(self) -> dict[str, Any]:
+        gaps = self._assembler.finish()
+        return {
+            "bytes": self._size,
+            "missing_packets": sum(-(-(stop - start) // self._step) for start, stop in gaps),
+            "missing_ranges": gaps,
+        }
+
+
+def describe(report: dict[str, Any]) -> str:
+    gaps = report["missing_ranges"]
+    if not gaps:
+        return f"all {report['bytes']} bytes arrived; no packets are missing"
+    shown = ", ".join(f"{start}-{stop - 1}" for start, stop in gaps[:_RANGES_SHOWN])
+    more = f" and {len(gaps) - _RANGES_SHOWN} more ranges" if len(gaps) > _RANGES_SHOWN else ""
+    return f"{report['missing_packets']} packets are missing; zeros stand at bytes {shown}{more}"

@@ -1,0 +1,271 @@
+"""The whole link in one flowgraph, with no hardware. Time is the sample count."""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..blocks import messages
+from ..blocks.adaptive_rx import adaptive_rx
+from ..blocks.air_clock import Route, air_clock
+from ..blocks.coexistence_channel import coexistence_channel
+from ..blocks.energy_detector import energy_detector
+from ..blocks.leakage_monitor import leakage_monitor
+from ..blocks.message_sink import message_sink
+from ..blocks.power_amplifier import power_amplifier
+from ..blocks.sigmf_recorder import sigmf_recorder
+from ..model.checks import positive, whole
+from ..model.fading import link_fading
+from ..model.scenario import Link, Scenario
+from ..phy.channel import fading_generator
+from ..phy.traffic import DeliveryCheck, numbered_packets
+from .tally import Tally
+from .transmitter import TransmitterChain
+
+_BUFFER = 1 << 16  # samples; the air clock, not the buffers, bounds the loop's delay
+_MONITOR_LAG = 0.01
+_SELF_LOSS_DB = 40.0  # from our antenna to the detector's
+_PATIENCE = 5.0  # seconds of air time for which finite traffic may stand still
+
+
+@dataclass(frozen=True)
+class LoopbackResult:
+    scenario: Scenario
+    policy: str
+    seed: int
+    wall_time: float
+    tally: Tally
+    packets_sent: int
+    delivered: DeliveryCheck
+
+    def summary(self) -> dict[str, Any]:
+        """What `gr-crmoop loopback --json` prints."""
+        tally, goodput = self.tally, 8 * self.delivered.bytes / self.tally.end
+        users = {
+            entry.user.name: {
+                "limit_w": entry.user.limit,
+                "predicted_w": entry.predicted.value,
+                "measured_w": entry.measured.value,
+                "worst_100ms_w": entry.worst,
+            }
+            for entry in tally.users
+        }
+        return {
+            "scenario": self.scenario.name,
+            "policy": self.policy,
+            "seed": self.seed,
+            "alpha": tally.alpha.value,
+            "duration_s": tally.end,
+            "wall_s": self.wall_time,
+            "tx_power_w": tally.power.value,
+            "shannon_bps": tally.shannon.value,
+            "packets_sent": self.packets_sent,
+            "packets_received": self.delivered.packets,
+            "packets_wrong": self.delivered.wrong,
+            "goodput_bps": goodput,
+            "bits_per_joule": goodput / tally.power.value if tally.power.value else 0.0,
+            "primary_users": users,
+        }
+
+
+class Loopback:
+    """Sends `packets` (endless test packets by default) for `duration` seconds, or until they run out.
+
+    `deliver` gets each received packet. `record` is the prefix of a SigMF recording of the antenna.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        duration: float | None = None,
+        seed: int = 0,
+        policy: str = "moop",
+        record: str | os.PathLike[str] | None = None,
+        packets: Iterator[bytes] | None = None,
+        deliver: Callable[[bytes], None] | None = None,
+    ) -> None:
+        self._scenario, self._seed, self._policy = scenario, whole("seed", seed, 0, 1 << 53), policy
+        waveform, link, users = scenario.waveform, scenario.link, scenario.primary_users
+        self._open_ended = duration is None and packets is not None
+        self._finished, self._interrupted = threading.Event(), False
+        self._delivered, self._deliver = DeliveryCheck(), deliver
+        self._progress = (0, 0.0)  # packets sent, and when that last changed
+        self.air_time = 0.0
+        self.tally = Tally(scenario, link_fading(waveform, link, fading_generator(self._seed)))
+
+        self.graph = graph = gr.top_block("loopback")
+        sensed = tuple(user for user in users if scenario.sensing and user.on_air is not None)
+        self.chain = TransmitterChain(
+            graph,
+            scenario,
+            self._delivered.watch(packets or numbered_packets(scenario.transmitter.packet_len, self._seed)),
+            policy=policy,
+            sensed=sensed,
+            external_clock=True,
+            quiet_time=scenario.sensing.quiet_time if scenario.sensing and sensed else 0.0,
+            seed=self._seed,
+        )
+        self.amplifier = power_amplifier(scenario.transmitter.amplifier)
+        self._channel = coexistence_channel(waveform, link, users, self._seed)
+        self._rx = adaptive_rx(waveform)
+        self._monitor = leakage_monitor(waveform, users)
+        self._monitor.observer = self.tally.add_spectrum
+        self._sink = message_sink(pdus=self._take_packet, allocation=self._take_allocation)
+        for block in (self.amplifier, self._channel):
+            block.set_min_output_buffer(0, _BUFFER)
+        graph.connect(self.chain.tx, self.amplifier, self._channel, self._rx)
+        graph.connect(self.amplifier, self._monitor)
+        graph.msg_connect(self._rx, "pdus", self._sink, "pdus")
+        graph.msg_connect(self.chain.allocator, "allocation", self._sink, "allocation")
+        self._watched: list[Any] = [
+            self.chain,
+            self.amplifier,
+            self._channel,
+            self._rx,
+            self._monitor,
+            self._sink,
+        ]
+        self._close_loop(sensed)
+
+        self._recorder = None
+        end = math.inf if self._open_ended else scenario.default_duration if duration is None else duration
+        if not self._open_ended:
+            positive("duration", end, 1e6)
+        if record is not None:
+            about = f"Simulated antenna signal of the scenario '{scenario.name}'; |x|^2 is in watts."
+            self._recorder = sigmf_recorder(record, waveform, about)
+            graph.connect(self.amplifier, self._recorder)
+            self._watched.append(self._recorder)
+        self._end_at(end)
+
+    def _close_loop(self, sensed: tuple[Any, ...]) -> None:
+        """Every message that goes back to the transmitter passes through the air clock."""
+        scenario, link, rate = self._scenario, self._scenario.link, self._scenario.waveform.samp_rate
+        rng = np.random.default_rng([self._seed, 4])
+
+        def feedback_delays() -> list[float]:
+            copies = (rng.uniform() >= link.feedback_loss) * (1 + (rng.uniform() < link.feedback_repeat))
+            return rng.uniform(0, link.feedback_jitter, copies).tolist()
+
+        held_back = (self._channel.channel.block_len + 8) / rate
+        lag = max(link.feedback_delay, held_back)
+        ways = {
+            "feedback": (self._rx, self.chain.tx, Route(lag, 1 + link.clock_offset, feedback_delays)),
+            "measured": (self._monitor, self.chain.allocator, Route(_MONITOR_LAG)),
+        }
+        if sensed and scenario.sensing:
+            # The detector stands beside the transmitter, with an antenna of its own.
+            near = coexistence_channel(
+                scenario.waveform,
+                Link(_SELF_LOSS_DB, link.noise_power),
+                scenario.primary_users,
+                self._seed + 1,
+            )
+            spare = scenario.sensing.quiet_time / scenario.waveform.symbol_time
+            detector = energy_detector(
+                scenario.waveform,
+                sensed,
+                link.noise_power,
+                scenario.sensing.false_alarm,
+                dwell=max(int(spare) - 3, 1),
+                hold=scenario.sensing.hold,
+                own_signal=True,
+            )
+            self.graph.connect(self.amplifier, near, (detector, 0))
+            self.graph.connect(self.amplifier, (detector, 1))
+            self._watched += [near, detector]
+            ways["pu"] = (detector, self.chain.allocator, Route((near.channel.block_len + 8) / rate))
+
+        clock = air_clock({name: route for name, (_, _, route) in ways.items()}, self._pace)
+        for name, (source, target, _) in ways.items():
+            self.graph.msg_connect(source, name, clock, name)
+            self.graph.msg_connect(source, "tick", clock, f"{name}_clock")
+            self.graph.msg_connect(clock, f"{name}_due", target, name)
+        self.graph.msg_connect(self.chain.source, "tick", clock, "clock")
+        self.graph.msg_connect(clock, "tick", self.chain.users, "clock")
+        self._watched.append(clock)
+        # After the end, zeros push the last frame through the channel, the receiver and the monitor.
+        self._flush = link.delay + 0.03 + 40 * scenario.waveform.symbol_time + 2 * held_back
+
+    def run(self, progress: Callable[["Loopback"], None] | None = None) -> LoopbackResult:
+        """Run to the end, calling `progress` several times a second."""
+        started = time.perf_counter()
+        self.graph.start()
+        try:
+            while not self._finished.wait(0.1):
+                self._raise_failure()
+                if progress:
+                    progress(self)
+        finally:
+            self.graph.stop()
+            self.graph.wait()
+            if self._recorder:
+                self._recorder.close()
+        self._sink.drain()
+        self._raise_failure()
+        wall_time = time.perf_counter() - started
+        return LoopbackResult(
+            self._scenario,
+            self._policy,
+            self._seed,
+            wall_time,
+            self.tally,
+            self.chain.tx.packets_sent,
+            self._delivered,
+        )
+
+    def interrupt(self) -> None:
+        """End the run at the next frame. Safe to call from a signal handler."""
+        self._interrupted = True
+
+    def _end_at(self, end: float) -> None:
+        rate = self._scenario.waveform.samp_rate
+        samples = end if end == math.inf else max(round(end * rate), 1)
+        self.tally.end = samples / rate
+        if self._recorder:
+            self._recorder.limit = samples
+
+    def _pace(self, now: float) -> float | None:
+        tx = self.chain.tx
+        self.air_time = now
+        if tx.packets_sent != self._progress[0]:
+            self._progress = tx.packets_sent, now
+        all_sent = self.chain.source.exhausted and tx.packets_sent == self.chain.source.offered
+        stuck = now - self._progress[1] > _PATIENCE
+        if now < self.tally.end and (self._interrupted or all_sent or (self._open_ended and stuck)):
+            self._end_at(now)
+        if now > self.tally.end + self._flush + max(self._scenario.link.feedback_delay, _MONITOR_LAG):
+            self._finished.set()
+            return None
+        return self.tally.end
+
+    def _raise_failure(self) -> None:
+        for part in self._watched:
+            if part.failure is not None:
+                raise part.failure
+
+    def _take_packet(self, message: messages.Pmt) -> None:
+        packet = messages.read_packet(message)
+        self._delivered.take(packet)
+        if self._deliver:
+            self._deliver(packet)
+
+    def _take_allocation(self, message: messages.Pmt) -> None:
+        meta, power = messages.read_allocation(message, self._scenario.waveform.fft_len)
+        predicted = messages.lookup(meta, "interference")
+        predicted = {} if predicted is None else messages.read_dict(predicted)
+        self.tally.add_allocation(
+            messages.read_time(message), power, messages.lookup(meta, "alpha"), predicted
+        )
+
+
+def run_loopback(
+    scenario: Scenario, duration: float | None = None, seed: int = 0, policy: str = "moop"
+) -> LoopbackResult:
+    return Loopback(scenario, duration, seed, policy).run()

@@ -1,0 +1,123 @@
+"""The loopback's bookkeeping: what was allocated, and what the samples held."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..model.fading import Fading
+from ..model.primary_user import PrimaryUser
+from ..model.scenario import Scenario
+from ..model.user_signal import noise_and_interference
+from ..phy.spectrum import band_sums
+
+WINDOW = 0.1  # seconds over which a limit is averaged
+GRACE = 0.02  # seconds that the transmitter has to make room for a user
+
+
+class _Mean:
+    """A mean over time."""
+
+    def __init__(self) -> None:
+        self.energy = self.time = 0.0
+
+    def add(self, value: float, seconds: float) -> None:
+        self.energy += value * seconds
+        self.time += seconds
+
+    @property
+    def value(self) -> float:
+        return self.energy / self.time if self.time else 0.0
+
+
+@dataclass
+class UserTally:
+    """Watts at one primary user, over the time for which it had to be protected."""
+
+    user: PrimaryUser
+    predicted: _Mean = field(default_factory=_Mean)
+    measured: _Mean = field(default_factory=_Mean)
+    worst: float = 0.0
+    _recent: deque[float] = field(default_factory=deque)
+
+    def is_protected(self, start: float, stop: float) -> bool:
+        spans = self.user.on_air
+        return spans is None or any(on + (GRACE if on else 0) <= start and stop <= off for on, off in spans)
+
+    def add_measurement(self, watts: float, start: float, stop: float, end: float) -> None:
+        if not self.is_protected(start, min(stop, end)):
+            self._recent.clear()
+            return
+        self.measured.energy += watts * (stop - start)  # there is only silence after the end
+        self.measured.time += min(stop, end) - start
+        count = max(round(WINDOW / (stop - start)), 1)
+        self._recent.append(watts)
+        if len(self._recent) > count:
+            self._recent.popleft()
+        self.worst = max(self.worst, sum(self._recent) / count)
+
+
+@dataclass
+class Picture:
+    """For the plot: the stretch of the run with the most primary users on the air."""
+
+    users: tuple[PrimaryUser, ...] = ()
+    spectrum: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    spectra: int = 0
+    time: float = 0.0
+    gamma: np.ndarray | None = None
+    power: np.ndarray | None = None
+
+
+class Tally:
+    """Only this sees the simulator's true channel; nothing flows from here back into the link."""
+
+    def __init__(self, scenario: Scenario, fading: Fading) -> None:
+        self._scenario, self._fading = scenario, fading
+        self.end = np.inf
+        self.users = [UserTally(user) for user in scenario.primary_users]
+        self.shannon, self.power, self.alpha = _Mean(), _Mean(), _Mean()
+        self.picture = Picture()
+        self._bands = [user.sampled_band(scenario.waveform) for user in scenario.primary_users]
+        self._noise: tuple[tuple[PrimaryUser, ...], np.ndarray] | None = None
+        self._last: tuple[float, float, float, dict[str, float]] | None = None
+        self._crowd = -1
+
+    def add_allocation(
+        self, time: float, power: np.ndarray, alpha: float, predicted: dict[str, float]
+    ) -> None:
+        """An allocation that holds from `time` until the next one."""
+        if self._last is not None and self._last[0] < self.end:
+            start, rate, last_alpha, last_predicted = self._last
+            stop = min(time, self.end)
+            self.shannon.add(rate, stop - start)
+            self.alpha.add(last_alpha, stop - start)
+            for entry in self.users:
+                if entry.user.name in last_predicted and entry.is_protected(start, stop):
+                    entry.predicted.add(last_predicted[entry.user.name], stop - start)
+        waveform, link = self._scenario.waveform, self._scenario.link
+        on_air = tuple(user for user in self._scenario.primary_users if user.is_on_air(time))
+        if self._noise is None or self._noise[0] != on_air:
+            self._noise = on_air, noise_and_interference(waveform, link.noise_power, on_air)[waveform.bins]
+        gamma = link.path_gain * np.abs(self._fading.response(time)) ** 2 / self._noise[1]
+        rate = float(np.log2(1 + gamma * power[waveform.bins]).sum()) / waveform.symbol_time
+        self._last = time, rate, alpha, predicted
+        if len(on_air) >= self._crowd and time < self.end:
+            self._crowd = len(on_air)
+            self.picture.time, self.picture.gamma, self.picture.power = time, gamma, power[waveform.bins]
+
+    def add_spectrum(self, start: float, stop: float, spectrum: np.ndarray) -> None:
+        """The measured watts in each bin, from `start` to `stop`."""
+        if start >= self.end:
+            return
+        self.power.energy += float(spectrum.sum()) * (stop - start)
+        self.power.time += min(stop, self.end) - start
+        for entry, watts in zip(self.users, band_sums(spectrum, self._bands).tolist(), strict=True):
+            entry.add_measurement(watts * entry.user.coupling, start, stop, self.end)
+        picture = self.picture
+        users = tuple(entry.user for entry in self.users if entry.is_protected(start, min(stop, self.end)))
+        if len(users) > len(picture.users) or not picture.spectra:
+            picture.users, picture.spectrum, picture.spectra = users, np.zeros(len(spectrum)), 0
+        if users == picture.users:
+            picture.spectra += 1
+            picture.spectrum += (spectrum - picture.spectrum) / picture.spectra

@@ -1,0 +1,76 @@
+"""A scenario's transmitter and allocator, joined: the same in the loopback and on a radio."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from gnuradio import gr
+
+from ..blocks.adaptive_tx import adaptive_tx
+from ..blocks.packet_source import packet_source
+from ..blocks.power_allocator import power_allocator
+from ..blocks.pu_source import pu_source
+from ..model.primary_user import PrimaryUser
+from ..model.scenario import Scenario
+
+_CSI_TIMEOUT = 1.0
+_HEARTBEAT = 0.1  # on the wall clock, three missed in a row silence the transmitter
+
+
+class TransmitterChain:
+    """Packet source, primary-user source, allocator and `adaptive_tx`, connected inside `graph`.
+
+    The caller connects `tx`'s samples and `feedback`, and a monitor to `allocator`. The `sensed` users
+    are protected until a message withdraws them. `tx_options` go to `adaptive_tx`.
+    """
+
+    def __init__(
+        self,
+        graph: gr.top_block,
+        scenario: Scenario,
+        packets: Iterable[bytes],
+        *,
+        policy: str = "moop",
+        sensed: tuple[PrimaryUser, ...] = (),
+        external_clock: bool = False,
+        **tx_options: Any,
+    ) -> None:
+        ours = scenario.transmitter
+        told = [user for user in scenario.primary_users if user not in sensed]
+        self.source = packet_source(packets=packets)
+        self.users = pu_source(told, external_clock=external_clock)
+        self.allocator = power_allocator(
+            scenario.waveform,
+            ours.max_power,
+            ours.goal.alpha,
+            scenario.primary_users,
+            margin_db=ours.margin_db,
+            policy=policy,
+            target_rate=ours.goal.target_rate,
+            circuit_power=ours.goal.circuit_power,
+            amplifier=ours.known_amplifier,
+            leakage_model=ours.leakage_model,
+            csi_timeout=_CSI_TIMEOUT,
+            heartbeat=_HEARTBEAT,
+            external_clock=external_clock,
+        )
+        self.tx = adaptive_tx(
+            scenario.waveform,
+            ours.full_scale_power,
+            target_per=ours.target_per,
+            amplifier=ours.known_amplifier,
+            timeout=0 if external_clock else 3 * _HEARTBEAT,
+            external_clock=external_clock,
+            **tx_options,
+        )
+        graph.msg_connect(self.tx, "ready", self.source, "ready")
+        graph.msg_connect(self.source, "pdus", self.tx, "pdus")
+        graph.msg_connect(self.users, "pu", self.allocator, "pu")
+        graph.msg_connect(self.tx, "csi", self.allocator, "csi")
+        graph.msg_connect(self.allocator, "allocation", self.tx, "allocation")
+        if external_clock:  # a tick passes each block behind that block's messages
+            graph.msg_connect(self.users, "tick", self.tx, "clock")
+            graph.msg_connect(self.tx, "tick", self.allocator, "clock")
+
+    @property
+    def failure(self) -> BaseException | None:
+        return self.source.failure or self.tx.failure
