@@ -11,6 +11,7 @@ from ..blocks.power_allocator import power_allocator
 from ..blocks.pu_source import pu_source
 from ..model.primary_user import PrimaryUser
 from ..model.scenario import Scenario
+from ..model.user_file import load_users
 
 _CSI_TIMEOUT = 1.0
 _HEARTBEAT = 0.1  # on the wall clock, three missed in a row silence the transmitter
@@ -20,7 +21,9 @@ class TransmitterChain:
     """Packet source, primary-user source, allocator and `adaptive_tx`, connected inside `graph`.
 
     The caller connects `tx`'s samples and `feedback`, and a monitor to `allocator`. The `sensed` users
-    are protected until a message withdraws them. `tx_options` go to `adaptive_tx`.
+    are protected until a message withdraws them. `users_path` names a table of further users, which is
+    followed as it changes. `primary_users` are all those known at the start. `tx_options` go to
+    `adaptive_tx`.
     """
 
     def __init__(
@@ -31,18 +34,23 @@ class TransmitterChain:
         *,
         policy: str = "moop",
         sensed: tuple[PrimaryUser, ...] = (),
+        users_path: str = "",
         external_clock: bool = False,
         **tx_options: Any,
     ) -> None:
         ours = scenario.transmitter
         told = [user for user in scenario.primary_users if user not in sensed]
         self.source = packet_source(packets=packets)
-        self.users = pu_source(told, external_clock=external_clock)
+        center_freq = scenario.waveform.center_freq
+        self.users = pu_source(told, users_path, center_freq, external_clock=external_clock)
+        # The table's users are read here too, since the first allocation may come before their messages.
+        listed = load_users(users_path, center_freq) if users_path else ()
+        self.primary_users = scenario.primary_users + listed
         self.allocator = power_allocator(
             scenario.waveform,
             ours.max_power,
             ours.goal.alpha,
-            scenario.primary_users,
+            self.primary_users,
             margin_db=ours.margin_db,
             policy=policy,
             target_rate=ours.goal.target_rate,

@@ -1,0 +1,71 @@
+"""What the `usrp` commands tell a person, while they run and at the end."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from .tables import print_facts, print_users, scaled
+from .transfer import describe
+
+if TYPE_CHECKING:
+    from ..flowgraphs.usrp_rx import UsrpReceiver
+    from ..flowgraphs.usrp_tx import UsrpTransmitter
+
+_CALIBRATIONS = {"user": "as given", "uhd": "by UHD's calibration"}
+
+
+def transmission_status(end: "UsrpTransmitter") -> str:
+    state = f"{end.chain.tx.packets_sent} packets sent" if end.feedback.received else "no feedback yet"
+    silent = ", silent" if end.chain.allocator.allocation.silent else ""
+    return f"{state}, {end.tally.underflows} underflows{silent}"
+
+
+def reception_status(end: "UsrpReceiver") -> str:
+    state = f"{end.count.packets} packets received" if end.rx.frames_received else "no frame yet"
+    return f"{state}, {end.meter.overflows} overflows, {_level(end.meter.peak_db, end.meter.clipped)}"
+
+
+def print_transmission(summary: dict[str, Any]) -> None:
+    full_scale = 10 * math.log10(summary["full_scale_power_w"]) + 30
+    power, most = scaled(summary["tx_power_w"], "W"), scaled(summary["max_power_w"], "W")
+    facts = {
+        "scenario": "{scenario} ({policy})".format(**summary),
+        "radio": _radio(summary),
+        "full scale": f"{full_scale:.1f} dBm, {_CALIBRATIONS[summary['calibration']]}",
+        "time": "{duration_s:.1f} s, {on_air_s:.1f} s of it on the air".format(**summary),
+        "power": f"{power} in bursts, of at most {most}",
+        "level": _level(summary["peak_dbfs"], summary["clipped_samples"]),
+        "stream": "{underflows} underflows, {sequence_errors} sequence errors".format(**summary),
+        "feedback": "{feedback_received} messages, and {feedback_dropped} dropped".format(**summary),
+        "packets": "{packets_sent} sent".format(**summary),
+    }
+    if "file" in summary:
+        facts["file"] = "sent" if summary["file"]["sent"] else "not sent to its end"
+    print_facts(facts)
+    print_users(summary["primary_users"])
+
+
+def print_reception(summary: dict[str, Any]) -> None:
+    facts = {
+        "radio": _radio(summary),
+        "time": "{duration_s:.1f} s".format(**summary),
+        "level": _level(summary["peak_dbfs"], summary["clipped_samples"]),
+        "stream": "{overflows} overflows, {lost_samples} samples lost".format(**summary),
+        "packets": "{packets_received} in {frames_received} frames".format(**summary),
+        "goodput": scaled(summary["goodput_bps"], "bit/s"),
+    }
+    if "file" not in summary:
+        facts["packets"] += ", {packets_missing} missing".format(**summary)
+    else:
+        facts["file"] = "none of it came" if summary["file"]["bytes"] is None else describe(summary["file"])
+    print_facts(facts)
+
+
+def _radio(summary: dict[str, Any]) -> str:
+    tuning = f"{summary['center_freq_hz'] / 1e6:.10g} MHz, {summary['samp_rate_hz'] / 1e6:.7g} MS/s"
+    return tuning + ", gain {gain_db:g} dB, {antenna}, {clock_source} clock".format(**summary)
+
+
+def _level(peak_db: float | None, clipped: int) -> str:
+    if peak_db is None:
+        return "silence"
+    return f"peak {peak_db:.1f} dBFS" + (f", {clipped} samples clipped" if clipped else "")

@@ -1,0 +1,85 @@
+"""The receiver on a USRP."""
+
+from typing import Any
+
+from gnuradio import zeromq
+
+from ..blocks import messages
+from ..blocks.adaptive_rx import adaptive_rx
+from ..blocks.message_sink import message_sink
+from ..blocks.radio_meter import radio_meter
+from ..blocks.subscriber import tcp_endpoint
+from .usrp_radio import Radio
+from .usrp_run import RadioRun
+from .usrp_traffic import IncomingFile, PacketCount
+
+_BUFFER_TIME = 0.05  # seconds of samples that may wait while the receiver is busy
+_FILE_PATIENCE = 5.0  # seconds without a frame, after which the rest of a file is given up
+
+
+class UsrpReceiver(RadioRun):
+    """Receives through `radio`, and publishes feedback at the address `feedback`.
+
+    If `file` is set before the run, it gets what is not a test packet, and the run ends when it does.
+    """
+
+    def __init__(self, radio: Radio, feedback: str) -> None:
+        super().__init__("usrp_rx", radio)
+        graph, waveform = self.graph, radio.waveform
+        host, port = tcp_endpoint(feedback)
+        address = f"tcp://{host}:{port}"
+        try:
+            # PUB never waits for its peer. PUSH does, and would hang stop() while no transmitter runs.
+            self._publisher = zeromq.pub_msg_sink(address, 100, True)
+        except RuntimeError as error:
+            raise ValueError(f"cannot publish feedback at {address}: {error}") from None
+        if not host.startswith("127."):
+            self.notes.append(f"anyone who can reach {address} can read the feedback.")
+        self._facts = radio.summary() | {"feedback": address}
+        self.rx, self.meter = adaptive_rx(waveform), radio_meter(waveform.samp_rate)
+        self.count = PacketCount()
+        self.file: IncomingFile | None = None
+        self._heard = (0, 0.0)  # frames, and when that last changed
+        self._sink = message_sink(pdus=self._take_packet)
+        radio.block.set_min_output_buffer(0, max(round(_BUFFER_TIME * waveform.samp_rate), 8192))
+        graph.connect(radio.block, self.rx)
+        graph.connect(radio.block, self.meter)
+        graph.msg_connect(self.rx, "pdus", self._sink, "pdus")
+        graph.msg_connect(self.rx, "feedback", self._publisher, "in")
+        self._watched += [self.rx, self.meter, self._sink]
+
+    def summary(self) -> dict[str, Any]:
+        """What `gr-crmoop usrp rx --json` prints."""
+        return self._facts | {
+            "duration_s": self.elapsed,
+            "peak_dbfs": self.meter.peak_db,
+            "clipped_samples": self.meter.clipped,
+            "overflows": self.meter.overflows,
+            "lost_samples": self.meter.lost_samples,
+            "frames_received": self.rx.frames_received,
+            "packets_received": self.count.packets,
+            "packets_damaged": self.rx.packets_damaged,
+            "packets_missing": self.count.missing,
+            "packets_other": self.count.other,
+            "transmitter_restarts": self.count.restarts,
+            "goodput_bps": 8 * self.count.bytes / self.elapsed if self.elapsed else 0.0,
+            "notes": self.notes,
+        }
+
+    def _take_packet(self, message: messages.Pmt) -> None:
+        packet = messages.read_packet(message)
+        if not self.count.take(packet) and self.file is not None:
+            self.file.take(packet)
+
+    def _position(self) -> float:
+        return self.meter.samples
+
+    def _is_done(self) -> bool:
+        if self.rx.frames_received != self._heard[0]:
+            self._heard = self.rx.frames_received, self.elapsed
+        if self.file is None or not self.file.has_begun:
+            return False
+        return self.file.has_ended or self.elapsed - self._heard[1] > _FILE_PATIENCE
+
+    def _stopped(self) -> None:
+        self._sink.drain()

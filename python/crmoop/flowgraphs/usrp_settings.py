@@ -1,0 +1,44 @@
+"""What the user asks of a radio. Checked without GNU Radio, so before anything can search for a device."""
+
+from dataclasses import dataclass
+
+from ..model.checks import number, positive, settle
+
+DEFAULT_FEEDBACK = "tcp://127.0.0.1:5591"
+DEFAULT_HEADROOM_DB = 12.0  # OFDM then clips less than one sample in ten million
+
+_NAMING_KEYS = ("serial", "name", "addr", "mgmt_addr", "resource", "type", "product", "driver")
+
+
+def checked_device(arguments: str) -> str:
+    """UHD device arguments that say which device is meant. With others, UHD takes the first that it finds."""
+    pairs = [[part.strip() for part in pair.split("=")] for pair in arguments.split(",") if pair.strip()]
+    if any(len(pair) > 2 or not pair[0] for pair in pairs):
+        raise ValueError(f"the device arguments {arguments!r} must be KEY=VALUE pairs, with commas between")
+    values = {pair[0].removesuffix("0"): "".join(pair[1:]) for pair in pairs}
+    if not any(values.get(key) for key in _NAMING_KEYS):
+        raise ValueError(
+            f"the device arguments {arguments!r} name no device: give serial=, addr=, name= or type="
+        )
+    return arguments
+
+
+@dataclass(frozen=True)
+class RadioSettings:
+    """`gain_db`, `antenna` and `clock_source` stay as the device has them if they are None."""
+
+    device: str
+    center_freq: float
+    gain_db: float | None = None
+    antenna: str | None = None
+    lo_offset: float = 0.0
+    clock_source: str | None = None
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            device=checked_device(self.device),
+            center_freq=positive("the frequency", self.center_freq, 1e12),
+            gain_db=None if self.gain_db is None else number("the gain", self.gain_db, -1e3, 1e3),
+            lo_offset=number("the LO offset", self.lo_offset, -1e10, 1e10),
+        )

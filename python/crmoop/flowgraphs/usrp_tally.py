@@ -1,0 +1,75 @@
+"""The radio transmitter's bookkeeping: what the samples held, and what the device reported."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import pmt
+
+from ..blocks import messages
+from ..blocks.messages import Pmt, symbol
+from ..loading.registry import UserRegistry
+from ..model.primary_user import MAX_USERS, PrimaryUser
+from .tally import UserTally
+
+
+class RadioTally:
+    """Time is the count of samples given to the device, so the pauses between bursts are not in it.
+
+    A user's figures start again when its entry changes.
+    """
+
+    def __init__(self, users: Iterable[PrimaryUser]) -> None:
+        self._registry = UserRegistry(replace(user, on_air=None, signal_power=None) for user in users)
+        self._users = {name: UserTally(user) for name, user in self._registry.active.items()}
+        self._energy = self._time = 0.0
+        self.underflows = self.sequence_errors = 0
+
+    @property
+    def power(self) -> float:
+        """The mean watts within bursts."""
+        return self._energy / self._time if self._time else 0.0
+
+    def users(self) -> dict[str, dict[str, float]]:
+        return {
+            name: {
+                "limit_w": entry.user.limit,
+                "predicted_w": entry.predicted.value,
+                "measured_w": entry.measured.value,
+                "worst_100ms_w": entry.worst,
+            }
+            for name, entry in self._users.items()
+        }
+
+    def take_user(self, message: Pmt, now: float) -> None:
+        fields, before = messages.read_dict(message), dict(self._registry.active)
+        if "error" in fields:
+            return
+        self._registry.update(fields, now)
+        name, user = fields["name"], self._registry.active.get(fields["name"])
+        if user is not None and user != before.get(name):
+            self._users.pop(name, None)
+            self._users[name] = UserTally(replace(user, on_air=[(now, math.inf)]))
+        if len(self._users) > 2 * MAX_USERS:
+            del self._users[next(name for name in self._users if name not in self._registry.active)]
+
+    def take_report(self, message: Pmt, predicted: Mapping[str, float]) -> None:
+        """A report from the leakage monitor, and the watts that the allocator now expects at each user."""
+        report = messages.read_dict(message)
+        start, stop = report["start"], report["stop"]
+        self._energy += report["total_power"] * (stop - start)
+        self._time += stop - start
+        measured = report["interference"]
+        for name, watts in ({} if measured is None else messages.read_dict(measured)).items():
+            if name in self._registry.active:
+                self._users[name].add_measurement(watts, start, stop, math.inf)
+                if predicted.get(name):
+                    self._users[name].predicted.add(predicted[name], stop - start)
+
+    def take_event(self, message: Pmt) -> None:
+        """A message from the sink's `async_msgs`."""
+        codes = pmt.dict_ref(pmt.cdr(message), symbol("event_code"), pmt.PMT_NIL)
+        for index in range(pmt.length(codes)):
+            code = pmt.symbol_to_string(pmt.nth(index, codes))
+            self.underflows += code.startswith("underflow")
+            self.sequence_errors += code.startswith("seq_error")

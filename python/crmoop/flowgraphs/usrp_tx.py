@@ -1,0 +1,143 @@
+"""The transmitter on a USRP."""
+
+import time
+from collections.abc import Iterable
+from itertools import takewhile
+from typing import Any
+
+import pmt
+
+from ..blocks import messages
+from ..blocks.feedback_source import feedback_source
+from ..blocks.leakage_monitor import leakage_monitor
+from ..blocks.message_sink import message_sink
+from ..blocks.radio_meter import radio_meter
+from ..model.checks import number
+from ..model.scenario import Scenario
+from ..phy.traffic import numbered_packets
+from .transmitter import TransmitterChain
+from .usrp_calibration import calibrate
+from .usrp_radio import Radio
+from .usrp_run import RadioRun
+from .usrp_scenario import blind_spots, on_a_radio
+from .usrp_settings import DEFAULT_HEADROOM_DB
+from .usrp_tally import RadioTally
+
+_QUIET = 0.1  # seconds of silence that end a run: the device's buffers empty meanwhile
+_WIND_DOWN = 2.0  # the longest wait for them
+
+
+class UsrpTransmitter(RadioRun):
+    """Sends `packets` (endless test packets by default) through `radio`, with feedback from `feedback`.
+
+    `full_scale_power` is the user's calibration, and `max_power` stays `headroom_db` under full scale.
+    `users_path` names a table of further primary users to follow. `scenario` is the one really in force.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        radio: Radio,
+        feedback: str,
+        *,
+        full_scale_power: float | None = None,
+        headroom_db: float = DEFAULT_HEADROOM_DB,
+        policy: str = "moop",
+        packets: Iterable[bytes] | None = None,
+        users_path: str = "",
+        seed: int | None = None,
+    ) -> None:
+        super().__init__("usrp_tx", radio)
+        graph, waveform, ours = self.graph, radio.waveform, scenario.transmitter
+        headroom_db = number("the headroom in dB", headroom_db, 6, 40)
+        self.calibration = calibrate(radio, full_scale_power, ours.max_power * 10 ** (headroom_db / 10))
+        full_scale = self.calibration.full_scale_power
+        self.scenario = on_a_radio(scenario, waveform, full_scale, headroom_db, self.notes)
+        self._facts = {"scenario": scenario.name, "policy": policy, **radio.summary()}
+        self._air_time = 0.0
+        self._ending = self.has_sent_all = False
+
+        packets = numbered_packets(ours.packet_len) if packets is None else packets
+        self.chain = chain = TransmitterChain(
+            graph,
+            self.scenario,
+            takewhile(lambda _: not self._ending, packets),
+            policy=policy,
+            users_path=users_path,
+            drop_idle=True,
+            seed=seed,
+        )
+        self.notes.extend(blind_spots(chain.primary_users, waveform, radio.lo_freq))
+        if users_path:
+            self.notes.append(
+                f"following {users_path}. A distance there goes by that file's propagation (100 m and 4 if "
+                "it has none), not the scenario's; on_air there counts from the start of the run."
+            )
+        self.feedback = feedback_source(waveform, feedback)
+        self.meter = radio_meter(waveform.samp_rate)
+        self.tally = RadioTally(chain.primary_users)
+        self._monitor = leakage_monitor(waveform, chain.primary_users, full_scale)
+        self._sink = message_sink(
+            pu=lambda message: self.tally.take_user(message, self.meter.samples / waveform.samp_rate),
+            measured=lambda message: self.tally.take_report(message, chain.allocator.allocation.interference),
+            ready=self._take_ready,
+            events=self.tally.take_event,
+        )
+        # Side by side: a block in front of the sink would add its buffer to the time that a limit takes.
+        for reader in (radio.block, self._monitor, self.meter):
+            graph.connect(chain.tx, reader)
+        graph.msg_connect(self.feedback, "feedback", chain.tx, "feedback")
+        graph.msg_connect(self._monitor, "measured", chain.allocator, "measured")
+        graph.msg_connect(chain.users, "pu", self._monitor, "pu")
+        graph.msg_connect(chain.users, "pu", self._sink, "pu")
+        graph.msg_connect(self._monitor, "measured", self._sink, "measured")
+        graph.msg_connect(chain.tx, "ready", self._sink, "ready")
+        graph.msg_connect(radio.block, "async_msgs", self._sink, "events")
+        self._watched += [chain, self._monitor, self.meter]
+
+    def summary(self) -> dict[str, Any]:
+        """What `gr-crmoop usrp tx --json` prints."""
+        ours = self.scenario.transmitter
+        return self._facts | {
+            "calibration": self.calibration.source,
+            "full_scale_power_w": self.calibration.full_scale_power,
+            "max_power_w": ours.max_power,
+            "headroom_db": ours.backoff_db,
+            "duration_s": self.elapsed,
+            "on_air_s": self.meter.samples / self.radio.waveform.samp_rate,
+            "tx_power_w": self.tally.power,
+            "peak_dbfs": self.meter.peak_db,
+            "clipped_samples": self.meter.clipped,
+            "underflows": self.tally.underflows,
+            "sequence_errors": self.tally.sequence_errors,
+            "packets_sent": self.chain.tx.packets_sent,
+            "feedback_received": self.feedback.received,
+            "feedback_dropped": self.feedback.dropped,
+            "primary_users": self.tally.users(),
+            "notes": self.notes,
+        }
+
+    def _take_ready(self, message: messages.Pmt) -> None:
+        self._air_time = messages.read_time(message)
+
+    def _position(self) -> float:
+        return self._air_time
+
+    def _is_done(self) -> bool:
+        return self.chain.source.exhausted and self.chain.tx.packets_sent == self.chain.source.offered
+
+    def _wind_down(self) -> None:
+        """Let the frames under way end, since a burst that is cut off splatters."""
+        self.has_sent_all, self._ending = self._is_done(), True
+        self.chain.allocator.set_alpha(1)  # no power is wanted, not even to sound with
+        deadline, given, since = time.monotonic() + _WIND_DOWN, -1, self._air_time
+        while self._air_time - since < _QUIET and time.monotonic() < deadline:
+            if not given == self.radio.block.nitems_read(0) == self.meter.samples:
+                given, since = self.radio.block.nitems_read(0), self._air_time
+            time.sleep(0.01)
+
+    def _stopped(self) -> None:
+        # The sink reports from a thread that outlives the run, and aborts if its listener has gone.
+        listener = pmt.cons(self._sink.gateway.alias_pmt(), messages.symbol("events"))
+        self.radio.block.message_port_unsub(messages.symbol("async_msgs"), listener)
+        self._sink.drain()
