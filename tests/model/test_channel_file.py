@@ -45,7 +45,9 @@ MANY_ROWS = {
     "plain.mat": saved(savemat, {"H": H}),
     "format 4.mat": saved(savemat, {"H": H}, format="4"),
     "workspace.mat": saved(
-        savemat, {"fs": 1e6, "note": "abcdef", "H": H, "s": {"a": 1}}, do_compression=True
+        savemat,
+        {"fs": 1e6, "carriers": WAVEFORM.carriers, "note": "abcdef", "H": H, "s": {"a": 1}},
+        do_compression=True,
     ),
     "matlab.csv": table().replace("\n", "\r\n"),
     "python.csv": table("{}"),
@@ -55,6 +57,7 @@ MANY_ROWS = {
     "tabs.tsv": table(delimiter="\t"),
     "quoted.csv": table('"{0.real}{0.imag:+}i"').replace("\n", ",\n"),
     "title.csv": "Lab trace, 3 May\n\na,b,c,d,e,f\n" + table().replace("\n", "\n,,,,,\n"),
+    "dated.csv": "2024-05-03\nRun,3,2024\n" + table(),
     "carriers.csv": "-3,-2,-1,1,2,3\n" + table(),
     "pandas.csv": ",0,1,2,3,4,5\n" + labelled(table("{}")),
     "times.csv": "Time (s),h1,h2,h3,h4,h5,h6\n" + labelled(table()),
@@ -122,6 +125,7 @@ REFUSED = {
     "fft order.csv": ("1,2,3,-3,-2,-1\n" + table(), "line 1: .*ascending order"),
     "levels.csv": ("gain (dB)\n" + "-3\n" * 6, "line 1: levels in dB"),
     "unnamed parts.csv": (table("{0.real},{0.imag}"), "real and imaginary parts"),
+    "tall.csv": ("1\n" * 2**19, "limit of 262,144 lines"),
     "endless.csv": ("1," * 2**22 + "1,1\n" * 200, "more than the limit"),
 }
 

@@ -201,6 +201,7 @@ def test_a_guessed_code_page_is_announced(load, caplog):
         ("1 µs", "1 s", "line 12: link.delay_spread .*longer than a symbol"),
         ("1 µs", "1 us\n  clock_offset: 2e-5", "line 13: .*ratio or ppm"),
         ("delay_spread: 1 µs", "trace: gone.npy", "line 12: link.trace: .*gone.npy: cannot be read"),
+        ("delay_spread: 1 µs", "trace: /dev/zero", "line 12: link.trace: .*is not a plain file"),
         ("  cp_len: 4\n", "", "line 1: waveform.cp_len is missing"),
         ("fft_len: 16", "fft_len: 16.5", "line 2: .*whole number"),
         ("[1, 3]", "[1, 8]", "line 6: waveform.carriers must be at most 7"),

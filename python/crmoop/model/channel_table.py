@@ -4,6 +4,7 @@ import re
 import reprlib
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,10 @@ import numpy as np
 from .entry import FileError
 from .numerals import MAX_NUMERAL_LEN, plain
 from .table_file import MAX_TITLE_ROWS, Row, delimiters, rows
-from .waveform import Waveform
+from .waveform import MAX_FFT_LEN, Waveform
 
 MAX_TABLE_VALUES = 2**22
+MAX_TABLE_LINES = 2**18
 
 _SPELLING = str.maketrans({"i": "j", "I": "j", "J": "j", ",": ".", "*": None, "(": None, ")": None})
 _COMMENT = re.compile(r"^[ \t]*(%|#(?!N/A|[A-Z/0]+[!?])).*", re.MULTILINE)  # #DIV/0! is a bad cell
@@ -27,13 +29,14 @@ _OTHER_AXIS = re.compile(r"|(time|t|index|row|frame|packet|snapshot)( ?[(\[_]\D*
 
 def parse_channel_table(text: str, path: Path, waveform: Waveform) -> np.ndarray:
     """The table's numbers, without its title, header and column of row labels."""
-    titles: list[Row] = []
-    body: list[Row] = []
-    for line, cells in _rows(_COMMENT.sub("", text), path):
+    found = list(_rows(_COMMENT.sub("", text), path))
+    for line, cells in found:
         while not cells[-1]:
             cells.pop()
-        is_title = not body and len(titles) < MAX_TITLE_ROWS and _is_heading(cells, waveform)
-        (titles if is_title else body).append((line, cells))
+        if len(cells) > 2 * MAX_FFT_LEN + 1:
+            raise FileError(f"{path}, line {line}: has {len(cells):,} values, more than any waveform takes")
+    titles = list(takewhile(lambda row: _is_heading(row[1], found[-1][1], waveform), found[:MAX_TITLE_ROWS]))
+    body = found[len(titles) :]
     if not body:
         raise FileError(f"{path}: has no rows of numbers such as 1+2i")
 
@@ -59,6 +62,8 @@ def parse_channel_table(text: str, path: Path, waveform: Waveform) -> np.ndarray
 
 def _rows(text: str, path: Path) -> Iterator[Row]:
     """Rows by the delimiter that makes numbers of most of the last lines; spaces, as `savetxt` has it."""
+    if text.count("\n") > MAX_TABLE_LINES:
+        raise FileError(f"{path}: has more than the limit of {MAX_TABLE_LINES:,} lines: use .npy")
     last = [line[:5000] for line in text.rstrip("\n\t ,;|").rsplit("\n", 3)[-3:]]
     candidates = delimiters(text)
     if len(candidates) > 1:
@@ -97,8 +102,10 @@ def _numbers(cells: list[str], first: int, place: str) -> list[complex | None]:
     return values
 
 
-def _is_heading(cells: list[str], waveform: Waveform) -> bool:
-    """Whether a row is mostly words, or numbers the columns. A row of misspelt numbers is neither."""
+def _is_heading(cells: list[str], last_row: list[str], waveform: Waveform) -> bool:
+    """Whether a row is a title, is mostly words, or numbers the columns. Misspelt numbers are none."""
+    if 2 * len(cells) <= len(last_row) and any(_number(cell) is None for cell in cells):
+        return True
     spelt = [plain(cell[:MAX_NUMERAL_LEN]) for cell in cells if cell]
     numbers = [cell for cell in spelt if _MEANT_AS_NUMBER.fullmatch(cell)]
     if 2 * len(numbers) < len(spelt) + (spelt[0] not in numbers[:1]):
@@ -113,12 +120,13 @@ def _is_heading(cells: list[str], waveform: Waveform) -> bool:
 def _refuse_disorder(labels: list[str], place: str) -> None:
     """Carriers are told apart by their position, so labels that number them must ascend."""
     found = [
-        re.findall(r"(?:(?<![a-zA-Z])-)?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?", plain(label))
+        re.findall(r"(?:(?<![a-zA-Z])-)?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?", plain(label[:100]))
         for label in labels
     ]
     if all(len(numbers) == 1 for numbers in found):
         order = [float(numbers[0]) for numbers in found]
-        if len(set(order)) == len(order) and order != sorted(order):
+        negated = [-abs(number) for number in order] if all("-" in label for label in labels) else order
+        if len(set(order)) == len(order) and order != sorted(order) and negated != sorted(negated):
             raise FileError(f"{place}: the carriers are not in ascending order: sort them")
 
 

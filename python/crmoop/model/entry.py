@@ -1,10 +1,13 @@
 """A value as it was written, with the place where it was written."""
 
+import os
 import reprlib
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
 from .units import Kind, quantity
+
+_MAX_PATH_LEN = 4096
 
 
 class FileError(ValueError):
@@ -45,9 +48,11 @@ class Entry:
     def path(self) -> Path:
         """The file that this entry names, also if it was written on Windows."""
         written = self.text()
-        if written.startswith("~/"):
-            return Path(written).expanduser()
-        path = self.folder / written
-        if "\\" in written and not path.exists():
-            return self.folder / PureWindowsPath(written).as_posix()
+        if "\n" in written or len(written) > _MAX_PATH_LEN:
+            raise ValueError(f"{self.describe()} is not the path of a file")
+        path = self.folder / os.path.expanduser(written)
+        if "\\" in written and not os.path.exists(path):
+            path = self.folder / PureWindowsPath(written).as_posix()
+        if os.path.exists(path) and not os.path.isfile(path):  # a pipe would be waited on for ever
+            raise ValueError(f"{path} is not a plain file")
         return path

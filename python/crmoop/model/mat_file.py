@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +26,12 @@ _NUMERIC_CLASSES = range(6, 16)
 _COMPLEX, _LOGICAL = 0x800, 0x200
 _DESCRIPTION_LEN = 1024  # enough for a matrix's flags, dimensions and name
 
-Variable = tuple[str, tuple[int, ...], Callable[[], np.ndarray]]
-"""A name, a shape, and the way to load the values."""
+
+class _Variable(NamedTuple):
+    name: str
+    shape: tuple[int, ...]
+    load: Callable[[], np.ndarray]
+    is_complex: bool = False
 
 
 def is_mat(data: bytes) -> bool:
@@ -34,24 +39,24 @@ def is_mat(data: bytes) -> bool:
 
 
 def parse_mat(data: bytes, path: Path, widths: Collection[int]) -> np.ndarray:
-    """The file's only numeric variable, or else the only one that has one of `widths`."""
+    """The file's only numeric variable, or else the only one with one of `widths`, complex if any is."""
     if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
         raise FileError(f"{path}: is in a format that is not read (v7.3, HDF5 or text): save it with '-v7'")
     with damage_reported(path, ".mat"):
         variables = list(_format_4(data) if 0 in data[:4] else _format_5(memoryview(data)))
     if not variables:
         raise FileError(f"{path}: has no numeric matrix outside structs and cells")
-    variables = [variable for variable in variables if set(variable[1]) & set(widths)] or variables
+    variables = [variable for variable in variables if set(variable.shape) & set(widths)] or variables
+    variables = [variable for variable in variables if variable.is_complex] or variables
     if len(variables) > 1:
-        listed = ", ".join(f"{name!r} ({' × '.join(map(str, shape))})" for name, shape, _ in variables[:8])
+        listed = ", ".join(f"{name!r} ({' × '.join(map(str, shape))})" for name, shape, *_ in variables[:8])
         raise FileError(f"{path}: has several variables, {listed}: save the channel alone")
-    _, shape, load = variables[0]
-    checked_size(shape, path)
+    checked_size(variables[0].shape, path)
     with damage_reported(path, ".mat"):
-        return load()
+        return variables[0].load()
 
 
-def _format_4(data: bytes) -> Iterator[Variable]:
+def _format_4(data: bytes) -> Iterator[_Variable]:
     from scipy.io import loadmat, whosmat
 
     def load(name: str) -> np.ndarray:
@@ -59,10 +64,10 @@ def _format_4(data: bytes) -> Iterator[Variable]:
 
     for name, shape, kind in whosmat(io.BytesIO(data)):
         if kind == "double":
-            yield name, shape, partial(load, name)
+            yield _Variable(name, shape, partial(load, name))
 
 
-def _format_5(data: memoryview) -> Iterator[Variable]:
+def _format_5(data: memoryview) -> Iterator[_Variable]:
     order = {b"IM": "<", b"MI": ">"}.get(bytes(data[126:128]))
     if order is None:
         raise ValueError("it has no MATLAB header")
@@ -77,7 +82,8 @@ def _format_5(data: memoryview) -> Iterator[Variable]:
             shape = tuple(_values(*next(parts), order).tolist())
             name = bytes(next(parts)[1]).decode("latin-1")
             if name:  # MATLAB keeps its objects' data in a nameless one
-                yield name, shape, partial(_load, kind, body, order, shape, bool(flags & _COMPLEX))
+                is_complex = bool(flags & _COMPLEX)
+                yield _Variable(name, shape, partial(_load, kind, body, order, shape, is_complex), is_complex)
 
 
 def _load(kind: int, body: memoryview, order: str, shape: tuple[int, ...], is_complex: bool) -> np.ndarray:

@@ -71,7 +71,7 @@ def _find_header(text: str, path: Path) -> tuple[str, int]:
                 if count > 2:
                     break
         except FileError as error:
-            fault = error
+            fault = error if delimiter in text else fault
     if found is None:
         problem = "no row is a header: it needs the columns name, limit, and distance or path_loss_db"
         raise fault or FileError(f"{path}: {problem}")
