@@ -34,7 +34,9 @@ def doctor(fix: bool, as_json: bool) -> None:
         raise click.ClickException(f"{sys.executable} crashes or hangs when it imports NumPy or GNU Radio")
     findings = [Finding("ok", f"gr-crmoop {__version__} in {PACKAGE_DIR}, on {_describe(own)}")]
     runner, found = _check_gnuradio(own)
-    findings += found + _check_optional(own, runner)
+    findings += found
+    if not any(finding.status == "fault" for finding in found):
+        findings += _check_optional(own, runner)
     if runner is not None:
         findings += _check_companion(runner, fix)
 

@@ -69,8 +69,8 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
         _flush_or_discard()
     except ValueError as error:
         status = _fail(str(error))
-    except ModuleNotFoundError as error:
-        status = _fail(f"{error} in {sys.executable}: '{PROGRAM} doctor' says what to install")
+    except ImportError as error:
+        status = _fail(f"{sys.executable}: {' '.join(str(error).split())} (see '{PROGRAM} doctor')")
     except MemoryError:
         status = _fail("out of memory: ask for less")
     sys.exit(status)
