@@ -9,6 +9,9 @@ from .framer import framer
 from .messages import LENGTH_TAG
 from .subcarrier_scaler import subcarrier_scaler
 
+_BUFFER_TIME = 3.2e-3
+_DEFAULT_BUFFER = 8192  # GNU Radio's, in complex samples
+
 
 class adaptive_tx(gr.hier_block2):
     """PDUs of 1 to 4000 bytes in, tagged bursts out; a sample of magnitude 1 is `full_scale_power` watts.
@@ -54,6 +57,14 @@ class adaptive_tx(gr.hier_block2):
         for block in (self._framer, self._scaler, inverse_fft):
             block.set_min_output_buffer(0, rows)
         prefixer.set_min_output_buffer(0, self._framer.builder.format.samples(rows))
+        # Samples that wait here are out of a new limit's reach, unless a clock holds the framer back.
+        waiting = max(int(_BUFFER_TIME * waveform.samp_rate), 1024)
+        if external_clock:
+            waiting = self._framer.builder.format.samples(rows)
+        if waiting < _DEFAULT_BUFFER:
+            self._limiter.set_max_output_buffer(0, waiting)
+        else:
+            self._limiter.set_min_output_buffer(0, waiting)
         self.connect(self._framer, self._scaler, inverse_fft, prefixer, self._limiter, self)
 
         self.msg_connect(self._limiter, "sent", self._framer, "sent")

@@ -5,12 +5,15 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pmt
+from gnuradio import gr
 
+from ..phy.arrays import keep_freed_memory
 from .messages import Pmt, pack, symbol
 
 logger = logging.getLogger("gnuradio.crmoop")
@@ -43,6 +46,10 @@ class Guarded:
     dropped = 0
     superseded = 0
     failure: BaseException | None = None
+
+    def start(self) -> bool:
+        keep_freed_memory()
+        return True
 
     def open_outputs(self, *names: str) -> None:
         for name in names:
@@ -123,6 +130,26 @@ class Guarded:
             self.failure = error
             self.warn(f"stopped: {error!r}")
             return _WORK_DONE
+
+
+class OneToOne(Guarded, gr.basic_block):
+    """A block whose `convert` makes one item of each item, for as many as there are.
+
+    For a Python `sync_block` the scheduler halves its offer until the input suffices, which turns one
+    call into a dozen.
+    """
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1]
+
+    def general_work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
+        count = min(len(input_items[0]), len(output_items[0]))
+        self.convert(input_items[0][:count], output_items[0][:count])
+        self.gateway.consume(0, count)
+        return count
+
+    def convert(self, source: np.ndarray, target: np.ndarray) -> None:
+        raise NotImplementedError
 
 
 class Timer:

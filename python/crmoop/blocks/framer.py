@@ -71,7 +71,7 @@ class framer(Guarded, gr.basic_block):
     def start(self) -> bool:
         self._may_send = True
         self._announce()
-        return True
+        return super().start()
 
     def _take_packet(self, message: Pmt) -> None:
         self._taken += 1

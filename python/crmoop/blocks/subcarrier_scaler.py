@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Sequence
 
 import numpy as np
 import pmt
@@ -11,13 +10,13 @@ from gnuradio import gr
 from ..model.checks import number, positive, whole
 from ..model.waveform import MAX_FFT_LEN
 from . import messages
-from .base import Guarded
+from .base import OneToOne
 from .messages import ALLOCATION_TAG, Pmt, symbol
 
 _ABSURD = 1e6  # times full scale, on one subcarrier
 
 
-class subcarrier_scaler(Guarded, gr.sync_block):
+class subcarrier_scaler(OneToOne):
     """Multiplies subcarrier i by sqrt(p[i] / full_scale_power); emits zeros until its first allocation.
 
     With `len_tag_key` it changes only between frames. It tags the first symbol of each new allocation,
@@ -30,7 +29,7 @@ class subcarrier_scaler(Guarded, gr.sync_block):
     ) -> None:
         self._fft_len = whole("fft_len", fft_len, 1, MAX_FFT_LEN)
         signature = [(np.complex64, (self._fft_len,))]
-        gr.sync_block.__init__(self, "subcarrier_scaler", signature, signature)
+        gr.basic_block.__init__(self, "subcarrier_scaler", signature, signature)
         self._full_scale = positive("full_scale_power", full_scale_power)
         self._timeout = number("timeout", timeout, 0) or math.inf
         self._length_key = symbol(len_tag_key) if len_tag_key else None
@@ -47,8 +46,8 @@ class subcarrier_scaler(Guarded, gr.sync_block):
         self._next = pmt.cons(meta, messages.split_pdu(message)[1]), scale
         self._lapses = time.monotonic() + self._timeout
 
-    def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
-        source, target = input_items[0].view(np.float32), output_items[0].view(np.float32)
+    def convert(self, source: np.ndarray, target: np.ndarray) -> None:
+        source, target = source.view(np.float32), target.view(np.float32)
         start, count = self.gateway.nitems_read(0), len(target)
         tags = self.gateway.get_tags_in_range(0, start, start + count, symbol(ALLOCATION_TAG))
         if self._length_key is None:
@@ -70,7 +69,6 @@ class subcarrier_scaler(Guarded, gr.sync_block):
                 done = stop
             if tag is not None:
                 self._take_tag(tag.value)
-        return count
 
     def _change_point(self, start: int, stop: int, frames: list[Pmt]) -> int:
         """The first symbol from `start` on at which a change is both due and allowed, or `stop`."""

@@ -35,6 +35,6 @@ class Amplifier:
         samples = np.ascontiguousarray(samples)
         clipped = np.clip(samples.view(samples.real.dtype), -1, 1).view(samples.dtype)
         if self.model == "rapp":
-            power = clipped.real**2 + clipped.imag**2
+            power = np.abs(clipped) ** 2
             clipped *= (1 + power**self.smoothness) ** (-0.5 / self.smoothness)
         return clipped

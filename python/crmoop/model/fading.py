@@ -26,9 +26,10 @@ class Fading(ABC):
     def response(self, time: float) -> np.ndarray:
         """The frequency response on the carriers in use."""
         taps, size = self.taps(time), self.waveform.fft_len
-        folded = np.zeros(size, complex)
-        np.add.at(folded, (np.arange(len(taps)) - self.lead) % size, taps)
-        return np.fft.fftshift(np.fft.fft(folded))[self.waveform.bins]
+        multiple = -(-len(taps) // size)
+        carriers = self.waveform.bins - size // 2
+        delay = np.exp(2j * np.pi * self.lead / size * carriers) if self.lead else 1
+        return np.fft.fft(taps, multiple * size)[multiple * carriers] * delay
 
 
 class Flat(Fading):
@@ -51,7 +52,8 @@ class Rayleigh(Fading):
         self._speeds = 2 * np.pi * doppler * np.cos(rng.uniform(0, np.pi, shape))
 
     def taps(self, time: float) -> np.ndarray:
-        return (self._paths * np.exp(1j * self._speeds * time)).sum(axis=1)
+        phase = (self._speeds * time % (2 * np.pi)).astype(np.float32)
+        return (self._paths * (np.cos(phase) + 1j * np.sin(phase))).sum(axis=1)
 
 
 class Trace(Fading):

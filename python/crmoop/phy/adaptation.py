@@ -64,11 +64,8 @@ class LinkEstimate:
         power = np.maximum(power, 1e-20 * power.max())
         error = feedback.noise / feedback.rows / power
         measured = np.abs(feedback.gain) ** 2 / power - error
-        trust = 1 / (error + np.maximum(measured, 0) + np.median(error)) ** 2
-        trust *= error <= 10 * np.median(error)
-        typical = max(
-            float(np.average(measured, weights=trust)), float(np.mean(measured[trust > 0])), error.min()
-        )
+        heard = error <= 10 * np.partition(error, len(error) // 2)[len(error) // 2]
+        typical = max(measured[heard].mean(), error.min())
         if sent_at - self._estimated > _MEMORY:
             self._gain, self._variance = np.full(len(power), typical), np.full(len(power), 10 * typical**2)
         drift = _DRIFT_PER_SECOND * min(sent_at - self._estimated, _MEMORY)

@@ -3,19 +3,20 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from ..model.fading import link_fading
 from ..model.primary_user import PrimaryUser
 from ..model.scenario import Link
 from ..model.user_signal import heard_density
 from ..model.waveform import Waveform
-from .estimation import phasors
+from . import noise
+from .arrays import phasors, rows_of
 from .sample_buffer import SampleBuffer
 
-_NOISE_TAPS = 1025
 _INTERPOLATOR_REACH = 16  # taps on each side of a fractional delay
-_BLOCK_TIME = 1.5e-3
+_BLOCK_TIME = 4e-3
+_BLOCK_TURN = 0.3  # radians at the band's edge; a straight line is then right to -40 dB
 
 
 def fading_generator(seed: int) -> np.random.Generator:
@@ -26,25 +27,28 @@ def fading_generator(seed: int) -> np.random.Generator:
 class Channel:
     """Works in blocks of a fixed size, so that a seed gives one output however the input is cut up.
 
-    Within a block the impulse response moves in a straight line; a clock offset is a delay that grows
-    in the same way. Samples are in square roots of watts on both sides.
+    Across a block the impulse response moves along a straight line, in steps of a few hundred samples;
+    a clock offset is a delay that grows in the same way. Samples are in square roots of watts on both sides.
     """
 
     def __init__(self, waveform: Waveform, link: Link, users: Sequence[PrimaryUser], seed: int) -> None:
         link.check_fits(waveform)
         self._waveform, self._link = waveform, link
-        self._noise_rng, self._phase_rng = np.random.default_rng([seed, 1]), np.random.default_rng([seed, 2])
+        self._phase_rng = np.random.default_rng([seed, 2])
         self.fading = link_fading(waveform, link, fading_generator(seed))
         taps = len(self.fading.taps(0)) + (2 * _INTERPOLATOR_REACH + 4 if link.clock_offset else 0)
-        self._overlap = max(taps, _NOISE_TAPS) - 1
-        wanted = min(max(int(_BLOCK_TIME * waveform.samp_rate), 512), 7168)
-        self._size = fft.next_fast_len(self._overlap + wanted, real=True)
-        self.block_len = self._size - self._overlap
+        turn = np.pi * abs(link.clock_offset) + 2 * np.pi * (link.doppler or 0) / waveform.samp_rate
+        longest = min(_BLOCK_TIME * waveform.samp_rate, _BLOCK_TURN / max(turn, 1e-12))
+        self._hops = min(max(round(longest / noise.HOP), 1), 8)
+        self.block_len = self._hops * noise.HOP
+        steps = (step for step in (384, 768, 1536) if step >= 2 * taps)
+        self._step = next(steps, noise.HOP)
+        self._size = 1 << (self._step + taps - 2).bit_length()
         self._delay = round(link.delay * waveform.samp_rate) + 4  # a slow clock must not run ahead
-        self._input = SampleBuffer(lead_in=self._overlap + self._delay)
-        self._white = np.zeros(self._size, np.complex64)
-        self._white[self.block_len :] = self._gaussian(self._overlap)
-        self._ramp = ((np.arange(self.block_len) + 0.5) / self.block_len).astype(np.float32)
+        self._input = SampleBuffer(lead_in=self._size - self._step + self._delay)
+        self._noise = noise.ColouredNoise(np.random.default_rng([seed, 1]))
+        count = self.block_len // self._step
+        self._ramp = ((np.arange(count) + 0.5) / count).astype(np.float32)[:, None]
         self._phase = 0.0
         self._response: tuple[tuple[int, int], np.ndarray] | None = None
         self.produced = 0
@@ -61,29 +65,28 @@ class Channel:
     @property
     def ready(self) -> bool:
         """Whether there is input enough for another block."""
-        return self._start(self.produced)[0] + self._size <= self._input.end
+        return self._start(self.produced)[0] + self.block_len <= self._input.end
 
     def next_block(self) -> np.ndarray:
-        start, fraction = self._start(self.produced)
-        self._input.forget_before(start)
-        spectrum = fft.fft(self._input.read(start, self._size))
-        late, late_fraction = self._start(self.produced + self.block_len)
-        responses = (
-            self._spectrum(self.produced, fraction, 0),
-            self._spectrum(self.produced + self.block_len, late_fraction, late - start - self.block_len),
+        (start, fraction), (end, end_fraction) = map(
+            self._start, (self.produced, self.produced + self.block_len)
         )
-        self._white[: self._overlap] = self._white[self.block_len :]
-        self._white[self._overlap :] = self._gaussian(self.block_len)
-        noise = fft.fft(self._white) * self._noise_colour()
-        first, last = (fft.ifft(spectrum * h + noise, overwrite_x=True)[self._overlap :] for h in responses)
-        block = self._front_end(first + (last - first) * self._ramp)
+        first = self._spectrum(self.produced, fraction, 0)
+        last = self._spectrum(self.produced + self.block_len, end_fraction, end - start - self.block_len)
+        history = self._size - self._step
+        self._input.forget_before(start - history)
+        samples = self._input.read(start - history, history + self.block_len)
+        spectra = fft.fft(rows_of(samples, len(self._ramp), self._size, self._step))
+        spectra *= first + (last - first) * self._ramp
+        block = self._noise.draw(self._noise_colour(), self._hops)
+        block.reshape(-1, self._step)[:] += fft.ifft(spectra, overwrite_x=True)[:, history:]
         self.produced += self.block_len
-        return block
+        return self._front_end(block)
 
     def _start(self, produced: int) -> tuple[int, float]:
         """Where a block's input starts, in whole samples and a fraction."""
         whole, fraction = divmod(produced / (1 + self._link.clock_offset), 1)
-        return int(whole) - self._overlap - self._delay, fraction
+        return int(whole) - self._delay, fraction
 
     def _spectrum(self, produced: int, fraction: float, slip: int) -> np.ndarray:
         """The frequency response at one end of a block; the next block starts with it, unless it slipped."""
@@ -97,16 +100,12 @@ class Channel:
         return self._response[1]
 
     def _noise_colour(self) -> np.ndarray:
-        """The filter that turns white noise into thermal noise plus the users now on the air."""
-        now = self.produced / self._waveform.samp_rate
-        users = tuple(user for user in self._users if user.is_on_air(now))
+        """Watts in each bin, of thermal noise and of the users now on the air."""
+        rate = self._waveform.samp_rate
+        users = tuple(user for user in self._users if user.is_on_air(self.produced / rate))
         if self._colour is None or self._colour[0] != users:
-            density = heard_density(self._waveform, self._link.noise_power, users, 8 * (_NOISE_TAPS - 1))
-            taps = np.roll(fft.ifft(np.sqrt(density * self._waveform.samp_rate)), _NOISE_TAPS // 2)[
-                :_NOISE_TAPS
-            ]
-            taps *= signal.windows.kaiser(_NOISE_TAPS, 8)
-            self._colour = users, fft.fft(taps, self._size).astype(np.complex64)
+            density = heard_density(self._waveform, self._link.noise_power, users, noise.SIZE)
+            self._colour = users, (density * rate / noise.SIZE).astype(np.float32)
         return self._colour[1]
 
     def _front_end(self, block: np.ndarray) -> np.ndarray:
@@ -123,11 +122,6 @@ class Channel:
         if link.dc_spur or link.gain_db:
             block = (block + np.float32(np.sqrt(link.dc_spur))) * np.float32(10 ** (link.gain_db / 20))
         return block
-
-    def _gaussian(self, count: int) -> np.ndarray:
-        return (self._noise_rng.standard_normal(2 * count, np.float32) * np.float32(0.5**0.5)).view(
-            np.complex64
-        )
 
 
 def gains_to_users(users: Sequence[PrimaryUser], seed: int) -> np.ndarray:

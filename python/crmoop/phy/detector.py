@@ -9,7 +9,7 @@ from scipy.special import gammainccinv
 from ..model.checks import number, positive, whole
 from ..model.primary_user import PrimaryUser
 from ..model.waveform import Waveform
-from .estimation import power
+from .arrays import power
 from .sample_buffer import SampleBuffer
 
 

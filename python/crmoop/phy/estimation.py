@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dptsv
 
+from .arrays import phasors, power, smoothed, weighted_rows
 from .frame import PayloadMap
 
 NOISE_FLOOR = 1e-6  # of the frame's mean power: no carrier is believed to be cleaner than 60 dB
@@ -10,24 +11,6 @@ NOISE_FLOOR = 1e-6  # of the frame's mean power: no carrier is believed to be cl
 _TRUST_PRIOR = 16  # carriers' worth of belief that a symbol is as noisy as the others
 _NOISE_FRAMES = 5
 _NOISE_JUMP = 3.5  # a frame's noise is this far from the average about once in 10^4 by chance
-
-
-def power(values: np.ndarray) -> np.ndarray:
-    return values.real**2 + values.imag**2
-
-
-def phasors(phase: np.ndarray) -> np.ndarray:
-    """exp(j phase) in single precision, several times faster than the complex exponential."""
-    phase = phase.astype(np.float32, copy=False)
-    result = np.empty(phase.shape, np.complex64)
-    result.real, result.imag = np.cos(phase), np.sin(phase)
-    return result
-
-
-def smoothed(values: np.ndarray, width: int) -> np.ndarray:
-    """The mean over each carrier and its neighbours."""
-    kernel = np.ones(min(width, len(values)))
-    return np.convolve(values, kernel, "same") / np.convolve(np.ones(len(values)), kernel, "same")
 
 
 class NoiseTracker:
@@ -78,8 +61,8 @@ class FrameEstimate:
         matched = (gain.conj() / noise).astype(np.complex64)
         snr = power(gain) / noise
         self._remove_drift(self._received[rows] * self._sent[rows].conj() * matched, snr)
-        sums = (self._received[:, pilots] * self._sent[:, pilots].conj()) @ matched[pilots]
-        sums[rows] = (self._received[rows] * self._sent[rows].conj()) @ matched
+        sums = weighted_rows(self._received[:, pilots] * self._sent[:, pilots].conj(), matched[pilots])
+        sums[rows] = weighted_rows(self._received[rows] * self._sent[rows].conj(), matched)
         weights = np.full(len(sums), snr[pilots].sum())
         weights[rows] = snr.sum()
         self._remove_phase(sums, weights)
@@ -103,12 +86,12 @@ class FrameEstimate:
 
         seen, energy = received * sent.conj(), power(sent)
         snr = power(gain[len(gain) // 2]) / noise
-        turn = self._remove_phase(((seen * gain.conj()) @ (1 / noise)), energy @ snr)
+        turn = self._remove_phase(weighted_rows(seen * gain.conj(), 1 / noise), weighted_rows(energy, snr))
         offset, slope, _ = _fit_lines(seen * turn, energy, self._time, noise)
         self._gain[data], self._slope[data] = offset, slope
         gain = offset + slope * self._time[rows, None] + np.float32(1e-15)
         points, snr = _divide(received[rows] * turn[rows], gain), power(gain[len(gain) // 2]) / noise
-        error = power(points - sent[rows]) @ snr
+        error = weighted_rows(power(points - sent[rows]), snr)
         prior = error.mean() * _TRUST_PRIOR / len(data) + 1e-12
         return points, snr, (error.mean() + prior) / (error + prior)
 
@@ -147,7 +130,7 @@ class FrameEstimate:
 
 
 def _divide(values: np.ndarray, by: np.ndarray) -> np.ndarray:
-    return values * by.conj() * (1 / power(by))
+    return values / by
 
 
 def _fit_lines(

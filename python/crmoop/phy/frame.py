@@ -14,6 +14,7 @@ import numpy as np
 
 from ..model.waveform import Waveform
 from . import coding
+from .arrays import golden_stride
 from .header import LEAD_DOUBLINGS, LEAD_LEN, Lead
 from .qam import Modem
 
@@ -34,7 +35,10 @@ def known_points(seed: int, rows: int, columns: int) -> np.ndarray:
 
 
 def qpsk(bits: np.ndarray) -> np.ndarray:
-    return ((bits.astype(np.float32) - 0.5) * math.sqrt(2)).view(np.complex64)
+    parts = bits.astype(np.float32)
+    parts -= 0.5
+    parts *= math.sqrt(2)
+    return parts.view(np.complex64)
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class HeaderField:
         """Decode from received points times conj(gain) / noise."""
         flips = coding.noise_bits(-2, len(self.source))
         llr = matched.ravel()[self.cells].view(np.float32) * (1 - 2.0 * flips) * math.sqrt(8)
-        return coding.decode(self._gather(llr), self.size, 0, -3, viterbi)
+        return coding.decode(coding.soft_bits(self._gather(llr)), self.size, 0, -3, viterbi)
 
     def mean_z(self, snr: np.ndarray) -> float:
         """The mean Bhattacharyya parameter of the coded bits, given each carrier's SNR."""
@@ -73,11 +77,8 @@ def header_field(carriers: int, rows: int, size: int) -> HeaderField:
     is_pilot = (column + 3 * row) % _HEADER_PILOT_SPACING == 0
     cells = np.flatnonzero(~is_pilot)
     length = coding.coded_len(size, 0)
-    stride = round(length * (math.sqrt(5) - 1) / 2)
-    while math.gcd(stride, length) != 1:
-        stride += 1
     turn, place = np.divmod(np.arange(2 * len(cells)), length)
-    source = (place + turn * round(length * (math.sqrt(2) - 1))) * stride % length
+    source = (place + turn * round(length * (math.sqrt(2) - 1))) * golden_stride(length) % length
     return HeaderField(known_points(-4, rows, carriers) * is_pilot, cells, source, size)
 
 
@@ -88,8 +89,9 @@ class PayloadMap:
         loaded = np.flatnonzero(bits)
         count = max(min(4, len(loaded) // 4), len(loaded) // _CARRIERS_PER_PILOT, 1)
         # The middling carrier of each stretch: a weak one would be noisy, a strong one a waste.
-        stretches = np.array_split(loaded, count)
-        self.pilots = np.array([s[np.argsort(bits[s], kind="stable")[(len(s) - 1) // 2]] for s in stretches])
+        stretches = loaded[: len(loaded) // count * count].reshape(count, -1)
+        middling = bits[stretches].argsort(kind="stable")[:, (stretches.shape[1] - 1) // 2]
+        self.pilots = stretches[np.arange(count), middling]
         is_data = bits > 0
         is_data[self.pilots] = False
         self.data = np.flatnonzero(is_data)
@@ -106,6 +108,7 @@ class FrameFormat:
             raise ValueError(f"the link needs {MIN_CARRIERS} to {MAX_CARRIERS} carriers, not {self.carriers}")
         if waveform.cp_len < 1:
             raise ValueError("the link needs a cyclic prefix, but cp_len is 0")
+        self._lead_rows = self.least_rows(LEAD_LEN)
         least = 4 * (TRAINING_ROWS + self.lead_rows(0) + self.least_rows(self.carriers // 4 + 4))
         rows = max(int(_FRAME_TIME / waveform.symbol_time), 24, least)
         self.max_rows = min(rows, max(int(_LONGEST_TIME / waveform.symbol_time), least // 2 + 2), 255)
@@ -122,7 +125,7 @@ class FrameFormat:
         return -(-coding.coded_len(size, 0) // (2 * cells))
 
     def lead_rows(self, doublings: int) -> int:
-        return self.least_rows(LEAD_LEN) << doublings
+        return self._lead_rows << doublings
 
     def lead_field(self, doublings: int) -> HeaderField:
         return header_field(self.carriers, self.lead_rows(doublings), LEAD_LEN)

@@ -5,7 +5,7 @@ The lead has a fixed size, and gives the size of the table; the table gives each
 
 import re
 import zlib
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,7 +18,9 @@ FRAME_NUMBERS = 1 << _WIDTHS[0]
 LEAD_DOUBLINGS = range(1 << _WIDTHS[1])
 
 _STEP_CODES = {0: "0", 1: "100", -1: "101"}
-_STEPS = {code: step for step, code in _STEP_CODES.items()}
+_ORDERS = range(MAX_BITS + 1)
+_CODES = [[_STEP_CODES.get(value - before, f"11{value:04b}") for value in _ORDERS] for before in _ORDERS]
+_VALUES = [{code: value for value, code in enumerate(codes)} for codes in _CODES]
 _CODE = re.compile("0|10[01]|11[01]{4}")
 
 
@@ -35,7 +37,7 @@ class Lead:
 
     def pack(self) -> bytes:
         word = 0
-        for value, width in zip(astuple(self), _WIDTHS, strict=True):
+        for value, width in zip(vars(self).values(), _WIDTHS, strict=True):
             word = word << width | value
         return _sealed(word.to_bytes(LEAD_LEN - _CHECK_LEN, "big"))
 
@@ -54,10 +56,7 @@ class Lead:
 def pack_table(bits: np.ndarray) -> bytes:
     """Each carrier's bits against its neighbour's: `0` the same, `10s` one apart, `11bbbb` otherwise."""
     values = bits.tolist()
-    text = "".join(
-        _STEP_CODES.get(value - before) or f"11{value:04b}"
-        for before, value in zip([0, *values], values, strict=False)
-    )
+    text = "".join([_CODES[before][value] for before, value in zip([0, *values], values, strict=False)])
     size = -(-len(text) // 8)
     return _sealed(int(text.ljust(8 * size, "0"), 2).to_bytes(size, "big"))
 
@@ -67,13 +66,13 @@ def unpack_table(data: bytes, carriers: int) -> np.ndarray | None:
     body = data[:-_CHECK_LEN]
     if _sealed(body) != data:
         return None
-    values, value = [], 0
-    for code in _CODE.findall(f"{int.from_bytes(body, 'big'):0{8 * len(body)}b}")[:carriers]:
-        value = value + _STEPS[code] if code in _STEPS else int(code[2:], 2)
-        values.append(value)
-    if len(values) < carriers or min(values) < 0 or max(values) > MAX_BITS:
+    codes = _CODE.findall(f"{int.from_bytes(body, 'big'):0{8 * len(body)}b}")[:carriers]
+    value = 0
+    try:
+        values = [value := _VALUES[value][code] for code in codes]
+    except KeyError:
         return None
-    return np.array(values, np.uint8)
+    return np.array(values, np.uint8) if len(values) == carriers else None
 
 
 def _sealed(body: bytes) -> bytes:

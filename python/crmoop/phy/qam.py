@@ -3,12 +3,13 @@
 A carrier with b bits puts ceil(b / 2) of them on I and the rest on Q, with the same spacing on both.
 """
 
-import math
 from functools import cache
 
 import numpy as np
 
 from ..loading.bits import HALF_SPACING, MAX_BITS
+from .arrays import golden_stride
+from .coding import soft_bits
 
 _DEPTH = MAX_BITS // 2
 _DEAL = 7
@@ -30,7 +31,7 @@ def _points() -> np.ndarray:
 
 
 class Modem:
-    """Maps rows of `width` coded bits to rows of carriers, and back to log-likelihood ratios.
+    """Maps rows of `width` coded bits to rows of carriers, and back to soft bits.
 
     Within a symbol, successive coded bits step through the carriers by the golden ratio, so that
     neighbours in the code meet neither the same fade nor the same bit of a constellation. They are also
@@ -40,14 +41,11 @@ class Modem:
     def __init__(self, bits: np.ndarray) -> None:
         self._bits = bits.astype(np.intp)
         self.width = int(self._bits.sum())
-        counts = np.stack([(self._bits + 1) // 2, self._bits // 2], axis=1).ravel()  # per axis
+        counts = (self._bits[:, None] + (1, 0)).ravel() // 2  # on I and on Q
         slots = np.flatnonzero(np.arange(_DEPTH) < counts[:, None])
-        stride = round(self.width * (3 - math.sqrt(5)) / 2)
-        while math.gcd(stride, self.width) != 1:
-            stride += 1
-        self._slots = slots[np.arange(self.width) * stride % self.width]
-        self._top = (2.0**counts - 1).astype(np.float32)
-        self.half_spacing = HALF_SPACING[self._bits].astype(np.float32)
+        self._slots = slots[np.arange(self.width) * golden_stride(self.width) % self.width]
+        self._top = ((1 << counts) - 1).astype(np.float32)
+        self._half_spacing = HALF_SPACING[self._bits].astype(np.float32).repeat(2)
 
     def modulate(self, coded: np.ndarray) -> np.ndarray:
         """(symbols, width) bits to (symbols, carriers) points."""
@@ -58,24 +56,27 @@ class Modem:
 
     def nearest(self, points: np.ndarray) -> np.ndarray:
         """Hard decisions on equalised points."""
-        axes = (points * (0.5 / self.half_spacing)).view(np.float32)
-        axes = np.minimum(np.maximum(2 * np.floor(axes) + 1, -self._top), self._top)
-        return axes.view(np.complex64) * self.half_spacing
+        axes = points.view(np.float32) * (0.5 / self._half_spacing)
+        np.floor(axes, out=axes)
+        axes += 0.5
+        np.minimum(np.maximum(axes, self._top / -2, out=axes), self._top / 2, out=axes)
+        axes *= 2 * self._half_spacing
+        return axes.view(np.complex64)
 
     def demodulate(self, points: np.ndarray, snr: np.ndarray, trust: np.ndarray | None = None) -> np.ndarray:
-        """Max-log ratios, each taken at its nearest decision boundary, in the order of the code.
+        """Soft bits from max-log ratios, each taken at its nearest decision boundary, in the order of the code.
 
         `snr` is each carrier's, and `trust` scales it for each symbol.
         """
-        weight = np.repeat(4 * snr * self.half_spacing**2, 2).astype(np.float32)
+        weight = 4 * snr.astype(np.float32).repeat(2) * self._half_spacing**2
         llr = np.empty((len(points), _DEPTH, len(weight)), np.float32)
-        np.multiply((points * (1 / self.half_spacing)).view(np.float32), weight, out=llr[:, 0])
+        np.multiply(points.view(np.float32), weight / self._half_spacing, out=llr[:, 0])
         for depth in range(1, _DEPTH):
             np.subtract((self._top + 1) / 2**depth * weight, np.abs(llr[:, depth - 1]), out=llr[:, depth])
         if trust is not None:
             llr *= trust[:, None, None]
         order = self._slots % _DEPTH * len(weight) + self._slots // _DEPTH
-        return _dealt(llr.reshape(len(points), -1).take(order, axis=1), -1).ravel()
+        return _dealt(soft_bits(llr).reshape(len(points), -1).take(order, axis=1), -1).ravel()
 
 
 def _dealt(rows: np.ndarray, direction: int) -> np.ndarray:

@@ -8,7 +8,8 @@ import numpy as np
 from ..model.waveform import Waveform
 from . import coding
 from .adaptation import Feedback
-from .estimation import NOISE_FLOOR, FrameEstimate, NoiseTracker, phasors, power
+from .arrays import phasors, power
+from .estimation import NOISE_FLOOR, FrameEstimate, NoiseTracker
 from .frame import TRAINING_ROWS, FrameFormat, HeaderField, PayloadMap
 from .header import Lead, unpack_table
 from .packets import Reassembler

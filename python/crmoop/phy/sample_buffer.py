@@ -5,13 +5,6 @@ import numpy as np
 _LARGEST = 1e15  # squares of sums of samples must still fit in single precision
 
 
-def rows_of(samples: np.ndarray, count: int, length: int, step: int) -> np.ndarray:
-    """`count` stretches of contiguous `samples`, `step` apart, as the rows of a view."""
-    return np.ndarray(
-        (count, length), samples.dtype, samples.data, 0, (step * samples.itemsize, samples.itemsize)
-    )
-
-
 class SampleBuffer:
     """Holds the samples from `forget_before`'s index to `end`. `lead_in` zeros precede sample 0."""
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from .estimation import power
-from .sample_buffer import SampleBuffer, rows_of
+from .arrays import power, power_taper, rows_of
+from .sample_buffer import SampleBuffer
 
 Band = tuple[float, float]  # edges, in cycles a sample; infinite edges take in everything
 
@@ -41,8 +41,8 @@ class SpectrumMeter:
         self.period = hops * self._hop
         self.lookahead = self._hop - self._hop // 2  # samples past a period that its last window takes in
         self.position = 0  # samples that have been reported on
-        phase = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
-        self._window = np.sin(np.pi / 2 * phase).astype(np.float32)
+        rise = power_taper(self._hop)
+        self._window = np.concatenate([rise, rise[::-1]]).astype(np.complex64)
         self._input = SampleBuffer(lead_in=self._hop // 2)
 
     def feed(self, samples: np.ndarray) -> None:

@@ -7,8 +7,8 @@ louder than the frame. So each bin counts by its phase alone: an interferer spoi
 import numpy as np
 from scipy import fft
 
+from .arrays import phasors, power, rows_of
 from .frame import FrameFormat
-from .sample_buffer import rows_of
 
 MAX_OFFSET = 3.0  # subcarriers
 SEARCH_SYMBOLS = 12
@@ -64,7 +64,7 @@ class Synchroniser:
         """Likely (position, offset) pairs within the first `SEARCH_SYMBOLS` symbols, earliest first."""
         windows = rows_of(samples, self._starts[-1] + 1, self._size, 1)[self._starts]
         spectra = fft.fft(windows * self._window, overwrite_x=True).take(self._band, axis=1)
-        energy = spectra.real**2 + spectra.imag**2
+        energy = power(spectra)
         energy = energy[2:] + energy[:-2] + np.finfo(np.float32).tiny
         likeness = (2 * spectra[2:] * spectra[:-2].conj() / energy).mean(axis=1)
         strength = np.abs(likeness)
@@ -83,7 +83,7 @@ class Synchroniser:
         """The phase between the symbols leaves several offsets open: only one reveals the training."""
         reach = int(MAX_OFFSET * self._step / self._size) + 1
         offsets = (turn / (2 * np.pi) + np.arange(-reach, reach + 1)) * self._size / self._step
-        ramps = np.exp(-2j * np.pi * np.outer(offsets, np.arange(self._size)) / self._size)
+        ramps = phasors(np.outer(offsets, np.arange(self._size)) * (-2 * np.pi / self._size))
         both = windows[0] + windows[1] * np.exp(-1j * turn)
         gains = _unit(fft.fft(both * ramps)[:, self._bins] * self._training.conj())
         steps = self._phase_step(gains)

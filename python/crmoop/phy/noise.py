@@ -1,0 +1,35 @@
+"""Gaussian noise with a chosen spectrum."""
+
+import numpy as np
+from scipy import fft
+
+from .arrays import phasors, power_taper
+
+SIZE = 2048  # bins in which the spectrum is given
+_TAPER = 512
+HOP = SIZE - _TAPER
+
+
+class ColouredNoise:
+    """Draws each stretch in the frequency domain, and fades it into the next at constant power."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._rise = np.repeat(power_taper(_TAPER), 2)  # for I and for Q
+        self._tail: np.ndarray | None = None
+
+    def draw(self, watts: np.ndarray, hops: int) -> np.ndarray:
+        """The next `hops * HOP` samples, with `watts` in each of `SIZE` bins."""
+        if self._tail is None:
+            self._tail = np.zeros(2 * _TAPER, np.float32)
+            self.draw(watts, 1)
+        level, turn = self._rng.random((2, hops, SIZE), np.float32)
+        spectra = phasors(turn * np.float32(2 * np.pi))
+        spectra *= np.sqrt(np.log(1 - level) * -watts.astype(np.float32))
+        parts = fft.ifft(spectra, norm="forward", overwrite_x=True).view(np.float32)
+        tails = parts[:, 2 * HOP :] * self._rise[::-1]
+        parts[:, : 2 * _TAPER] *= self._rise
+        parts[0, : 2 * _TAPER] += self._tail
+        parts[1:, : 2 * _TAPER] += tails[:-1]
+        self._tail = tails[-1]
+        return parts[:, : 2 * HOP].ravel().view(np.complex64)
