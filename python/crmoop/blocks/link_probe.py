@@ -1,0 +1,115 @@
+"""The block that feeds displays."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from gnuradio import gr
+from gnuradio.gr.gateway import py_io_signature
+
+from ..model.checks import number, positive
+from ..model.primary_user import PrimaryUser, checked_users
+from ..model.waveform import Waveform
+from ..phy.spectrum import SpectrumMeter
+from . import messages
+from .base import Guarded
+from .messages import Pmt
+
+BINS_PER_SUBCARRIER = 4
+NOTHING_DB = -200.0  # stands for zero, and for no limit: below any plot
+
+
+class link_probe(Guarded, gr.basic_block):
+    """Turns a link's samples and messages into float streams for stock displays.
+
+    Each output gets one item for every `interval` seconds of samples, so the figures are in air time on
+    a machine of any speed. Outputs may be left open from the last one back:
+
+    0. goodput: bit/s of what came on `pdus`;
+    1. the samples' spectrum, in dBm per subcarrier spacing, on 4 `fft_len` bins with DC in the middle;
+    2. on the same scale, each limit of the newest `allocation`, spread evenly over its band;
+    3. that allocation, in dBm on each subcarrier;
+    4. the bits on each subcarrier, from `loading`;
+    5. and on: for each of `primary_users`, the interference `measured`, in dB over its limit.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        primary_users: Iterable[PrimaryUser] = (),
+        full_scale_power: float = 1.0,
+        *,
+        interval: float = 0.1,
+    ) -> None:
+        self._users, self._fft_len = checked_users(primary_users), waveform.fft_len
+        size = BINS_PER_SUBCARRIER * waveform.fft_len
+        shapes = [(), (size,), (size,), (waveform.fft_len,), (waveform.fft_len,)] + [()] * len(self._users)
+        outputs = py_io_signature(1, len(shapes), [(np.float32, shape) for shape in shapes])
+        gr.basic_block.__init__(self, "link_probe", [np.complex64], outputs)
+        self._full_scale = positive("full_scale_power", full_scale_power)
+        hops = round(2 * number("interval", interval, 1e-3, 10) * waveform.samp_rate / size)
+        self._meter = SpectrumMeter(size, max(hops, 1))
+        self._interval = self._meter.period / waveform.samp_rate
+        self._edges = (np.arange(size + 1) - size // 2 - 0.5) / size  # of the bins, in cycles a sample
+        self._limits = np.zeros(size)
+        self._power = self._bits = np.zeros(waveform.fft_len)
+        self._shares = np.zeros(len(self._users))
+        self._reports: list[list[float]] = []
+        self._bytes = 0
+        self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
+        self.open_input("allocation", self._take_allocation, newest=True)
+        self.open_input("loading", self._take_loading, newest=True)
+        self.open_input("measured", self._take_measured, lossy=True)
+        self.open_input("pdus", self._take_packet)
+
+    def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
+        users = checked_users(primary_users)
+        if len(users) != len(self._users):
+            raise ValueError(f"the block has outputs for {len(self._users)} primary users, not {len(users)}")
+        self._users = users
+
+    def _take_allocation(self, message: Pmt) -> None:
+        meta, power = messages.read_allocation(message, self._fft_len)
+        limits = np.full(len(self._limits), np.inf)
+        for (low, high), watts in zip(*messages.read_bands(meta), strict=True):
+            if 0 < high - low < np.inf:  # a co-channel limit is on the total, and has no shape
+                inside = (self._edges[1:] > low) & (self._edges[:-1] < high)
+                limits[inside] = np.minimum(limits[inside], watts / ((high - low) * self._fft_len))
+        self._power, self._limits = power, np.where(limits < np.inf, limits, 0)
+        self._bits = np.where(power > 0, self._bits, 0)
+
+    def _take_loading(self, message: Pmt) -> None:
+        self._bits = messages.watts_of(messages.unpack(messages.split_pdu(message)[1]), self._fft_len, "bits")
+
+    def _take_measured(self, message: Pmt) -> None:
+        watts = messages.read_dict(messages.read_dict(message).get("interference", message))
+        report = [
+            number(user.name, watts.get(user.name, 0), 0) / (user.limit or 1e-200) for user in self._users
+        ]
+        self._reports = [*self._reports[-1000:], report]
+
+    def _take_packet(self, message: Pmt) -> None:
+        self._bytes += len(messages.read_packet(message))
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1]
+
+    def general_work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
+        samples = input_items[0][: self._meter.period]  # so that they complete one interval at most
+        self._meter.feed(samples)
+        self.gateway.consume(0, len(samples))
+        measured = self._meter.next_spectrum()
+        if measured is None:
+            return 0
+        if self._reports:
+            self._shares, self._reports = np.mean(self._reports, axis=0), []
+        spectrum = np.fft.fftshift(measured[0]) * (self._full_scale * BINS_PER_SUBCARRIER)
+        in_dbm = (_decibels(1e3 * watts) for watts in (spectrum, self._limits, self._power))
+        items = [8 * self._bytes / self._interval, *in_dbm, self._bits, *_decibels(self._shares)]
+        self._bytes = 0
+        for output, item in zip(output_items, items, strict=False):
+            output[0] = item
+        return 1
+
+
+def _decibels(ratio: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(np.maximum(ratio, 10 ** (NOTHING_DB / 10)))
