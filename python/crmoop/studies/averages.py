@@ -35,7 +35,8 @@ def estimate(totals: np.ndarray) -> Estimate:
     """
     count, first, second = np.moveaxis(totals, -1, 0)
     mean = first / count
-    return Estimate(mean, _margin(second / count - mean**2, count))
+    variance = second / count - mean**2
+    return Estimate(mean, _margin(variance * (variance > 1e-13 * mean**2), count))  # less is rounding
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray, product: np.ndarray) -> Estimate:
