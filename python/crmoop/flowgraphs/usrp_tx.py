@@ -54,7 +54,7 @@ class UsrpTransmitter(RadioRun):
         full_scale = self.calibration.full_scale_power
         self.scenario = on_a_radio(scenario, waveform, full_scale, headroom_db, self.notes)
         self._facts = {"scenario": scenario.name, "policy": policy, **radio.summary()}
-        self._air_time = 0.0
+        self.air_time = 0.0
         self._ending = self.has_sent_all = False
 
         packets = numbered_packets(ours.packet_len) if packets is None else packets
@@ -118,10 +118,10 @@ class UsrpTransmitter(RadioRun):
         }
 
     def _take_ready(self, message: messages.Pmt) -> None:
-        self._air_time = messages.read_time(message)
+        self.air_time = messages.read_time(message)
 
     def _position(self) -> float:
-        return self._air_time
+        return self.air_time
 
     def _is_done(self) -> bool:
         return self.chain.source.exhausted and self.chain.tx.packets_sent == self.chain.source.offered
@@ -130,10 +130,10 @@ class UsrpTransmitter(RadioRun):
         """Let the frames under way end, since a burst that is cut off splatters."""
         self.has_sent_all, self._ending = self._is_done(), True
         self.chain.allocator.set_alpha(1)  # no power is wanted, not even to sound with
-        deadline, given, since = time.monotonic() + _WIND_DOWN, -1, self._air_time
-        while self._air_time - since < _QUIET and time.monotonic() < deadline:
+        deadline, given, since = time.monotonic() + _WIND_DOWN, -1, self.air_time
+        while self.air_time - since < _QUIET and time.monotonic() < deadline:
             if not given == self.radio.block.nitems_read(0) == self.meter.samples:
-                given, since = self.radio.block.nitems_read(0), self._air_time
+                given, since = self.radio.block.nitems_read(0), self.air_time
             time.sleep(0.01)
 
     def _stopped(self) -> None:

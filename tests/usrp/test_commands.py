@@ -1,0 +1,156 @@
+"""`gr-crmoop usrp`, each end in a process of its own."""
+
+import json
+import re
+import signal
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gnuradio.crmoop.cli.main import main
+from usrp.bench import BENCH, SCENARIO, shares_of_limit, wait_for
+from virtual_usrp import Recording, device_args, free_address, new_cable
+
+pytestmark = pytest.mark.usefixtures("virtual_driver")
+
+TX = ["--freq", "915MHz", "--gain", "10", "--full-scale-power", "2mW"]
+
+
+class Command:
+    def __init__(self, folder, arguments):
+        folder.mkdir()
+        self._out, self._err = folder / "out", folder / "err"
+        command = [sys.executable, "-c", "from gnuradio.crmoop.cli.main import main; main()", *arguments]
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.process = subprocess.Popen(list(map(str, command)), stdout=out, stderr=err, cwd=folder)
+
+    @property
+    def errors(self):
+        return self._err.read_text()
+
+    def shown(self, what):
+        """The newest figure in front of `what` on the progress lines."""
+        assert self.process.poll() is None, self.errors
+        return int([0, *re.findall(rf"(?m)^\d+ s:.*?(\d+) {what}", self.errors)][-1])
+
+    def output(self, status):
+        assert self.process.wait(60) == status, self.errors
+        assert "Traceback" not in self.errors
+        return self._out.read_text()
+
+    def interrupt(self, number=signal.SIGINT):
+        self.process.send_signal(number)
+        return json.loads(self.output(130))
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts an end. All share one cable and one feedback port, which is given without a host."""
+    commands, cable, port = [], new_cable(), free_address().rpartition(":")[2]
+
+    def start(end, *options, **device):
+        arguments = ["usrp", end, BENCH, "--args", device_args(cable=cable, **device), "--feedback", port]
+        commands.append(Command(tmp_path / f"{end}{len(commands)}", [*arguments, *options]))
+        return commands[-1]
+
+    yield start
+    for command in commands:
+        command.process.kill()
+        command.process.wait()
+
+
+def test_two_processes_keep_the_limits_through_faults_and_restarts(start, tmp_path):
+    # At the rate and frequency asked for, the carriers would lie 8% and 2 kHz from where they really do.
+    coerced = {"clock": 2.7e6, "tune_step": 7e3}
+    recordings = [Recording(tmp_path / name) for name in ("first", "second")]
+    options = [*TX, "--lo-offset", "2MHz", "--json"]
+
+    tx = start("tx", *options, record=recordings[0].prefix, **coerced)
+    wait_for(lambda: recordings[0].count)  # it sounds, with nobody to hear it
+    rx = start("rx", "--json", **coerced)
+    wait_for(lambda: rx.shown("packets") > 50)
+    first = rx.interrupt(signal.SIGTERM)
+    assert first["feedback"].startswith("tcp://127.0.0.1:")
+    assert first["packets_other"] == first["overflows"] == 0
+    assert first["packets_missing"] <= 0.02 * first["packets_received"]
+
+    rx = start("rx", "--json", "--gain", "6", overflow_every=150_000, **coerced)
+    wait_for(lambda: rx.shown("packets") > 50)
+    tx.process.kill()
+    tx = start("tx", *options, record=recordings[1].prefix, underflow_every=100_000, **coerced)
+    wait_for(lambda: tx.shown("underflows") >= 2 and tx.shown("packets") > 100)
+    before = rx.shown("packets")
+    wait_for(lambda: rx.shown("packets") > before + 50)
+    sent, received = tx.interrupt(), rx.interrupt()
+
+    assert (sent["samp_rate_hz"], sent["center_freq_hz"]) == (540e3, 914.998e6)
+    assert "0.54 MS/s, not 0.5 MS/s" in tx.errors and "0.54 MS/s" in sent["notes"][0]
+    assert sent["underflows"] in np.arange(-2, 1) + recordings[1].count // 100_000
+    assert received["overflows"] and received["lost_samples"] >= received["overflows"]
+    assert (received["transmitter_restarts"], received["packets_other"]) == (1, 0)
+    for recording in recordings:
+        assert set(recording.bursts()[["lo", "gain"]].tolist()) == {(917e6, 10)}
+        for user in SCENARIO.primary_users:
+            shares = shares_of_limit(recording, user)
+            assert shares.max() <= 1
+            assert np.median(shares) >= 10**-0.15
+
+
+def test_a_file_arrives_whole_and_both_ends_finish(start, tmp_path):
+    content = np.random.default_rng(3).bytes(50_001)
+    (tmp_path / "in").write_bytes(content)
+    rx = start("rx", "--receive", tmp_path / "out")
+    tx = start("tx", *TX, "--send", tmp_path / "in")
+    assert re.search(r"(?s)3\.0 dBm, as given.*file +sent.*inside .* dB under", tx.output(0))
+    assert "all 50001 bytes arrived" in rx.output(0)
+    assert (tmp_path / "out").read_bytes() == content
+
+
+def run_here(capfd, end, *options, feedback=None, **device):
+    arguments = ["--args", device_args(**device), "--feedback", feedback or free_address()]
+    with pytest.raises(SystemExit) as exit_:
+        main(list(map(str, ["usrp", end, BENCH, *arguments, *options])))
+    return exit_.value.code, *capfd.readouterr()
+
+
+def test_alone_neither_end_claims_a_file(capfd, tmp_path):
+    status, out, _ = run_here(capfd, "tx", *TX, "--send", BENCH, "--duration", "200ms", "--json")
+    summary = json.loads(out)
+    assert (status, summary["file"], summary["packets_sent"]) == (1, {"sent": False}, 0)
+    assert summary["duration_s"] >= 0.2
+    status, out, _ = run_here(capfd, "rx", "--receive", tmp_path / "out", "--duration", "200ms")
+    assert status == 1 and "none of it came" in out
+
+
+def test_no_device_is_one_message(start):
+    tx = start("tx", *TX, "--json", absent=1)
+    assert tx.output(2) == ""
+    assert re.fullmatch(r"gr-crmoop: no USRP answers to 'type=soapy.*\n", tx.errors)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--freq", "915MHz"], "no power calibration"),
+        ([*TX, "--freq", "915"], "MHz"),
+        ([*TX, "--headroom", "2"], "headroom"),
+        ([*TX, "--users", "missing.csv"], "missing.csv"),
+        ([*TX, "--send", "missing.bin"], "missing.bin"),
+        ([*TX, "--feedback", "nowhere"], "must be PORT"),
+    ],
+)
+def test_bad_input_sends_nothing(capfd, recording, options, message):
+    status, out, err = run_here(capfd, "tx", *options, record=recording.prefix)
+    assert (status, out, recording.count) == (2, "", 0)
+    assert err.count("gr-crmoop: ") == 1 and message in err.splitlines()[-1]
+
+
+def test_a_port_in_use_leaves_the_file_alone(capfd, tmp_path):
+    (tmp_path / "kept").write_text("old")
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        port = server.getsockname()[1]
+        status, _, err = run_here(capfd, "rx", "--receive", tmp_path / "kept", feedback=port)
+    assert status == 2 and f"cannot publish feedback at tcp://127.0.0.1:{port}" in err
+    assert (tmp_path / "kept").read_text() == "old"
