@@ -23,6 +23,7 @@ COMMANDS = {
     "grc": "Open GNU Radio Companion with these blocks.",
     "doctor": "Check the installation, and mend GRC's view of it.",
 }
+_NEED_GNURADIO = ("loopback", "usrp", "grc")
 
 
 class _Commands(click.Group):
@@ -34,7 +35,14 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return getattr(import_module(f".{cmd_name}", __package__), cmd_name)
+        try:
+            return getattr(import_module(f".{cmd_name}", __package__), cmd_name)
+        except (ImportError, ValueError) as error:  # a SciPy built for another NumPy raises either
+            if cmd_name in _NEED_GNURADIO:
+                from .interpreter import require_gnuradio
+
+                require_gnuradio()
+            raise ImportError(str(error)) from error
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
