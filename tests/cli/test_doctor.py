@@ -59,6 +59,15 @@ def test_a_foreign_pmt_is_found(home, tmp_path):
     assert "PyPI's pmt" in fault["text"] and fault["commands"] == ["unset PYTHONPATH"]
 
 
+def test_a_pmt_from_pip_user_is_removed_by_the_pip_that_can(home):
+    ask = [companion_python(), "-m", "site", "--user-site"]
+    user_site = Path(subprocess.check_output(ask, env=home, text=True).strip())
+    (user_site / "pmt-1.0.dist-info").mkdir(parents=True)
+    (user_site / "pmt.py").touch()
+    (fault,) = doctor(home)("fault")
+    assert fault["commands"][0].startswith(f"{sys.base_prefix}/bin/python3 -m pip uninstall pmt")
+
+
 @pytest.mark.parametrize(
     ("before", "after"),
     [

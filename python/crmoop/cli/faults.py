@@ -6,7 +6,7 @@ import os
 import shlex
 import shutil
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .pythons import CHOSEN_PYTHON, GNURADIO, REQUIRED, Python
@@ -88,7 +88,7 @@ def _import_fault(python: Python, broken: str) -> Finding:
     if numpy.version and not numpy.version.startswith("1.") and any(sign in error for sign in signs):
         text = f"{python.executable} has NumPy {numpy.version} ({Path(numpy.file or '').parent})"
         commands = _removal(python, "numpy")
-        if python.in_venv and _installed_by_pip(python, "numpy"):
+        if python.in_venv and _folder_of(python, "numpy").is_relative_to(python.prefix):
             commands = (_pip(python, "install", "numpy<2", "scipy", "matplotlib"),)
         return Finding("fault", f"{text}, but its GNU Radio was built for NumPy 1", commands)
     check = shlex.join([python.executable, "-c", f"import {broken}"])
@@ -101,15 +101,22 @@ def _folder_of(python: Python, module: str) -> Path:
     return file.parent.parent if file.name == "__init__.py" else file.parent
 
 
-def _installed_by_pip(python: Python, module: str) -> bool:
+def _owner(python: Python, module: str) -> Python | None:
+    """The interpreter whose pip installed a module. A venv's pip removes nothing outside the venv."""
     folder = _folder_of(python, module)
-    own = folder.is_relative_to(python.prefix) or str(folder) == python.user_site
-    return own and any(folder.glob(f"{module}-*-info"))
+    if not any(folder.glob(f"{module}-*-info")):
+        return None
+    if folder.is_relative_to(python.prefix):
+        return python
+    if folder.is_relative_to(python.base_prefix) or str(folder) == python.user_site:
+        base = os.path.join(python.base_prefix, "bin", "python3")
+        return replace(python, executable=base, prefix=python.base_prefix)
+    return None
 
 
 def _removal(python: Python, module: str) -> tuple[str, ...]:
-    if _installed_by_pip(python, module):
-        return (_pip(python, "uninstall", module),)
+    if owner := _owner(python, module):
+        return (_pip(owner, "uninstall", module),)
     folder = str(_folder_of(python, module))
     paths = os.environ.get("PYTHONPATH", "").split(os.pathsep)
     kept = [path for path in paths if path and os.path.abspath(path) != folder]

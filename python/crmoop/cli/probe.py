@@ -65,7 +65,7 @@ def report() -> dict:
     return {
         "version": list(sys.version_info[:3]),
         "prefix": sys.prefix,
-        "in_venv": sys.prefix != sys.base_prefix,
+        "base_prefix": sys.base_prefix,
         "user_site": site.getusersitepackages() if site.ENABLE_USER_SITE else None,
         "modules": modules,
         "gnuradio": None if modules["gnuradio.gr"]["error"] else gnuradio_settings(),

@@ -39,10 +39,14 @@ class Python:
     executable: str
     version: tuple[int, ...]
     prefix: str
-    in_venv: bool
+    base_prefix: str
     user_site: str | None
     modules: dict[str, Module]
     gnuradio: dict[str, Any] | None
+
+    @property
+    def in_venv(self) -> bool:
+        return self.prefix != self.base_prefix
 
     @property
     def has_gnuradio(self) -> bool:
