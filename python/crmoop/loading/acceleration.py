@@ -14,8 +14,8 @@ import numpy as np
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# These let sums vectorise, and keep NaN and infinity.
-_LOOP_OPTIONS: Any = {**_OPTIONS, "fastmath": {"reassoc", "contract"}}
+_FORMULA_OPTIONS: Any = {**_OPTIONS, "forceinline": True}  # spares each call its reference counting
+_LOOP_OPTIONS: Any = {**_FORMULA_OPTIONS, "fastmath": {"reassoc", "contract"}}  # lets sums vectorise
 
 _unregistered: list[tuple[Callable[..., Any], Callable[..., Any], Any]] = []
 _modules: set[str] = {__name__}
@@ -47,7 +47,7 @@ def per_carrier(formula: F) -> F:
             result[i] = on_numbers(first[i], second[i], third[i])
         return result
 
-    _unregistered.append((formula, loop, _OPTIONS))
+    _unregistered.append((formula, loop, _FORMULA_OPTIONS))
     return formula
 
 

@@ -14,6 +14,7 @@ FLOOR_ROUNDING = 1e-12  # a floor may pass a limit by this share
 _FINITE = float(np.finfo(float).max)
 _HUGE = 1e300
 _LN2 = float(np.log(2))
+_UPWARDS = 1 + 4e-15  # at a very low SNR, a multiplier that is rounded down certifies nothing
 _DEAD = 1e-140  # an SNR that counts as none
 
 
@@ -64,8 +65,9 @@ def solve_all(
         if not (within(snr, 0.0, _HUGE) and within(span, 0.0, _HUGE)):
             return UNBOUNDED, b
 
-        x, scaled, gap = span, 0 * closed, 0.0
-        if total(span) > 0:
+        if total(span) == 0:
+            x, scaled, gap = span, 0 * closed, 0.0
+        else:
             x, scaled, gap = _optimise(
                 price * span + 2 * _DEAD,
                 1 / np.maximum(snr, _DEAD),
@@ -78,7 +80,7 @@ def solve_all(
             _price_closed_rows(weights, closed, (slope - price) * (headroom > 0), multipliers)
         rate = nats(gains, watts)
         store(watts, power[b])
-        store(multipliers * per_nat, results[b])
+        store(multipliers * (per_nat * _UPWARDS), results[b])
         results[b, count] = rate / _LN2
         results[b, count + 1] = gap / max(rate, price * total(watts), _DEAD) if gap != 0 else 0.0
     return SOLVED, 0
