@@ -55,6 +55,9 @@ class coexistence_channel(Guarded, gr.basic_block):
         if not (len(self._pending) or self.channel.ready):
             used = min(len(input_items[0]), *(len(out) for out in output_items))
             self.channel.feed(input_items[0][:used])
+            for port, gain in enumerate(self._gains[: self._taps], 1):
+                output_items[port][:used] = gain * input_items[0][:used]
+                self.gateway.produce(port, used)
             self.gateway.consume(0, used)
         while made < len(ours) and (len(self._pending) or self.channel.ready):
             if not len(self._pending):
@@ -64,8 +67,5 @@ class coexistence_channel(Guarded, gr.basic_block):
             made += count
         if not self._taps:
             return made
-        for port, gain in enumerate(self._gains, 1):
-            output_items[port][:used] = gain * input_items[0][:used]
-            self.gateway.produce(port, used)
         self.gateway.produce(0, made)
         return gr.WORK_CALLED_PRODUCE

@@ -98,6 +98,8 @@ class framer(Guarded, gr.basic_block):
 
     def _take_tick(self, message: Pmt) -> None:
         """Passed on behind the estimates that came before it."""
+        if not self._external_clock:
+            raise ValueError("this transmitter keeps its own time")
         until = messages.read_dict(message).get("until")
         self._until = math.inf if until is None else number("until", until)
         self.publish("tick", message)

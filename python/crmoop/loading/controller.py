@@ -44,10 +44,10 @@ class Controller:
         noise = self._noise if noise_power is None else self._checked_noise(noise_power)
         if noise is None:
             raise FieldError("noise_power", "is neither in the message nor set on the block")
-        gamma = np.abs(channel[waveform.bins].astype(complex)) ** 2 / noise
-        if not gamma.max() <= _MAX_GAMMA:
+        ratio = np.abs(channel[waveform.bins].astype(complex)) / np.sqrt(noise)
+        if not ratio.max() <= _MAX_GAMMA**0.5:
             raise ValueError("the estimate is absurdly large")
-        self._gamma, self._stale_at, self._changed = waveform.spread(gamma), now + self._csi_timeout, True
+        self._gamma, self._stale_at, self._changed = waveform.spread(ratio**2), now + self._csi_timeout, True
 
     def take_user(self, message: Mapping[str, Any], now: float) -> None:
         self.users.update(message, now)

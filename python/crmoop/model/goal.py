@@ -22,8 +22,8 @@ class Goal:
     def __post_init__(self) -> None:
         settle(self, alpha=number("alpha", self.alpha, 0, 1))
         if self.target_rate is not None:
-            settle(self, target_rate=number("target_rate", self.target_rate, 0))
+            settle(self, target_rate=number("target_rate", self.target_rate, 0, 1e12))
         if self.circuit_power is not None:
-            settle(self, circuit_power=positive("circuit_power", self.circuit_power))
+            settle(self, circuit_power=positive("circuit_power", self.circuit_power, 1e9))
         if self.target_rate is not None and self.circuit_power is not None:
             raise FieldError("circuit_power", "and target_rate are different goals: give one of them")

@@ -11,7 +11,7 @@ from .waveform import Waveform
 MODELS = ("pulse", "sinc")
 
 _STEPS_PER_LOBE = 32
-_TABULATED_RATES = 4  # further out than this many sample rates, the tail follows its asymptote
+_TABULATED_LOBES = 8192  # or four sample rates if that is more; further out the tail follows its asymptote
 _ROUNDING = 1e-15  # the closed forms cancel to about this; no share is reported below it
 
 
@@ -84,7 +84,7 @@ def _tail(lobes: np.ndarray, symbol_len: int, rolloff: int) -> np.ndarray:
 def _windowed_tail(symbol_len: int, rolloff: int) -> tuple[np.ndarray, np.ndarray]:
     """The tail of sinc²(x) [cos(π β x) / (1 - (2 β x)²)]², the raised-cosine pulse with β = rolloff / T."""
     beta = rolloff / symbol_len
-    grid = np.arange(_TABULATED_RATES * symbol_len * _STEPS_PER_LOBE + 1) / _STEPS_PER_LOBE
+    grid = np.arange(max(_TABULATED_LOBES, 4 * symbol_len) * _STEPS_PER_LOBE + 1) / _STEPS_PER_LOBE
     x = (grid[:-1] + grid[1:]) / 2
     density = (np.sinc(x) * np.pi / 4 * (np.sinc(beta * x + 0.5) + np.sinc(beta * x - 0.5))) ** 2
     beyond = 1 / (320 * np.pi**2 * beta**4 * grid[-1] ** 5)

@@ -83,7 +83,7 @@ class Link:
     dc_spur: float = 0.0
     gain_db: float = 0.0
     delay: float = 0.0
-    feedback_delay: float = 0.005
+    feedback_delay: float = 0.01
     feedback_jitter: float = 0.0
     feedback_loss: float = 0.0
     feedback_repeat: float = 0.0

@@ -7,7 +7,9 @@ import numpy as np
 from .header import FRAME_NUMBERS
 
 _MARGIN_DB = (0.0, 1.0, 15.0)  # least, first, most
-_STEP_DB = 0.25
+_STEP_DB = (0.08, 0.4)  # for a stray bad packet, and for one of many
+_TROUBLE_FRAMES = 8
+_EASE_DB = 0.02  # for each sounding frame, or a margin too high to send anything would stay for ever
 _DRIFT_PER_SECOND = 10.0  # how fast the variance of a carrier's power gain grows, over that gain squared
 _MEMORY = 5.0  # seconds; older feedback is of no use
 
@@ -40,13 +42,14 @@ class LinkEstimate:
         self.margin_db = _MARGIN_DB[1]
         self.heard = -np.inf  # when feedback last came
         self._target_per = target_per
-        self._sent: dict[int, tuple[float, np.ndarray]] = {}
+        self._trouble = 0.0  # bad packets of late
+        self._sent: dict[int, tuple[float, np.ndarray, bool]] = {}
         self._estimated = -np.inf  # when the frame behind the estimate was sent
 
-    def remember(self, frame: int, power: np.ndarray, now: float) -> None:
+    def remember(self, frame: int, power: np.ndarray, has_data: bool, now: float) -> None:
         """Note the watts on each carrier of a frame's known rows."""
         self._sent.pop(frame, None)
-        self._sent[frame] = now, power
+        self._sent[frame] = now, power, has_data
         while len(self._sent) > FRAME_NUMBERS // 16 or next(iter(self._sent.values()))[0] < now - _MEMORY:
             del self._sent[next(iter(self._sent))]
 
@@ -54,10 +57,11 @@ class LinkEstimate:
         """Take in a report. False if it is repeated, overtaken, or on a frame that we did not send."""
         if feedback.frame not in self._sent:
             return False
-        sent_at, power = self._sent.pop(feedback.frame)
-        # Up a step for a bad packet and down a little for a good one: at rest at the target rate.
-        steps = min(feedback.bad, 3) - feedback.good * self._target_per / (1 - self._target_per)
-        self.margin_db = min(max(self.margin_db + _STEP_DB * steps, _MARGIN_DB[0]), _MARGIN_DB[2])
+        sent_at, power, has_data = self._sent.pop(feedback.frame)
+        if has_data:
+            self._adjust_margin(feedback.good, feedback.bad)
+        elif self.margin_db > _MARGIN_DB[1]:
+            self.margin_db -= _EASE_DB
         if sent_at < self._estimated:
             return False
 
@@ -77,6 +81,13 @@ class LinkEstimate:
         self.noise = feedback.noise
         self._estimated, self.heard = sent_at, now
         return True
+
+    def _adjust_margin(self, good: int, bad: int) -> None:
+        """Up a step for a bad packet and down a little for a good one: at rest at the target rate."""
+        step = _STEP_DB[0] + (_STEP_DB[1] - _STEP_DB[0]) * min(self._trouble / 2, 1)
+        self._trouble = self._trouble * (1 - 1 / _TROUBLE_FRAMES) + bad
+        change = step * (min(bad, 3) - good * self._target_per / (1 - self._target_per))
+        self.margin_db = min(max(self.margin_db + change, _MARGIN_DB[0]), _MARGIN_DB[2])
 
     @property
     def channel(self) -> np.ndarray:

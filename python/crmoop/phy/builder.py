@@ -19,6 +19,7 @@ _PROBE_LEVEL = 0.25  # of the sounding allocation, on carriers that carry no dat
 _HEADER_Z = 0.17  # about one header in 10^5 is lost
 _SOUNDING_ROWS = 4  # of lead at least: the noise estimate needs them
 _SOUNDING_INTERVAL = 0.01
+_SOUNDING_SNR = 10.0
 
 
 @dataclass(frozen=True)
@@ -59,14 +60,19 @@ class FrameBuilder:
         if self.queue and power.any() and unheard < (_DOUBT if may_sound else _TIMEOUT):
             frame = self._data_frame(power, sounding, rows)
         if frame is None and may_sound:
-            frame = self._sounding_frame(sounding)
+            frame = self._sounding_frame(self._enough(sounding, power) if unheard < _DOUBT else sounding)
         if frame is None or len(frame.points) > rows:
             return None
         if unheard < _DOUBT or not frame.lead.payload_rows:
             self._sounding_due = now + max(_SOUNDING_INTERVAL, 2 * len(frame.points) * waveform.symbol_time)
-        self.link.remember(self._number, frame.power, now)
+        self.link.remember(self._number, frame.power, frame.lead.payload_rows > 0, now)
         self._number = (self._number + 1) % FRAME_NUMBERS
         return frame
+
+    def _enough(self, sounding: np.ndarray, power: np.ndarray) -> np.ndarray:
+        """A receiver that answers need not be sounded with more than the allocation, or than it can hear."""
+        snr = np.median(sounding * np.abs(self.link.channel) ** 2 / self.link.noise)
+        return sounding * min(max(power.sum() / sounding.sum(), _SOUNDING_SNR / (snr + 1e-9)), 1)
 
     def _sounding_frame(self, sounding: np.ndarray) -> Frame:
         """Short, with every fourth one as long and as robust as a lead can be."""

@@ -64,7 +64,7 @@ class Modem:
         return axes.view(np.complex64)
 
     def demodulate(self, points: np.ndarray, snr: np.ndarray, trust: np.ndarray | None = None) -> np.ndarray:
-        """Soft bits from max-log ratios, each taken at its nearest decision boundary, in the order of the code.
+        """Soft bits in the order of the code: max-log ratios, each at its nearest decision boundary.
 
         `snr` is each carrier's, and `trust` scales it for each symbol.
         """

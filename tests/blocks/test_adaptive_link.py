@@ -1,0 +1,207 @@
+"""adaptive_tx and adaptive_rx as a user would wire them, on the wall clock."""
+
+import threading
+
+import numpy as np
+import pmt
+import pytest
+from array_link import WAVEFORM
+from gnuradio import blocks, crmoop, gr
+from gnuradio.crmoop.blocks import messages
+from gnuradio.crmoop.phy.traffic import numbered_packet
+from graphs import Feeder, Probe, post, read_pdu, running, wait_for
+from plain_fft import band_power, db_over_limit
+
+TV = crmoop.PrimaryUser("tv", 2e-14, 90, 900.79e6, 312.5e3)
+
+
+class Transmitter:
+    def __init__(self, graph, users=(), **options):
+        self.tx = crmoop.adaptive_tx(WAVEFORM, **options)
+        self.allocator = crmoop.power_allocator(WAVEFORM, 1.0, 0.0, users)
+        self.feeder = Feeder(graph, self.tx, "pdus")
+        graph.msg_connect(self.tx, "csi", self.allocator, "csi")
+        graph.msg_connect(self.allocator, "allocation", self.tx, "allocation")
+
+    def send(self, packets):
+        for packet in packets:
+            self.feeder.send(pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(packet), list(packet))))
+
+
+def receiver(graph):
+    rx = crmoop.adaptive_rx(WAVEFORM)
+    return rx, Probe(graph, rx, "pdus", lambda message: bytes(pmt.u8vector_elements(pmt.cdr(message))))
+
+
+def link(*between, **options):
+    graph = gr.top_block()
+    ours, (rx, got) = Transmitter(graph, **options), receiver(graph)
+    graph.connect(ours.tx, *between, rx)
+    graph.msg_connect(rx, "feedback", ours.tx, "feedback")
+    return graph, ours, rx, got
+
+
+@pytest.mark.parametrize("drop_idle", [False, True])
+def test_one_packet_comes_out_whole_without_another_to_push_it(drop_idle):
+    graph, ours, rx, got = link(drop_idle=drop_idle)
+    with running(graph):
+        for packet in (b"\0", numbered_packet(1, 4000)):
+            ours.send([packet])
+            got.wait(lambda last, packet=packet: last == packet)
+    assert len(got.seen) == rx.packets_received == 2
+
+
+def test_ten_thousand_back_to_back_packets_all_arrive():
+    graph, ours, _, got = link(queue_len=10_000)
+    sizes = np.random.default_rng(0).integers(1, 200, 10_000)
+    packets = [numbered_packet(number, size) for number, size in enumerate(sizes.tolist())]
+    with running(graph):
+        ours.send(packets)
+        wait_for(lambda: len(got.seen) == len(packets))
+    assert got.seen == packets
+
+
+def test_a_sender_that_is_too_fast_meets_a_bounded_queue_and_a_counter():
+    graph = gr.top_block()
+    ours = Transmitter(graph, queue_len=10)
+    graph.connect(ours.tx, blocks.throttle(8, 1e6), blocks.null_sink(8))
+    with running(graph):
+        ours.send([b"x"] * 25)
+        wait_for(lambda: ours.tx.packets_dropped == 15)
+    assert (ours.tx.packets_queued, ours.tx.packets_sent) == (10, 0)
+
+
+def test_zeros_keep_the_limit_and_use_it():
+    graph, ours, _, got = link(users=[TV])
+    sink = blocks.vector_sink_c()
+    graph.connect(ours.tx, sink)
+    with running(graph):
+        ours.send([bytes(1000)] * 400)
+        wait_for(lambda: len(got.seen) == 400)
+    levels = db_over_limit(np.array(sink.data()), WAVEFORM, TV)
+    assert -1.5 < levels.max() < 0
+
+
+class Gate(gr.sync_block):
+    """Passes samples to a function, on the flowgraph's thread."""
+
+    def __init__(self, take):
+        gr.sync_block.__init__(self, "gate", [np.complex64], None)
+        self._take = take
+
+    def work(self, input_items, output_items):
+        self._take(input_items[0][:1024].copy())
+        return len(input_items[0][:1024])
+
+
+def test_at_most_20_ms_of_the_old_allocation_is_under_way_when_a_user_appears():
+    """The reader stalls with every buffer full, as behind a radio, until the allocator has answered."""
+    graph, ours, _, got = link()
+    allocations = Probe(graph, ours.allocator, "allocation", read_pdu)
+    mic = {"name": "mic", "limit": 1e-13, "path_loss_db": 90, "center_freq": 900.2e6, "bandwidth": 1e5}
+    pieces, go = [], threading.Event()
+    allowance = [np.inf]
+
+    def take(samples):
+        wait_for(lambda: go.is_set() or len(pieces) < allowance[0])
+        pieces.append(samples)
+
+    gate = Gate(take)
+    graph.connect(ours.tx, gate)
+    worst = 0
+    with running(graph):
+        try:
+            ours.send([numbered_packet(number, 1000) for number in range(3000)])
+            wait_for(lambda: len(got.seen) > 20)
+            for trial in range(8):
+                allowance[0] = mark = len(pieces) + 60 + 3 * trial
+                wait_for(lambda mark=mark: len(pieces) >= mark)
+                post(ours.allocator, "pu", mic)
+                allocations.wait(lambda a: "mic" in (a["interference"] or {}))
+                allowance[0] = mark + 100
+                wait_for(lambda mark=mark: len(pieces) >= mark + 100)
+                after = pieces[mark : mark + 100]
+                loud = [
+                    band_power(p * np.hanning(len(p)), 2.5e6, 170e3, 230e3) > 1e-3 and len(p) > 256
+                    for p in after
+                ]
+                worst = max(worst, sum(map(len, after[: np.flatnonzero(loud).max() + 1])))
+                post(ours.allocator, "pu", {"name": "mic", "active": False})
+                allocations.wait(lambda a: not a["interference"])
+        finally:
+            go.set()
+    assert 0.004 < worst / 2.5e6 < 0.018
+
+
+class Air(gr.sync_block):
+    """One end of a pipe of samples between flowgraphs that start and stop on their own."""
+
+    def __init__(self, pipe):
+        gr.sync_block.__init__(self, "air", None, [np.complex64])
+        self._pipe = pipe
+
+    def work(self, input_items, output_items):
+        if not self._pipe:
+            post(self, "system", pmt.cons(pmt.intern("done"), pmt.from_long(0)))  # wakes this block again
+            return 0
+        if len(output_items[0]) < len(self._pipe[0]):
+            self._pipe[:1] = np.split(self._pipe[0], [len(output_items[0])])
+        samples = self._pipe.pop(0)
+        output_items[0][: len(samples)] = samples
+        return len(samples)
+
+
+def test_the_link_recovers_when_either_end_restarts():
+    pipe, ends = [], {}
+
+    def radiate(samples):
+        if "rx" in ends:
+            wait_for(lambda: len(pipe) < 16 or "rx" not in ends)
+            pipe.append(samples)
+
+    def start_tx():
+        graph = gr.top_block()
+        ours, gate = Transmitter(graph), Gate(radiate)
+        source, back = crmoop.packet_source(300), Feeder(graph, ours.tx, "feedback")
+        graph.connect(ours.tx, gate)
+        graph.msg_connect(ours.tx, "ready", source, "ready")
+        graph.msg_connect(source, "pdus", ours.tx, "pdus")
+        graph.start()
+        ends["tx"] = graph, back, ours, gate, source
+
+    def start_rx():
+        graph, air = gr.top_block(), Air(pipe)
+        rx, got = receiver(graph)
+        relay = Probe(
+            graph, rx, "feedback", lambda message: [end[1].send(message) for end in [ends.get("tx")] if end]
+        )
+        graph.connect(air, rx)
+        graph.start()
+        ends["rx"] = graph, got, rx, air, relay
+
+    def stop(name):
+        end = ends.pop(name)
+        end[0].stop()
+        end[0].wait()
+
+    try:
+        for step in (start_tx, start_rx, lambda: stop("rx"), start_rx, lambda: stop("tx"), start_tx):
+            step()
+            if len(ends) == 2:
+                got = ends["rx"][1].seen
+                before = len(got)
+                wait_for(lambda got=got, before=before: len(got) > before + 200)
+                assert all(p == numbered_packet(int.from_bytes(p[:4], "little"), 300) for p in list(got))
+    finally:
+        for name in sorted(ends):
+            stop(name)
+
+
+def test_the_transmitter_is_silent_once_allocations_stop():
+    graph, tx, sink = gr.top_block(), crmoop.adaptive_tx(WAVEFORM, timeout=0.3), blocks.vector_sink_c()
+    allocations = Feeder(graph, tx, "allocation")
+    graph.connect(tx, blocks.throttle(8, 1e6), sink)
+    with running(graph):
+        allocations.send(messages.pdu({}, WAVEFORM.spread(np.full(128, 1e-3))))
+        wait_for(lambda: np.any(sink.data()))
+        wait_for(lambda: not np.any(sink.data()[-200_000:]))

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from array_link import WAVEFORM, run
+from gnuradio.crmoop import PrimaryUser, Waveform
+from gnuradio.crmoop.blocks.viterbi import ViterbiDecoder
+from gnuradio.crmoop.phy.receiver import Receiver
+
+FADING = {"delay_spread": 1e-6, "doppler": 0.5}
+INSIDE = PrimaryUser("inside", 1, 1, 900.2e6, 1e5, signal_power=1e-9)  # 10 dB over our whole signal
+BESIDE = PrimaryUser("beside", 1, 1, 900.8e6, 3e5, signal_power=1e-9)
+FAULTS = {"carrier_offset": -2 * WAVEFORM.spacing, "clock_offset": 2e-5, "phase_noise": 2, "dc_spur": 1e-9}
+
+
+@pytest.fixture(scope="module")
+def clean():
+    return run(**FADING)
+
+
+@pytest.mark.parametrize(
+    "faults, share",
+    [
+        ({"carrier_offset": 2 * WAVEFORM.spacing}, 0.95),
+        ({"carrier_offset": -1.5 * WAVEFORM.spacing}, 0.95),
+        ({"clock_offset": 2e-5}, 0.95),
+        ({"clock_offset": -1e-4}, 0.9),
+        ({"phase_noise": 10}, 0.85),
+        ({"dc_spur": 1e-8, "carrier_offset": 0.5 * WAVEFORM.spacing}, 0.95),
+        ({"gain_db": 150, "delay": 3.37e-3}, 0.95),
+        ({"gain_db": -100}, 0.95),
+        ({"users": [BESIDE]}, 0.8),
+        ({"users": [INSIDE]}, 0.5),
+        ({"users": [INSIDE, BESIDE], **FAULTS}, 0.45),
+    ],
+    ids=lambda value: "+".join(value) if isinstance(value, dict) else "",
+)
+def test_a_fault_costs_little(clean, faults, share):
+    outcome = run(seconds=1 if "users" in faults else 0.3, **FADING, **faults)
+    assert set(outcome.received) <= set(outcome.sent)
+    assert outcome.loss < 0.04 and outcome.goodput > share * clean.goodput
+
+
+@pytest.mark.parametrize(
+    "waveform",
+    [
+        Waveform(16, 4, 1e6, 1e9, 0, [k for k in range(-6, 7) if k]),
+        Waveform(75, 11, 1e6, 1e9, 1, range(3, 30)),
+        Waveform(128, 16, 1.25e6, 1e9),
+        Waveform(1024, 64, 2.5e6, 1e9, 16, range(-400, 400)),
+    ],
+    ids=lambda waveform: str(waveform.fft_len),
+)
+def test_other_waveforms_work(waveform):
+    outcome = run(waveform, clock_offset=2e-5, carrier_offset=1.3 * waveform.spacing)
+    assert outcome.loss < 0.03 and outcome.goodput > 0.35 * outcome.shannon
+
+
+def test_a_weak_link_and_a_narrow_allocation_work():
+    for outcome in (run(snr_db=4), run(snr_db=15, power=np.where(np.arange(128) < 16, 1 / 16, 0))):
+        assert outcome.loss < 0.06 and outcome.goodput > 0.25 * outcome.shannon
+
+
+def test_the_estimates_match_the_channel_and_the_noise(clean):
+    link = clean.builder.link
+    truth = 1e-5 * np.abs(clean.channel.fading.response(0.3))
+    assert np.median(np.abs(np.abs(link.channel) / truth - 1)) < 0.03
+    assert np.mean(link.noise) == pytest.approx(1e-10 / 128 / 10**2.5, rel=0.2, abs=0)
+
+
+def receive(samples, piece):
+    receiver = Receiver(WAVEFORM, ViterbiDecoder())
+    pieces = (samples[at : at + piece] for at in range(0, len(samples), piece))
+    return [reception for piece in pieces for reception in receiver.feed(piece)]
+
+
+def test_the_result_does_not_depend_on_how_the_stream_is_cut(clean):
+    samples = np.concatenate(clean.samples)[:200_000]
+    whole, crumbs = (
+        [(r.end, r.packets, r.feedback.gain.tolist()) for r in receive(samples, n)] for n in (10**6, 77)
+    )
+    assert len(whole) > 8 and whole == crumbs
+
+
+def test_it_recovers_from_lost_and_broken_samples(clean):
+    samples = np.delete(np.concatenate(clean.samples), np.s_[100_000:103_333])
+    samples[200_000:200_100], samples[300_000], samples[400_000:430_000] = np.nan, 1e14, 0
+    packets = [packet for reception in receive(samples, 4096) for packet in reception.packets]
+    assert set(packets) <= set(clean.sent) and len(packets) > 0.7 * len(clean.sent)
+    assert packets[-20:] == clean.received[-20:]
+
+
+def test_noise_and_tones_are_not_frames():
+    rng = np.random.default_rng(0)
+    noise = rng.standard_normal(600_000) + 1j * rng.standard_normal(600_000)
+    noise[300_000:] += 30 * np.exp(0.3j * np.arange(300_000))
+    assert receive(noise.astype(np.complex64), 10_000) == []
