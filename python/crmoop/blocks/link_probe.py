@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import pmt
 from gnuradio import gr
 from gnuradio.gr.gateway import py_io_signature
 
@@ -15,7 +16,9 @@ from .base import Guarded
 from .messages import Pmt
 
 BINS_PER_SUBCARRIER = 4
-NOTHING_DB = -200.0  # stands for zero, and for no limit: below any plot
+NOTHING_DBM = -200.0  # stands for zero, and for no limit: below any plot
+
+_MOST_WAITING = 512  # messages
 
 
 class link_probe(Guarded, gr.basic_block):
@@ -29,7 +32,9 @@ class link_probe(Guarded, gr.basic_block):
     2. on the same scale, each limit of the newest `allocation`, spread evenly over its band;
     3. that allocation, in dBm on each subcarrier;
     4. the bits on each subcarrier, from `loading`;
-    5. and on: for each of `primary_users`, the interference `measured`, in dB over its limit.
+    5. and on: for each of `primary_users`, the interference `measured`, as a share of its limit.
+
+    Vectors come twice, because the QT GUI Vector Sink draws the item after the first that it is given.
     """
 
     def __init__(
@@ -55,6 +60,7 @@ class link_probe(Guarded, gr.basic_block):
         self._shares = np.zeros(len(self._users))
         self._reports: list[list[float]] = []
         self._bytes = 0
+        self.gateway.set_output_multiple(2)
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self.open_input("allocation", self._take_allocation, newest=True)
         self.open_input("loading", self._take_loading, newest=True)
@@ -67,6 +73,11 @@ class link_probe(Guarded, gr.basic_block):
             raise ValueError(f"the block has outputs for {len(self._users)} primary users, not {len(users)}")
         self._users = users
 
+    def arrived(self, backlog: int) -> None:
+        """Messages wait for the interval's end, when most of them need not be read."""
+        if any(len(port.waiting) > _MOST_WAITING for port in self._ports.values()):
+            self.serve()
+
     def _take_allocation(self, message: Pmt) -> None:
         meta, power = messages.read_allocation(message, self._fft_len)
         limits = np.full(len(self._limits), np.inf)
@@ -75,7 +86,6 @@ class link_probe(Guarded, gr.basic_block):
                 inside = (self._edges[1:] > low) & (self._edges[:-1] < high)
                 limits[inside] = np.minimum(limits[inside], watts / ((high - low) * self._fft_len))
         self._power, self._limits = power, np.where(limits < np.inf, limits, 0)
-        self._bits = np.where(power > 0, self._bits, 0)
 
     def _take_loading(self, message: Pmt) -> None:
         self._bits = messages.watts_of(messages.unpack(messages.split_pdu(message)[1]), self._fft_len, "bits")
@@ -83,12 +93,12 @@ class link_probe(Guarded, gr.basic_block):
     def _take_measured(self, message: Pmt) -> None:
         watts = messages.read_dict(messages.read_dict(message).get("interference", message))
         report = [
-            number(user.name, watts.get(user.name, 0), 0) / (user.limit or 1e-200) for user in self._users
+            number(user.name, watts.get(user.name, 0), 0) / (user.limit or 1e-40) for user in self._users
         ]
         self._reports = [*self._reports[-1000:], report]
 
     def _take_packet(self, message: Pmt) -> None:
-        self._bytes += len(messages.read_packet(message))
+        self._bytes += pmt.length(messages.split_pdu(message)[1])
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
@@ -100,16 +110,21 @@ class link_probe(Guarded, gr.basic_block):
         measured = self._meter.next_spectrum()
         if measured is None:
             return 0
+        self._collect()
+        self.serve()
         if self._reports:
             self._shares, self._reports = np.mean(self._reports, axis=0), []
         spectrum = np.fft.fftshift(measured[0]) * (self._full_scale * BINS_PER_SUBCARRIER)
-        in_dbm = (_decibels(1e3 * watts) for watts in (spectrum, self._limits, self._power))
-        items = [8 * self._bytes / self._interval, *in_dbm, self._bits, *_decibels(self._shares)]
+        in_dbm = (_dbm(watts) for watts in (spectrum, self._limits, self._power))
+        bits = np.where(self._power > 0, self._bits, 0)  # silence sends no `loading`
+        items = [8 * self._bytes / self._interval, *in_dbm, bits, *self._shares]
         self._bytes = 0
-        for output, item in zip(output_items, items, strict=False):
-            output[0] = item
-        return 1
+        for port, (output, item) in enumerate(zip(output_items, items, strict=False)):
+            copies = 2 if np.ndim(item) else 1
+            output[:copies] = item
+            self.gateway.produce(port, copies)
+        return gr.WORK_CALLED_PRODUCE
 
 
-def _decibels(ratio: np.ndarray) -> np.ndarray:
-    return 10 * np.log10(np.maximum(ratio, 10 ** (NOTHING_DB / 10)))
+def _dbm(watts: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(np.maximum(1e3 * watts, 10 ** (NOTHING_DBM / 10)))
