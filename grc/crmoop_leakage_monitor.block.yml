@@ -1,0 +1,85 @@
+id: crmoop_leakage_monitor
+label: Leakage Monitor
+category: '[CR-MOOP]'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+  hide: part
+- id: primary_users
+  label: Primary Users
+  dtype: raw
+  default: '[]'
+  hide: ${ 'none' if primary_users else 'part' }
+- id: full_scale_power
+  label: Full Scale (W)
+  dtype: real
+  default: '1.0'
+- id: interval
+  label: Interval (s)
+  dtype: real
+  default: '0.01'
+  hide: part
+
+inputs:
+- domain: stream
+  label: in
+  dtype: complex
+- domain: message
+  id: pu
+  optional: true
+- domain: message
+  id: cmd
+  optional: true
+
+outputs:
+- domain: message
+  id: measured
+  optional: true
+- domain: message
+  id: tick
+  optional: true
+
+asserts:
+- ${ isinstance(waveform, crmoop.Waveform) }
+- ${ all(isinstance(user, crmoop.PrimaryUser) for user in primary_users) }
+- ${ len({user.name for user in primary_users}) == len(primary_users) }
+- ${ full_scale_power > 0 }
+- ${ 1e-4 <= interval <= 1 }
+
+templates:
+  imports: from gnuradio import crmoop
+  make: |-
+    crmoop.leakage_monitor(
+        waveform=${waveform},
+        primary_users=${primary_users},
+        full_scale_power=${full_scale_power},
+        interval=${interval},
+    )
+  callbacks:
+  - set_center_freq((${waveform}).center_freq)
+  - set_primary_users(${primary_users})
+
+documentation: |-
+  Measures each primary user's band in the samples. Its reports let the Power Allocator correct for
+  what its model misses, such as an unknown amplifier. It cannot see beyond half the sample rate.
+
+  Inputs:
+    in: the transmitted samples.
+    pu: the allocator's pu messages.
+    cmd: a dict or pair: freq.
+
+  Outputs:
+    measured: a dict with total_power and interference, the watts at each user by name.
+    tick: how far into the stream it has come, in seconds.
+
+  Parameters:
+    Waveform: a Waveform variable. Its centre frequency is followed live.
+    Primary Users: a list of Primary User variables. Live.
+    Full Scale (W): the watts of a sample of magnitude 1. Behind a Power Amplifier block that is 1.
+    Interval (s): of samples between reports.
+
+file_format: 1

@@ -1,0 +1,87 @@
+id: crmoop_pu_source
+label: Primary User Source
+category: '[CR-MOOP]'
+flags: [python]
+
+parameters:
+- id: primary_users
+  label: Primary Users
+  dtype: raw
+  default: '[]'
+  hide: ${ 'none' if primary_users else 'part' }
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+  hide: ${ 'part' if not path else 'none' }
+- id: center_freq
+  label: Centre Frequency (Hz)
+  dtype: real
+  default: '0.0'
+  hide: ${ 'none' if path else 'all' }
+- id: valid_for
+  label: Valid For (s)
+  dtype: real
+  default: '0.0'
+  hide: ${ 'part' if not valid_for else 'none' }
+- id: external_clock
+  label: External Clock
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- domain: message
+  id: clock
+  optional: true
+  hide: ${ not external_clock }
+
+outputs:
+- domain: message
+  id: pu
+- domain: message
+  id: tick
+  optional: true
+  hide: ${ not external_clock }
+
+asserts:
+- ${ all(isinstance(user, crmoop.PrimaryUser) for user in primary_users) }
+- ${ len({user.name for user in primary_users}) == len(primary_users) }
+- ${ not path or center_freq > 0 }
+- ${ valid_for >= 0 }
+
+templates:
+  imports: from gnuradio import crmoop
+  make: |-
+    crmoop.pu_source(
+        primary_users=${primary_users},
+        path=${path},
+        center_freq=${center_freq},
+        valid_for=${valid_for},
+        external_clock=${external_clock},
+    )
+  callbacks:
+  - set_primary_users(${primary_users})
+
+documentation: |-
+  Tells the Power Allocator of primary users, each as its On Air timeline starts and ends. A file is
+  read again when it changes; while it cannot be read, the allocator is silent.
+
+  Inputs:
+    clock: with External Clock, a dict with the time in seconds.
+
+  Outputs:
+    pu: a dict for each user that changes.
+    tick: with External Clock, the clock passed on.
+
+  Parameters:
+    Primary Users: a list of Primary User variables. Live.
+    File: a table of further users, YAML or CSV.
+    Centre Frequency (Hz): ours, at which the file's distances become path losses.
+    Valid For (s): messages carry this lifetime and are renewed, so the allocator goes silent if this
+      block stops; 0 is for ever.
+    External Clock: for simulations that keep their own time: shows the ports for it.
+
+file_format: 1
