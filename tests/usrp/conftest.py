@@ -1,5 +1,13 @@
 import pytest
+from gnuradio.crmoop.loading.solver import warm_up
+
 from virtual_usrp import Recording, virtual_driver  # noqa: F401
+
+
+@pytest.fixture(scope="session")
+def compiled_solver():
+    """Numba's first compilation is slow. Done here, it is in the cache before any deadline runs."""
+    warm_up()
 
 
 @pytest.fixture

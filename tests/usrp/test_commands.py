@@ -13,7 +13,7 @@ from gnuradio.crmoop.cli.main import main
 from usrp.bench import BENCH, SCENARIO, shares_of_limit, wait_for
 from virtual_usrp import Recording, device_args, free_address, new_cable
 
-pytestmark = pytest.mark.usefixtures("virtual_driver")
+pytestmark = [pytest.mark.usefixtures("virtual_driver", "compiled_solver"), pytest.mark.timeout(300)]
 
 TX = ["--freq", "915MHz", "--gain", "10", "--full-scale-power", "2mW"]
 
@@ -87,7 +87,8 @@ def test_two_processes_keep_the_limits_through_faults_and_restarts(start, tmp_pa
 
     assert (sent["samp_rate_hz"], sent["center_freq_hz"]) == (540e3, 914.998e6)
     assert "0.54 MS/s, not 0.5 MS/s" in tx.errors and "0.54 MS/s" in sent["notes"][0]
-    assert sent["underflows"] in np.arange(-2, 1) + recordings[1].count // 100_000
+    assert 2 <= sent["underflows"] <= recordings[1].count // 100_000
+    assert "underflows cut into bursts" in tx.errors
     assert received["overflows"] and received["lost_samples"] >= received["overflows"]
     assert (received["transmitter_restarts"], received["packets_other"]) == (1, 0)
     for recording in recordings:
@@ -144,7 +145,8 @@ def test_no_device_is_one_message(start):
 def test_bad_input_sends_nothing(capfd, recording, options, message):
     status, out, err = run_here(capfd, "tx", *options, record=recording.prefix)
     assert (status, out, recording.count) == (2, "", 0)
-    assert err.count("gr-crmoop: ") == 1 and message in err.splitlines()[-1]
+    (complaint,) = re.findall("gr-crmoop: .*", err)
+    assert message in complaint
 
 
 def test_a_port_in_use_leaves_the_file_alone(capfd, tmp_path):

@@ -23,7 +23,7 @@ from usrp.bench import (
 from usrp.peers import HANDSHAKE, bad_messages, feedback, frame, publisher
 from virtual_usrp import free_address, new_cable
 
-pytestmark = pytest.mark.usefixtures("virtual_driver")
+pytestmark = [pytest.mark.usefixtures("virtual_driver", "compiled_solver"), pytest.mark.timeout(300)]
 
 NEWCOMER = PrimaryUser("newcomer", 1e-13, 60, 915.08e6, 30e3)
 TABLE = "name,center_freq,bandwidth,path_loss_db,limit\n"
@@ -85,12 +85,11 @@ def test_the_old_allocation_ends_within_20_ms_of_a_pu_message(recording):
             wait_for(lambda: is_loud(recording, user))
     ends, samples = recording.bursts()["end"], recording.samples()
     loud = [
-        end
+        (end - len(burst), end)
         for end, burst in zip(ends, np.split(samples, ends[:-1]), strict=True)
         if interference(burst, user, 2.5e6, 900e6) > 3 * user.limit
     ]
-    delays = [max(end for end in loud if end <= withdrawn + 20_000) - told for told, withdrawn in arrivals]
-    print("delays in ms:", np.array(delays) / 2500)
+    delays = [max(end for start, end in loud if start < withdrawn) - told for told, withdrawn in arrivals]
     assert np.diff(ends).max() > 19_000  # frames of full length
     assert min(delays) > 0 and max(delays) <= 0.02 * 2.5e6
 

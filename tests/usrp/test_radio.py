@@ -8,6 +8,7 @@ from gnuradio.crmoop import load_scenario
 from gnuradio.crmoop.flowgraphs.usrp_calibration import calibrate, dbm
 from gnuradio.crmoop.flowgraphs.usrp_scenario import blind_spots, on_a_radio
 from usrp.bench import SCENARIO, open_radio
+from virtual_usrp import new_cable
 
 pytestmark = pytest.mark.usefixtures("virtual_driver")
 
@@ -49,6 +50,14 @@ def test_settings_are_read_back(transmit):
 def test_what_the_device_cannot_do_is_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         open_radio(**settings)
+
+
+def test_a_stream_that_cannot_be_made_is_an_error_not_a_hang():
+    cable = new_cable()
+    first = open_radio(False, device={"cable": cable})
+    with pytest.raises(ValueError, match="failed: the cable already has a receiver"):
+        open_radio(False, device={"cable": cable, "loss": 20})
+    del first
 
 
 def test_watts_are_never_guessed():

@@ -73,7 +73,7 @@ def tx(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Transmit inside the limits of SCENARIO, adapting to the receiver's feedback."""
+    """Transmit inside the limits of SCENARIO."""
     wanted = RadioSettings(center_freq=freq, **options)
     _require_uhd()
     # As an override, so that distances become path losses at this frequency.
@@ -126,7 +126,7 @@ def rx(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Receive the waveform of SCENARIO, and publish feedback for the transmitter."""
+    """Receive, and publish feedback for the transmitter."""
     _require_uhd()
     scenario = chosen_scenario(name, None, settings)
     wanted = RadioSettings(center_freq=scenario.waveform.center_freq if freq is None else freq, **options)
@@ -151,15 +151,20 @@ def _require_uhd() -> None:
 
 def _run(end: "RadioRun", duration: float | None, describe: Callable[[], str]) -> bool:
     """True if a signal ended it."""
-    for note in end.notes:
-        click.echo(f"note: {note}", err=True)
-    status = StatusLine()
+    _print_notes(end.notes)
+    status, printed = StatusLine(), len(end.notes)
     try:
         with ending_on_signal(end.interrupt) as signals:
             end.run(duration, lambda: status.show(f"{end.elapsed:.0f} s: {describe()}", int(end.elapsed)))
     finally:
         status.close()
+    _print_notes(end.notes[printed:])
     return bool(signals)
+
+
+def _print_notes(notes: list[str]) -> None:
+    for note in notes:
+        click.echo(f"note: {note}", err=True)
 
 
 def _finish(

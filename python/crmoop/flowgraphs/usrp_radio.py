@@ -40,6 +40,10 @@ class Radio:
             self._tune()
             if settings.gain_db is not None:
                 self._set_gain(settings.gain_db)
+            # This makes the stream, and sends nothing. If that fails as a flowgraph starts, start() hangs.
+            self.block.start()
+            if not transmit:
+                self.block.stop()
 
     def summary(self) -> dict[str, Any]:
         with device_errors(self.settings.device):

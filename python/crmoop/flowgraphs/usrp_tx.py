@@ -24,7 +24,7 @@ from .usrp_settings import DEFAULT_HEADROOM_DB
 from .usrp_tally import RadioTally
 
 _QUIET = 0.1  # seconds of silence that end a run: the device's buffers empty meanwhile
-_WIND_DOWN = 2.0  # the longest wait for them
+_WIND_DOWN = 4.0  # the longest wait for them
 
 
 class UsrpTransmitter(RadioRun):
@@ -141,3 +141,8 @@ class UsrpTransmitter(RadioRun):
         listener = pmt.cons(self._sink.gateway.alias_pmt(), messages.symbol("events"))
         self.radio.block.message_port_unsub(messages.symbol("async_msgs"), listener)
         self._sink.drain()
+        if self.tally.underflows:
+            self.notes.append(
+                f"{self.tally.underflows} underflows cut into bursts. Each one splatters, which the measured "
+                "figures do not show. Lower the sample rate, or free the processor."
+            )
