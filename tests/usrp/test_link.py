@@ -1,7 +1,9 @@
 """The transmitter and the receiver in this process, judged by the samples that the device was given."""
 
-from contextlib import contextmanager
+import os
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -171,6 +173,21 @@ def test_a_timeline_and_an_amplifier_do_not_weaken_protection(recording):
     samples = model.apply(recording.samples())
     for user in SCENARIO.primary_users:
         assert 0.5 < interference(samples, user, 500e3, 915e6) / user.limit <= 1
+
+
+def test_the_blocks_share_one_core_and_the_caller_keeps_all():
+    cores, seen = os.sched_getaffinity(0), {}
+
+    def look():
+        for task in Path("/proc/self/task").iterdir():
+            with suppress(OSError):
+                seen[(task / "comm").read_text().rstrip("0123456789\n")] = os.sched_getaffinity(
+                    int(task.name)
+                )
+
+    transmitter(free_address(), {}).run(0.1, look)
+    assert seen["framer"] == seen["burst_limiter"] == {max(cores)}
+    assert seen["usrp_sink"] == os.sched_getaffinity(0) == cores
 
 
 @pytest.mark.parametrize("transmit", [True, False])

@@ -1,6 +1,7 @@
 """Running a flowgraph that has a radio in it, on the wall clock."""
 
 import math
+import os
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -18,6 +19,7 @@ class RadioRun(ABC):
     """One end of the link. `patience` is the seconds for which its stream may stand still."""
 
     patience = 10.0
+    _core: int  # which of the process's cores its blocks share; the two ends take different ones
 
     def __init__(self, name: str, radio: Radio) -> None:
         self.radio, self.graph = radio, gr.top_block(name)
@@ -29,7 +31,7 @@ class RadioRun(ABC):
     def run(self, duration: float | None = None, progress: Callable[[], None] | None = None) -> None:
         """Until `duration` seconds have passed, the traffic ends, or `interrupt` is called."""
         end = math.inf if duration is None else positive("duration", duration, 1e9)
-        self.graph.start()
+        self._start()
         try:
             started, position, moved = time.monotonic(), self._position(), 0.0
             while not (self._interrupted or self.elapsed >= end or self._is_done()):
@@ -55,6 +57,19 @@ class RadioRun(ABC):
     def interrupt(self) -> None:
         """Safe to call from a signal handler."""
         self._interrupted = True
+
+    def _start(self) -> None:
+        """On one core: Python blocks take turns anyway, and passing the turn between cores is slow."""
+        if not hasattr(os, "sched_setaffinity"):
+            self.graph.start()
+            return
+        cores = sorted(os.sched_getaffinity(0))
+        self.radio.block.set_processor_affinity(cores)
+        os.sched_setaffinity(0, {cores[self._core % len(cores)]})  # this thread's, which new ones inherit
+        try:
+            self.graph.start()
+        finally:
+            os.sched_setaffinity(0, cores)
 
     def _raise_failure(self) -> None:
         for part in self._watched:

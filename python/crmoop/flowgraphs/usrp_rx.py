@@ -23,6 +23,8 @@ class UsrpReceiver(RadioRun):
     If `file` is set before the run, it gets what is not a test packet, and the run ends when it does.
     """
 
+    _core = -2
+
     def __init__(self, radio: Radio, feedback: str) -> None:
         super().__init__("usrp_rx", radio)
         graph, waveform = self.graph, radio.waveform

@@ -34,6 +34,8 @@ class UsrpTransmitter(RadioRun):
     `users_path` names a table of further primary users to follow. `scenario` is the one really in force.
     """
 
+    _core = -1
+
     def __init__(
         self,
         scenario: Scenario,
