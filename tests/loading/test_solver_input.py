@@ -98,3 +98,10 @@ def test_a_new_process_loads_the_cache_or_does_without_numba(solver_path):  # no
     else:
         script = f"import sys; sys.modules['numba'] = None\n{script}assert not solver.warm_up()"
     subprocess.run([sys.executable, "-c", script], check=True, env=os.environ | {"CRMOOP_NO_NUMBA": ""})
+
+
+def test_a_numba_that_fails_costs_only_speed(monkeypatch, caplog):
+    monkeypatch.setenv("CRMOOP_NO_NUMBA", "0")
+    monkeypatch.setattr(solver, "compile_kernel", lambda *_: 1 / 0)
+    assert solver._engine.__wrapped__() is solver._interpreted
+    assert "solving without Numba" in caplog.text

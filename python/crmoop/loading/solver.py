@@ -1,5 +1,6 @@
 """The optimal powers under linear limits."""
 
+import logging
 import math
 import reprlib
 from collections.abc import Callable
@@ -114,7 +115,12 @@ def real_array(name: str, values: ArrayLike) -> np.ndarray:
 
 @cache
 def _engine() -> Callable[..., tuple[int, int]]:
-    return compile_kernel(kernel.solve_all, kernel.SIGNATURE) if numba_wanted() else _interpreted
+    try:
+        if numba_wanted():
+            return compile_kernel(kernel.solve_all, kernel.SIGNATURE)
+    except Exception as error:  # a Numba that does not suit this NumPy or this code fails in many ways
+        logging.getLogger(__name__).warning("solving without Numba, which failed: %.300s", error)
+    return _interpreted
 
 
 def _interpreted(*arguments: Any) -> tuple[int, int]:
