@@ -96,6 +96,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(tmp_path, alone):
         assert killed
 
 
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1", "127.0.0.1:port"])
+def test_a_malformed_address_is_named(tmp_path, address):
+    with pytest.raises(OSError, match=f"no Dask scheduler answers at {address}"):
+        study(tmp_path, Runner(scheduler=address))
+
+
 def test_an_absent_scheduler_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as unheard:

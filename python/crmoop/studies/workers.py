@@ -1,5 +1,6 @@
 """Where a study's tasks run: in this process, on every core, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -58,9 +59,12 @@ def on_cluster(tasks: Iterable[Task], address: str, say: Callable[[str], None]) 
     """Each task's result, in order. Dask runs the tasks of a lost worker again."""
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm import resolve_address
     except ImportError:
         raise ValueError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs what it then raises
     try:
+        resolve_address(address)  # a client that fails on a malformed address cannot be closed
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(f"no Dask scheduler answers at {address}: {error}") from None
@@ -72,7 +76,7 @@ def on_cluster(tasks: Iterable[Task], address: str, say: Callable[[str], None]) 
                 lambda task: client.submit(task, pure=False), tasks, lambda: sum(client.nthreads().values())
             )
         except (CancelledError, KilledWorker, OSError) as error:
-            raise OSError(f"the cluster at {address} failed ({error}): {_AGAIN}") from None
+            raise OSError(f"the cluster at {address} failed ({type(error).__name__}): {_AGAIN}") from None
 
 
 def _in_order(
