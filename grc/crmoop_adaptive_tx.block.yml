@@ -18,6 +18,11 @@ parameters:
   dtype: real
   default: '0.005'
   hide: part
+- id: max_bits
+  label: Max Bits
+  dtype: int
+  default: '8'
+  hide: ${ 'part' if max_bits == 8 else 'none' }
 - id: queue_len
   label: Queue (packets)
   dtype: int
@@ -95,6 +100,7 @@ asserts:
 - ${ waveform.cp_len > 0 }
 - ${ full_scale_power > 0 }
 - ${ 1e-6 <= target_per <= 0.5 }
+- ${ 1 <= max_bits <= 8 }
 - ${ queue_len >= 1 }
 - ${ amplifier is None or isinstance(amplifier, crmoop.Amplifier) }
 - ${ amplifier is None or abs(amplifier.full_scale_power / full_scale_power - 1) < 1e-5 }
@@ -110,6 +116,7 @@ templates:
         waveform=${waveform},
         full_scale_power=${full_scale_power},
         target_per=${target_per},
+        max_bits=${max_bits},
         queue_len=${queue_len},
         amplifier=${amplifier},
         quiet_time=${quiet_time},
@@ -143,6 +150,7 @@ documentation: |-
     Waveform: a Waveform variable.
     Full Scale (W): the watts at the antenna of a sample of magnitude 1.
     Target Packet Loss: the share of packets that the bit loading aims to lose.
+    Max Bits: the most on a subcarrier: 8 is 256-QAM.
     Queue (packets): packets beyond it are counted and dropped.
     Amplifier: an Amplifier variable, or None. Bursts are measured behind it.
     Quiet Time (s): a pause after each frame, for an Energy Detector.

@@ -50,7 +50,8 @@ templates:
 
 documentation: |-
   A variable: the dimensions of the OFDM signal. Its fields can be used in other blocks, as in
-  waveform.fft_len.
+  waveform.fft_len. In an expression that also holds a slider, write (waveform).fft_len: GRC's
+  callbacks need the brackets.
 
   Only the centre frequency may change while the flowgraph runs; the Power Allocator and the Leakage
   Monitor follow it.

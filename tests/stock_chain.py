@@ -3,14 +3,14 @@
 import numpy as np
 import pmt
 from gnuradio import analog, blocks, channels, crmoop, digital, fft, gr, pdu
-from gnuradio.digital import ofdm_txrx
 
 SIZE, PREFIX, RATE, KEY = 64, 16, 500e3, "packet_len"
 PILOTS = [[-21, -7, 7, 21]]
 PILOT_POINTS = [[1, 1, 1, -1]]
 DATA = [[k for k in range(-26, 27) if k and k not in PILOTS[0]]]
-SYNC = [make(SIZE, DATA, PILOTS) for make in (ofdm_txrx._make_sync_word1, ofdm_txrx._make_sync_word2)]
 WAVEFORM = crmoop.Waveform(SIZE, PREFIX, RATE, 900e6, 4, DATA[0] + PILOTS[0])
+SIGNS = WAVEFORM.spread(np.random.default_rng(0).choice([-1.0, 1.0], (2, 52)))
+SYNC = [(2**0.5 * (np.arange(SIZE) % 2) * SIGNS[0]).tolist(), SIGNS[1].tolist()]
 FULL_SCALE, GAP = 16.0, 16
 TAPS = 1e-5 * np.array([1, 0, 0.4j, -0.2])
 CHANNEL = np.fft.fftshift(np.fft.fft(TAPS, SIZE))
@@ -29,7 +29,7 @@ class StockChain(gr.top_block):
         self.connect(self._transmitter(qpsk_magnitude), self.antenna)
         self.connect(self._gap, channel)
         receiver = digital.ofdm_rx(
-            SIZE, PREFIX, "frame_len", KEY, "packet_num", DATA, PILOTS, PILOT_POINTS, 1, 2, scramble_bits=True
+            SIZE, PREFIX, "frame_len", KEY, "packet_num", DATA, PILOTS, PILOT_POINTS, 1, 2, *SYNC, False, True
         )
         to_pdu = pdu.tagged_stream_to_pdu(gr.types.byte_t, KEY)
         self.connect(channel, receiver, to_pdu)

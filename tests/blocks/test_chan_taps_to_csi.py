@@ -48,7 +48,8 @@ def assert_true_channel(found, count):
 
 
 @pytest.fixture
-def block():
+def block(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
     return crmoop.chan_taps_to_csi(WAVEFORM, FULL_SCALE)
 
 

@@ -1,0 +1,178 @@
+"""Each GRC file against the code that it describes, through GRC's own evaluation."""
+
+import inspect
+from pathlib import Path
+from types import SimpleNamespace
+
+import pmt
+import pytest
+import yaml
+from gnuradio import crmoop, gr
+from gnuradio.crmoop.cli.resources import blocks_dir
+from gnuradio.grc.core import Constants, schema_checker
+from gnuradio.grc.core.platform import Platform
+
+BLOCKS = [name for name in crmoop.__all__ if ".blocks." in getattr(crmoop, name).__module__]
+VARIABLES = {
+    "waveform": crmoop.Waveform,
+    "amplifier": crmoop.Amplifier,
+    "link": crmoop.Link,
+    "primary_user": crmoop.PrimaryUser,
+    "scenario": crmoop.load_scenario,
+}
+FILES = {
+    path.name.removeprefix("crmoop_").removesuffix(".block.yml"): yaml.safe_load(path.read_text())
+    for path in blocks_dir().glob("crmoop_*.block.yml")
+}
+TWO_USERS = "[primary_user, crmoop.PrimaryUser('other', 1e-13, 100, 899.7e6, 1e5)]"
+ALL_PORTS = {"primary_users": TWO_USERS, "external_clock": True, "own_signal": True, "pu_outputs": True}
+
+
+@pytest.fixture(scope="module")
+def platform(tmp_path_factory):
+    """GRC with our blocks and only as much else as it needs."""
+    with pytest.MonkeyPatch.context() as patch:
+        home = tmp_path_factory.mktemp("home")
+        patch.setenv("HOME", str(home))
+        patch.setattr(Constants, "CACHE_FILE", str(home / "cache.json"))
+        grc = Platform(name="test", prefs=gr.prefs(), version=gr.version())
+        patterns = ("options.block.yml", "variable.block.yml", "*.domain.yml")
+        stock = [path for folder in grc.config.block_paths for p in patterns for path in Path(folder).glob(p)]
+        grc.build_library([*map(str, stock), str(blocks_dir())])
+        yield grc
+
+
+def place(platform, name, **values):
+    """The block in a flowgraph that has one of each variable, and what the editor holds against it."""
+    graph = platform.make_flow_graph()
+    for key in dict.fromkeys([*VARIABLES.keys() - {"scenario"}, name]):
+        block = graph.new_block(f"crmoop_{key}")
+        block.params["id"].set_value(key)
+        if key == name:
+            placed = block
+    graph.rewrite()
+    for key, value in values.items():
+        placed.params[key].set_value(value)
+    graph.rewrite()
+    graph.validate()
+    errors = [message for _, message in placed.iter_error_messages() if message != "Port is not connected."]
+    return placed, errors
+
+
+def build(platform, name, **values):
+    block, errors = place(platform, name, **values)
+    assert errors == []
+    return block, eval(block.templates.render("make"), dict(block.parent_flowgraph.namespace))
+
+
+def parameters(name):
+    return [parameter["id"] for parameter in FILES[name]["parameters"]]
+
+
+def test_every_public_block_has_a_sound_file_in_one_category():
+    assert FILES.keys() == {*BLOCKS, *VARIABLES}
+    for name, described in FILES.items():
+        checker = schema_checker.Validator(schema_checker.BLOCK_SCHEME)
+        assert checker.run(described) and not checker.messages, name
+        assert (described["id"], described["category"]) == (f"crmoop_{name}", "[CR-MOOP]")
+        assert described["asserts"]
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_the_help_covers_every_port_and_parameter(name):
+    described = FILES[name]
+    for entry in (entry for key in ("inputs", "outputs", "parameters") for entry in described.get(key, ())):
+        assert f"\n  {entry.get('label') or entry['id']}: " in described["documentation"]
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_parameters_and_defaults_are_the_constructors(platform, name):
+    arguments = inspect.signature(getattr(crmoop, name)).parameters
+    assert parameters(name) == list(arguments)
+    block, _ = place(platform, name)
+    for key, argument in arguments.items():
+        assert f"{key}=" in FILES[name]["templates"]["make"]
+        if argument.default is not argument.empty:
+            assert block.params[key].get_evaluated() == ([] if argument.default == () else argument.default)
+
+
+@pytest.mark.parametrize("name", VARIABLES)
+def test_a_variable_is_the_same_in_the_editor_and_when_run(platform, name):
+    arguments = [key for key in inspect.signature(VARIABLES[name]).parameters if "feedback_" not in key]
+    assert parameters(name) == arguments
+    block, errors = place(platform, name)
+    assert errors == []
+    made = []
+    graph = SimpleNamespace(**{f"set_{name}": made.append})
+    for code in (block.get_var_make(), *block.get_callbacks()):
+        exec(code, {"crmoop": crmoop, "self": graph})
+    meant = VARIABLES[name](**{key: block.params[key].get_evaluated() for key in arguments})
+    for value in (block.parent_flowgraph.namespace[name], getattr(graph, name), *made):
+        assert repr(value) == repr(meant)
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_ports_are_the_blocks_own(platform, name):
+    block, made = build(platform, name, **{k: v for k, v in ALL_PORTS.items() if k in parameters(name)})
+    basic = made.to_basic_block()
+    for ports, signature, registered, side in (
+        (block.active_sinks, basic.input_signature(), basic.message_ports_in(), "in"),
+        (block.active_sources, basic.output_signature(), basic.message_ports_out(), "out"),
+    ):
+        sizes = [signature.sizeof_stream_item(index) for index in range(signature.max_streams())]
+        streams = [port for port in ports if port.domain == "stream"]
+        assert [(port.key, port.item_size) for port in streams] == [(str(i), s) for i, s in enumerate(sizes)]
+        assert sum(not port.optional for port in streams) == signature.min_streams()
+        drawn = {port.key for port in ports if port.domain == "message"}
+        if isinstance(made, gr.hier_block2):
+            assert all(getattr(basic, f"message_port_is_hier_{side}")(pmt.intern(key)) for key in drawn)
+        else:
+            assert drawn == set(pmt.to_python(registered)) - {"system"}
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_callbacks_cover_the_setters_and_run(platform, name):
+    block, made = build(platform, name, **({"primary_users": TWO_USERS} if name == "energy_detector" else {}))
+    for callback in block.get_callbacks():
+        exec(callback, block.parent_flowgraph.namespace | {"self": SimpleNamespace(**{name: made})})
+    callbacks = " ".join(FILES[name]["templates"].get("callbacks", ()))
+    assert all(f"{key}(" in callbacks for key in vars(type(made)) if key.startswith("set_"))
+
+
+@pytest.mark.parametrize("goal", ["alpha", "target_rate", "circuit_power"])
+def test_only_the_chosen_goal_has_a_callback(platform, goal):
+    block, _ = place(platform, "power_allocator", **{goal: 0.25})
+    assert block.get_callbacks()[3:] == [f"self.power_allocator.set_{goal}(0.25)"]
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "complaint"),
+    [
+        ("waveform", {"rolloff": 32}, "rolloff"),
+        ("waveform", {"carriers": "[1, 1]"}, "lists subcarrier 1 twice"),
+        ("primary_user", {"limit": -100}, "limit >= 0"),
+        ("primary_user", {"bandwidth": None}, "half a band"),
+        ("primary_user", {"csi": "full"}, "gain is missing"),
+        ("amplifier", {"full_scale_power": 0}, "full_scale_power > 0"),
+        ("link", {"trace": "[[1] * 80]"}, "trace"),
+        ("scenario", {"path_or_name": "nowhere"}, "no such file"),
+        ("power_allocator", {"alpha": 1.5}, "alpha"),
+        ("power_allocator", {"waveform": "link"}, "crmoop.Waveform"),
+        ("power_allocator", {"primary_users": "[primary_user] * 2"}, "user.name"),
+        ("power_allocator", {"primary_users": "['tv']"}, "crmoop.PrimaryUser"),
+        ("power_allocator", {"floor": 0.1}, "floor"),
+        ("power_allocator", {"target_rate": 1e6, "circuit_power": 1}, "target_rate is None"),
+        ("power_allocator", {"amplifier": "amplifier", "max_power": 2}, "full_scale_power"),
+        ("adaptive_tx", {"amplifier": "amplifier", "full_scale_power": 16}, "full_scale_power"),
+        ("adaptive_tx", {"minoutbuf": 65536}, "minoutbuf"),
+        ("adaptive_rx", {"waveform": "crmoop.Waveform(64, 0, 1e6, 1e9)"}, "cp_len"),
+        ("burst_limiter", {"len_tag_key": '""'}, "len_tag_key"),
+        ("coexistence_channel", {"link": "crmoop.Link(90, 1e-15, 1e-3)"}, "delay_spread"),
+        ("energy_detector", {}, "len(primary_users) > 0"),
+        ("packet_source", {"packet_len": 4001}, "packet_len"),
+        ("pu_source", {"path": "users.csv"}, "center_freq"),
+        ("subcarrier_scaler", {"timeout": -1}, "timeout"),
+    ],
+)
+def test_the_editor_catches_mistakes(platform, name, values, complaint):
+    assert complaint in "\n".join(place(platform, name, **values)[1])

@@ -1,0 +1,169 @@
+"""Runs the compiled examples, each trial in a process of its own: `trials.py FOLDER TRIAL [ARGUMENT]...`"""
+
+import runpy
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio import blocks, uhd
+from graphs import running, wait_for
+from plain_fft import db_over_limit
+from PyQt5 import Qt
+from virtual_usrp import Recording, device_args, free_address, new_cable
+
+APPLICATION = Qt.QApplication([])
+FOLDER = Path(sys.argv[1])
+
+
+def load(name, **parameters):
+    """The flowgraph as its `main` would have it just before the start."""
+    module = runpy.run_path(str(FOLDER / f"{name}.py"))
+    graph = module[name](**parameters)
+    module["snippets_main_after_init"](graph)
+    graph.show()
+    return graph
+
+
+def until(condition):
+    wait_for(lambda: APPLICATION.processEvents() or condition(), 90)
+
+
+def tap(graph, port, sink):
+    graph.connect(port, sink)
+    return sink
+
+
+def air_time(graph, antenna, seconds):
+    """Let so much more pass. Returns when it began and ended."""
+    rate = graph.waveform.samp_rate
+    start = antenna.nitems_read(0) / rate
+    until(lambda: antenna.nitems_read(0) / rate >= start + seconds)
+    return start, start + seconds
+
+
+def power_at(graph, offset):
+    return graph.allocator.allocation.power[np.abs(graph.waveform.offsets - offset).argmin()]
+
+
+def minimal():
+    graph = load("minimal")
+    watts = tap(graph, graph.watts, blocks.probe_signal_vf(graph.waveform.fft_len))
+
+    def shows(condition):
+        until(lambda: np.allclose(watts.level(), graph.allocator.allocation.power) and condition())
+
+    with running(graph):
+        shows(lambda: max(power_at(graph, 250e3), power_at(graph, -125e3)) < power_at(graph, -250e3) / 10)
+        graph.set_limit_dbm(-70)
+        shows(lambda: power_at(graph, 250e3) > power_at(graph, -250e3) / 2)
+        graph.set_echo(0)
+        shows(lambda: power_at(graph, -125e3) > power_at(graph, -250e3) / 2)
+        graph.set_alpha(0.7)
+        shows(lambda: 0 < sum(watts.level()) < 0.2)
+
+
+def dashboard():
+    graph = load("dashboard")
+    antenna = tap(graph, graph.pa, blocks.vector_sink_c())
+    goodput, share = (tap(graph, (graph.probe, port), blocks.vector_sink_f()) for port in (0, 5))
+    first = graph.microphone
+    with running(graph):
+        until(lambda: graph.rx.packets_received > 100)
+        moved_at = air_time(graph, antenna, 0.2)[1]
+        shown = share.data()[-1]
+        graph.set_position_khz(-80)
+        graph.set_limit_dbm(-105)
+        until(
+            lambda: (
+                power_at(graph, -80e3) < 1e-4
+                and graph.allocator.allocation.interference["microphone"] < 4e-14
+            )
+        )
+        air_time(graph, antenna, 0.04)
+        moved, received = graph.microphone, graph.rx.packets_received
+        after = air_time(graph, antenna, 0.3)
+        assert graph.rx.packets_received > received + 20
+        graph.set_microphone_on(False)
+        until(lambda: power_at(graph, -80e3) > 1e-3)
+        graph.set_alpha(0.9)
+        until(lambda: 0 < graph.allocator.allocation.total_power < 0.1)
+
+    samples, waveform = np.array(antenna.data()), graph.waveform
+    assert (moved.center_freq, moved.limit) == pytest.approx((899.92e6, 10**-13.5), rel=1e-9, abs=0)
+    assert db_over_limit(samples, waveform, graph.neighbour).max() <= 0
+    assert -2 < db_over_limit(samples, waveform, first, 0, moved_at).max() <= 0
+    assert -3 < db_over_limit(samples, waveform, moved, *after).max() <= 0
+    assert 0.3 < shown <= 1
+    assert graph.rx.packets_received > 0.8 * graph.tx.packets_sent
+    assert 0.7 < sum(goodput.data()) * 0.1 / (8 * 250 * graph.rx.packets_received) < 1.01
+
+
+def stock_chain():
+    graph = load("stock_chain")
+    antenna = tap(graph, graph.gap, blocks.vector_sink_c())
+    sent, received = (tap(graph, port, blocks.vector_sink_b()) for port in (graph.packets, graph.receiver))
+    estimates, user = blocks.message_debug(), graph.neighbour
+    graph.msg_connect(graph.taps_to_csi, "csi", estimates, "store")
+    with running(graph):
+        until(lambda: received.nitems_read(0) >= 96 * 320 and estimates.num_messages() >= 300)
+        graph.set_echo(0.2)
+        graph.set_alpha(0.9)
+        until(lambda: graph.allocator.allocation.total_power < 0.2)
+        graph.set_limit_dbm(-115)
+        until(lambda: "floor" in graph.allocator.allocation.silent)
+        until(lambda: air_time(graph, antenna, 0.1) and not np.any(antenna.data()[-10_000:]))
+    packets = np.array(sent.data()[: 96 * 300], np.uint8).reshape(-1, 96)
+    delivered = bytes(received.data())
+    assert np.mean([packet.tobytes() in delivered for packet in packets]) >= 0.99
+    samples = np.array(antenna.data()) * graph.full_scale**0.5
+    assert -1.5 < db_over_limit(samples, graph.waveform, user).max() <= 0
+
+
+def usrp_link(prefix):
+    cable, shared = new_cable(), {"freq": 915e6, "gain": 10, "feedback": free_address()}
+    rx = load("usrp_rx", device=device_args(cable=cable, speed=0.2), **shared)
+    tx = load(
+        "usrp_tx", device=device_args(cable=cable, speed=0.2, record=prefix), full_scale_power=0.01, **shared
+    )
+    recording, user = Recording(prefix), tx.neighbour
+    with running(rx), running(tx):
+        until(lambda: rx.rx.packets_received >= 40 and recording.count > 150_000)
+        until(lambda: rx.goodput_meter.nitems_read(0) and tx.spectrum_plot.nitems_read(0))
+        tx.set_limit_dbm(-110)
+        tx.set_alpha(0.5)
+        until(lambda: 0 < tx.allocator.allocation.interference["neighbour"] < 1e-14)
+    assert tuple(recording.bursts()[["rate", "freq", "gain"]][-1]) == (1e6, 915e6, 10)
+    assert -2 < db_over_limit(recording.samples() * 0.01**0.5, tx.waveform, user).max() <= 0
+
+
+@contextmanager
+def no_radio():
+    def refuse(*arguments):
+        raise AssertionError(f"a device was opened with {arguments[0]!r}")
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(uhd, "usrp_sink", refuse)
+        patch.setattr(uhd, "usrp_source", refuse)
+        yield
+
+
+def usrp_refusals():
+    for name, more in (("usrp_rx", {}), ("usrp_tx", {"full_scale_power": 0.01})):
+        complete = {"device": device_args(), "freq": 915e6, **more}
+        with no_radio():
+            for missing in complete:
+                with pytest.raises(SystemExit, match=missing):
+                    load(name, **{key: value for key, value in complete.items() if key != missing})
+            with pytest.raises(SystemExit, match="name no device"):
+                load(name, **complete | {"device": "num_send_frames=64"})
+        for device, complaint in (({"clock": 10.5e6}, "S/s"), ({"tune_step": 457e6}, "914000000 Hz")):
+            with pytest.raises(SystemExit, match=complaint):
+                load(name, **complete | {"device": device_args(**device), "feedback": free_address()})
+    with pytest.raises(SystemExit, match="gain of 60 dB"):
+        load("usrp_tx", **complete, gain=70, feedback=free_address())
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[2]](*sys.argv[3:])
