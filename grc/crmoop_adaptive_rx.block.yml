@@ -38,18 +38,18 @@ templates:
     )
 
 documentation: |-
-  Finds and decodes the Adaptive OFDM Transmitter's frames. Each frame describes itself, so it needs
+  Finds and decodes the Adaptive OFDM Transmitter's frames. Each frame describes itself, so it needs \
   nothing but the same waveform.
 
   Inputs:
-    in: received samples, at any gain.
+  - in: received samples, at any gain.
 
   Outputs:
-    pdus: the packets whose CRC holds.
-    feedback: for the transmitter's feedback port, and nothing else.
-    tick: how far into the stream it has come, in seconds.
+  - pdus: the packets whose CRC holds.
+  - feedback: for the transmitter's feedback port, and nothing else.
+  - tick: how far into the stream it has come, in seconds.
 
   Parameters:
-    Waveform: a Waveform variable, the same as the transmitter's.
+  - Waveform: a Waveform variable, the same as the transmitter's.
 
 file_format: 1

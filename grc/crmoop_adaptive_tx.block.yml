@@ -127,39 +127,39 @@ templates:
     )
 
 documentation: |-
-  Sends packets with each subcarrier's power from the Power Allocator, and its modulation, from off to
-  256-QAM, from the receiver's feedback. Every burst is held to the primary users' limits. Packets
+  Sends packets with each subcarrier's power from the Power Allocator, and its modulation, from off to \
+  256-QAM, from the receiver's feedback. Every burst is held to the primary users' limits. Packets \
   wait until the receiver has been heard from.
 
   Leave Min Output Buffer at 0: it would apply to the vector streams inside, and hold stale frames.
 
   Inputs:
-    pdus: packets of 1 to 4000 bytes.
-    allocation: from the Power Allocator.
-    feedback: from the Adaptive OFDM Receiver.
-    clock: with External Clock, a dict with the time in seconds.
+  - pdus: packets of 1 to 4000 bytes.
+  - allocation: from the Power Allocator.
+  - feedback: from the Adaptive OFDM Receiver.
+  - clock: with External Clock, a dict with the time in seconds.
 
   Outputs:
-    out: bursts tagged packet_len; zeros between frames.
-    csi: channel estimates for the Power Allocator.
-    ready: the queue's room, for a Packet Source.
-    loading: a PDU of the bits on each subcarrier, for each frame.
-    tick: with External Clock, the clock passed on.
+  - out: bursts tagged packet_len; zeros between frames.
+  - csi: channel estimates for the Power Allocator.
+  - ready: the queue's room, for a Packet Source.
+  - loading: a PDU of the bits on each subcarrier, for each frame.
+  - tick: with External Clock, the clock passed on.
 
   Parameters:
-    Waveform: a Waveform variable.
-    Full Scale (W): the watts at the antenna of a sample of magnitude 1.
-    Target Packet Loss: the share of packets that the bit loading aims to lose.
-    Max Bits: the most on a subcarrier: 8 is 256-QAM.
-    Queue (packets): packets beyond it are counted and dropped.
-    Amplifier: an Amplifier variable, or None. Bursts are measured behind it.
-    Quiet Time (s): a pause after each frame, for an Energy Detector.
-    Timeout (s): it is silent after this long without an allocation; 0 is never. Set the allocator's
-      Heartbeat to a third of it.
-    Drop Idle Bursts: a burst of zeros becomes a pause, so that a radio can switch its transmitter
-      off.
-    External Clock: for simulations that keep their own time: shows the ports for it.
-    Seed: fixes the first frame number. Leave it None with a radio, so that old feedback is not
-      mistaken for news.
+  - Waveform: a Waveform variable.
+  - Full Scale (W): the watts at the antenna of a sample of magnitude 1.
+  - Target Packet Loss: the share of packets that the bit loading aims to lose.
+  - Max Bits: the most on a subcarrier: 8 is 256-QAM.
+  - Queue (packets): packets beyond it are counted and dropped.
+  - Amplifier: an Amplifier variable, or None. Bursts are measured behind it.
+  - Quiet Time (s): a pause after each frame, for an Energy Detector.
+  - Timeout (s): it is silent after this long without an allocation; 0 is never. Set the allocator's \
+  Heartbeat to a third of it.
+  - Drop Idle Bursts: a burst of zeros becomes a pause, so that a radio can switch its transmitter \
+  off.
+  - External Clock: for simulations that keep their own time: shows the ports for it.
+  - Seed: fixes the first frame number. Leave it None with a radio, so that old feedback is not \
+  mistaken for news.
 
 file_format: 1

@@ -34,13 +34,13 @@ templates:
   - self.set_${id}(crmoop.Amplifier(${full_scale_power}, '${model}', ${smoothness}))
 
 documentation: |-
-  A variable: a converter that clips I and Q at 1, and the power amplifier behind it. Give it to the
-  Power Allocator and the transmitter, so that they allow for its distortion, and to a Power Amplifier
+  A variable: a converter that clips I and Q at 1, and the power amplifier behind it. Give it to the \
+  Power Allocator and the transmitter, so that they allow for its distortion, and to a Power Amplifier \
   block to simulate it. Only that block follows a change while the flowgraph runs.
 
   Parameters:
-    Full Scale (W): the watts of a sample of magnitude 1, where the amplifier saturates.
-    Model: linear up to the clipping, or Rapp's soft saturation.
-    Smoothness: of Rapp's curve; higher is nearer to linear.
+  - Full Scale (W): the watts of a sample of magnitude 1, where the amplifier saturates.
+  - Model: linear up to the clipping, or Rapp's soft saturation.
+  - Smoothness: of Rapp's curve; higher is nearer to linear.
 
 file_format: 1

@@ -61,23 +61,23 @@ templates:
     )
 
 documentation: |-
-  Measures each burst in the primary users' bands, and turns it down if it leaks too much. So the
-  limits hold for sync words and any payload, not only on average. Put it after the cyclic prefixer;
+  Measures each burst in the primary users' bands, and turns it down if it leaks too much. So the \
+  limits hold for sync words and any payload, not only on average. Put it after the cyclic prefixer; \
   it reads the bands from the Subcarrier Scaler's tags.
 
   Inputs:
-    in: tagged bursts, with nothing between them.
+  - in: tagged bursts, with nothing between them.
 
   Outputs:
-    out: the bursts, turned down where need be.
-    sent: a message as each burst nears its end.
+  - out: the bursts, turned down where need be.
+  - sent: a message as each burst nears its end.
 
   Parameters:
-    Sample Rate (Hz): samples a second.
-    Full Scale (W): the same as the scaler's.
-    Length Tag Key: the tag with each burst's length.
-    Amplifier: an Amplifier variable, or None. Bursts are measured behind it.
-    Drop Idle Bursts: a burst of zeros becomes a pause, so that a radio can switch its transmitter
-      off.
+  - Sample Rate (Hz): samples a second.
+  - Full Scale (W): the same as the scaler's.
+  - Length Tag Key: the tag with each burst's length.
+  - Amplifier: an Amplifier variable, or None. Bursts are measured behind it.
+  - Drop Idle Bursts: a burst of zeros becomes a pause, so that a radio can switch its transmitter \
+  off.
 
 file_format: 1

@@ -46,21 +46,21 @@ templates:
     )
 
 documentation: |-
-  Turns the ofdm_sync_chan_taps tags of a stock OFDM receiver into estimates for the Power Allocator.
-  It divides out the FFT's scale and the loading that each frame was sent with, which it finds by the
+  Turns the ofdm_sync_chan_taps tags of a stock OFDM receiver into estimates for the Power Allocator. \
+  It divides out the FFT's scale and the loading that each frame was sent with, which it finds by the \
   header's packet number. The estimates hold no noise power: set Noise on the allocator.
 
   Inputs:
-    in: symbols with both tags: the Header/Payload Demux's payload. The header's equalizer must
-      propagate the channel state.
-    applied: from a Subcarrier Scaler that has a Length Tag Key.
+  - in: symbols with both tags: the Header/Payload Demux's payload. The header's equalizer must \
+  propagate the channel state.
+  - applied: from a Subcarrier Scaler that has a Length Tag Key.
 
   Outputs:
-    csi: a PDU of amplitude gains for each frame.
+  - csi: a PDU of amplitude gains for each frame.
 
   Parameters:
-    Waveform: a Waveform variable.
-    Full Scale (W): the watts at our receiver of a received sample of magnitude 1.
-    Number Tag Key: the tag with the header's 12-bit packet number.
+  - Waveform: a Waveform variable.
+  - Full Scale (W): the watts at our receiver of a received sample of magnitude 1.
+  - Number Tag Key: the tag with the header's 12-bit packet number.
 
 file_format: 1

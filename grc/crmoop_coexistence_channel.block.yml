@@ -69,21 +69,21 @@ templates:
   - set_primary_users(${primary_users})
 
 documentation: |-
-  Simulates the way to our receiver: path loss, fading, noise, the receiver's faults, and each primary
+  Simulates the way to our receiver: path loss, fading, noise, the receiver's faults, and each primary \
   user's own signal while it is on the air. Its time is the sample count.
 
   Inputs:
-    in: the antenna signal: |x|^2 is in watts.
+  - in: the antenna signal: |x|^2 is in watts.
 
   Outputs:
-    out: what our receiver gets.
-    user: with User Outputs, what each user's receiver gets from us, before its band filter.
+  - out: what our receiver gets.
+  - user: with User Outputs, what each user's receiver gets from us, before its band filter.
 
   Parameters:
-    Waveform: a Waveform variable.
-    Link: a Link variable.
-    Primary Users: a list of Primary User variables. Live.
-    Seed: of the fading and the noise.
-    User Outputs: adds an output for each user.
+  - Waveform: a Waveform variable.
+  - Link: a Link variable.
+  - Primary Users: a list of Primary User variables. Live.
+  - Seed: of the fading and the noise.
+  - User Outputs: adds an output for each user.
 
 file_format: 1

@@ -90,24 +90,24 @@ documentation: |-
   Listens in each primary user's band, and tells the Power Allocator when the user comes and goes.
 
   Inputs:
-    in: received samples.
-    own: with Own Signal Input, what we transmit, sample for sample.
+  - in: received samples.
+  - own: with Own Signal Input, what we transmit, sample for sample.
 
   Outputs:
-    pu: a dict for each user that comes or goes.
-    tick: how far into the stream it has come, in seconds.
+  - pu: a dict for each user that comes or goes.
+  - tick: how far into the stream it has come, in seconds.
 
   Parameters:
-    Waveform: a Waveform variable.
-    Primary Users: a list of Primary User variables to listen for, each with a band inside the sampled
-      one.
-    Noise: on each subcarrier, in the units of the input's |x|^2.
-    False Alarm: the probability for each decision.
-    Dwell (FFTs): for each decision.
-    Hold (s): a user stays active for this long after it was last heard.
-    Own Signal Input: listen only in our pauses. Set the transmitter's Quiet Time to at least Dwell +
-      3 symbols.
-    Valid For (s): messages carry this lifetime and are renewed, so the allocator goes silent if the
-      samples stop; 0 is for ever.
+  - Waveform: a Waveform variable.
+  - Primary Users: a list of Primary User variables to listen for, each with a band inside the sampled \
+  one.
+  - Noise: on each subcarrier, in the units of the input's |x|^2.
+  - False Alarm: the probability for each decision.
+  - Dwell (FFTs): for each decision.
+  - Hold (s): a user stays active for this long after it was last heard.
+  - Own Signal Input: listen only in our pauses. Set the transmitter's Quiet Time to at least Dwell + \
+  3 symbols.
+  - Valid For (s): messages carry this lifetime and are renewed, so the allocator goes silent if the \
+  samples stop; 0 is for ever.
 
 file_format: 1

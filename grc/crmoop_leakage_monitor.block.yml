@@ -64,22 +64,22 @@ templates:
   - set_primary_users(${primary_users})
 
 documentation: |-
-  Measures each primary user's band in the samples. Its reports let the Power Allocator correct for
+  Measures each primary user's band in the samples. Its reports let the Power Allocator correct for \
   what its model misses, such as an unknown amplifier. It cannot see beyond half the sample rate.
 
   Inputs:
-    in: the transmitted samples.
-    pu: the allocator's pu messages.
-    cmd: a dict or pair: freq.
+  - in: the transmitted samples.
+  - pu: the allocator's pu messages.
+  - cmd: a dict or pair: freq.
 
   Outputs:
-    measured: a dict with total_power and interference, the watts at each user by name.
-    tick: how far into the stream it has come, in seconds.
+  - measured: a dict with total_power and interference, the watts at each user by name.
+  - tick: how far into the stream it has come, in seconds.
 
   Parameters:
-    Waveform: a Waveform variable. Its centre frequency is followed live.
-    Primary Users: a list of Primary User variables. Live.
-    Full Scale (W): the watts of a sample of magnitude 1. Behind a Power Amplifier block that is 1.
-    Interval (s): of samples between reports.
+  - Waveform: a Waveform variable. Its centre frequency is followed live.
+  - Primary Users: a list of Primary User variables. Live.
+  - Full Scale (W): the watts of a sample of magnitude 1. Behind a Power Amplifier block that is 1.
+  - Interval (s): of samples between reports.
 
 file_format: 1

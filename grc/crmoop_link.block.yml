@@ -87,21 +87,21 @@ templates:
     ${gain_db}, ${delay})
 
 documentation: |-
-  A variable: the way from our antenna to our receiver, for the Coexistence Channel. It is flat,
+  A variable: the way from our antenna to our receiver, for the Coexistence Channel. It is flat, \
   Rayleigh (give Delay Spread or Doppler) or a replayed Trace.
 
   Parameters:
-    Path Loss (dB): from our antenna to our receiver.
-    Noise (W): on each subcarrier.
-    Delay Spread (s): RMS, of Rayleigh multipath; or None.
-    Doppler (Hz): the highest Doppler shift; or None.
-    Trace: rows of frequency responses across the carriers in use, on top of the path loss; or None.
-    Trace Interval (s): between rows.
-    Carrier Offset (Hz): of the receiver's oscillator.
-    Clock Offset: a ratio: 20 ppm is 2e-5.
-    Phase Noise (Hz): the oscillator's linewidth.
-    DC Spur (W): at the receiver's input.
-    Gain (dB): of the receiver.
-    Delay (s): of the signal.
+  - Path Loss (dB): from our antenna to our receiver.
+  - Noise (W): on each subcarrier.
+  - Delay Spread (s): RMS, of Rayleigh multipath; or None.
+  - Doppler (Hz): the highest Doppler shift; or None.
+  - Trace: rows of frequency responses across the carriers in use, on top of the path loss; or None.
+  - Trace Interval (s): between rows.
+  - Carrier Offset (Hz): of the receiver's oscillator.
+  - Clock Offset: a ratio: 20 ppm is 2e-5.
+  - Phase Noise (Hz): the oscillator's linewidth.
+  - DC Spur (W): at the receiver's input.
+  - Gain (dB): of the receiver.
+  - Delay (s): of the signal.
 
 file_format: 1

@@ -92,31 +92,31 @@ templates:
   - set_primary_users(${primary_users})
 
 documentation: |-
-  Turns a link's samples and messages into float streams for stock displays, with one item for each
-  Interval of air time. Zero watts shows as -200 dBm. Vectors come twice, because the QT GUI Vector
-  Sink draws the item after the first that it is given.
+  Turns a link's samples and messages into float streams for stock displays, with one value for each \
+  Interval of air time. Zero watts shows as -200 dBm. Each value is sent 16 times over, since the Qt \
+  sinks do not show a single item at once.
 
   Outputs may be left open from the bottom up. End an unwanted one above a wanted one in a Null Sink.
 
   Inputs:
-    in: the samples, which also keep its time.
-    allocation: from the Power Allocator.
-    measured: from the Leakage Monitor.
-    loading: from the transmitter.
-    pdus: the received packets.
+  - in: the samples, which also keep its time.
+  - allocation: from the Power Allocator.
+  - measured: from the Leakage Monitor.
+  - loading: from the transmitter.
+  - pdus: the received packets.
 
   Outputs:
-    goodput: bit/s of received packets.
-    spectrum: dBm per subcarrier spacing, on 4 x FFT length bins with DC in the middle.
-    limits: on the same scale, each protected band's limit spread evenly over it.
-    power: dBm on each subcarrier.
-    bits: on each subcarrier.
-    user: for each primary user, its interference as a share of its limit.
+  - goodput: bit/s of received packets.
+  - spectrum: dBm per subcarrier spacing, on 4 x FFT length bins with DC in the middle.
+  - limits: on the same scale, each protected band's limit spread evenly over it.
+  - power: dBm on each subcarrier.
+  - bits: on each subcarrier.
+  - user: for each primary user, its interference as a share of its limit; 0 while it is off the air.
 
   Parameters:
-    Waveform: a Waveform variable.
-    Primary Users: a list of Primary User variables, as many while it runs as at the start. Live.
-    Full Scale (W): the watts of a sample of magnitude 1. Behind a Power Amplifier block that is 1.
-    Interval (s): of samples for each output item.
+  - Waveform: a Waveform variable.
+  - Primary Users: a list of Primary User variables, as many while it runs as at the start. Live.
+  - Full Scale (W): the watts of a sample of magnitude 1. Behind a Power Amplifier block that is 1.
+  - Interval (s): of samples for each value.
 
 file_format: 1

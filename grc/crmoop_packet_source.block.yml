@@ -49,15 +49,15 @@ documentation: |-
   Keeps the Adaptive OFDM Transmitter busy without overrunning its queue.
 
   Inputs:
-    ready: from the transmitter.
+  - ready: from the transmitter.
 
   Outputs:
-    pdus: the packets.
-    tick: each ready message, passed on behind its packets.
+  - pdus: the packets.
+  - tick: each ready message, passed on behind its packets.
 
   Parameters:
-    Packet Length (bytes): of the numbered test packets.
-    Seed: of their contents.
-    Packets: an iterable of bytes to send instead; or None.
+  - Packet Length (bytes): of the numbered test packets.
+  - Seed: of their contents.
+  - Packets: an iterable of bytes to send instead; or None.
 
 file_format: 1

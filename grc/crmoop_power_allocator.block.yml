@@ -175,41 +175,41 @@ templates:
     % endif
 
 documentation: |-
-  Chooses the watts on each subcarrier: the best trade of rate against power that keeps every primary
-  user's limit. It starts with the allocation for a flat channel, so that a link can begin. When it
+  Chooses the watts on each subcarrier: the best trade of rate against power that keeps every primary \
+  user's limit. It starts with the allocation for a flat channel, so that a link can begin. When it \
   cannot know that it is safe, it allocates nothing and says why.
 
   Inputs:
-    csi: a PDU or vector of complex amplitude gains, path loss included; its metadata may hold
-      noise_power.
-    pu: a dict of a Primary User's fields. name says whom, active: False withdraws, valid_for is in
-      seconds.
-    cmd: a dict or pair: alpha, target_rate, circuit_power, max_power, freq.
-    measured: the Leakage Monitor's reports.
-    clock: with External Clock, a dict with the time in seconds.
+  - csi: a PDU or vector of complex amplitude gains, path loss included; its metadata may hold \
+  noise_power.
+  - pu: a dict of a Primary User's fields. name says whom, active: False withdraws, valid_for is in \
+  seconds.
+  - cmd: a dict or pair: alpha, target_rate, circuit_power, max_power, freq.
+  - measured: the Leakage Monitor's reports.
+  - clock: with External Clock, a dict with the time in seconds.
 
   Outputs:
-    allocation: a PDU of watts on each subcarrier, with seq, rate, total_power and interference.
+  - allocation: a PDU of watts on each subcarrier, with seq, rate, total_power and interference.
 
   Parameters:
-    Waveform: a Waveform variable. Its centre frequency is followed live.
-    Max Power (W): the most in all, at the antenna. Live.
-    Alpha: from 0, all for rate, to 1, all for saving power. Live.
-    Primary Users: a list of Primary User variables, protected whatever their On Air says. Live.
-    Noise (W): on each subcarrier, a number or a vector, for estimates that bring none; or None.
-    Margin (dB): lowers the users' limits.
-    Policy: the optimum, or a baseline scaled to the same limits.
-    Target Rate (bit/s): in place of Alpha, the least power that reaches this Shannon rate; or None.
-      Live.
-    Circuit Power (W): in place of Alpha, the most bits per joule with this power spent beside; or
-      None. Live.
-    Floor (W): the least on each carrier, for receivers that cannot do without one.
-    Amplifier: an Amplifier variable, or None. Its distortion is allowed for ahead of time.
-    Leakage Model: the pulse that GNU Radio emits, or the paper's integral, which can be several dB
-      too low.
-    Estimate Timeout (s): an older estimate gives way to the flat allocation; 0 is never.
-    Heartbeat (s): repeats the allocation this often, for a transmitter's Timeout; 0 is never.
-    Wait for Users: silent until it has heard of primary users.
-    External Clock: for simulations that keep their own time: shows the ports for it.
+  - Waveform: a Waveform variable. Its centre frequency is followed live.
+  - Max Power (W): the most in all, at the antenna. Live.
+  - Alpha: from 0, all for rate, to 1, all for saving power. Live.
+  - Primary Users: a list of Primary User variables, protected whatever their On Air says. Live.
+  - Noise (W): on each subcarrier, a number or a vector, for estimates that bring none; or None.
+  - Margin (dB): lowers the users' limits.
+  - Policy: the optimum, or a baseline scaled to the same limits.
+  - Target Rate (bit/s): in place of Alpha, the least power that reaches this Shannon rate; or None. \
+  Live.
+  - Circuit Power (W): in place of Alpha, the most bits per joule with this power spent beside; or \
+  None. Live.
+  - Floor (W): the least on each carrier, for receivers that cannot do without one.
+  - Amplifier: an Amplifier variable, or None. Its distortion is allowed for ahead of time.
+  - Leakage Model: the pulse that GNU Radio emits, or the paper's integral, which can be several dB \
+  too low.
+  - Estimate Timeout (s): an older estimate gives way to the flat allocation; 0 is never.
+  - Heartbeat (s): repeats the allocation this often, for a transmitter's Timeout; 0 is never.
+  - Wait for Users: silent until it has heard of primary users.
+  - External Clock: for simulations that keep their own time: shows the ports for it.
 
 file_format: 1

@@ -36,12 +36,12 @@ documentation: |-
   Simulates the converter and the amplifier.
 
   Inputs:
-    in: samples relative to full scale.
+  - in: samples relative to full scale.
 
   Outputs:
-    out: the antenna signal: |x|^2 is in watts.
+  - out: the antenna signal: |x|^2 is in watts.
 
   Parameters:
-    Amplifier: an Amplifier variable. Live.
+  - Amplifier: an Amplifier variable. Live.
 
 file_format: 1

@@ -108,29 +108,29 @@ templates:
     ${on_air}, ${signal_power}))
 
 documentation: |-
-  A variable: a licensed receiver, and the most that it may get from us. List it in a block's Primary
+  A variable: a licensed receiver, and the most that it may get from us. List it in a block's Primary \
   Users, as in [tv, microphone].
 
-  Any field may follow a slider while the flowgraph runs. For a switch, set On Air to: None if switch
+  Any field may follow a slider while the flowgraph runs. For a switch, set On Air to: None if switch \
   else []
 
   Parameters:
-    Name: what messages and reports call it. No two users may share one.
-    Limit (W): the most interference at its receiver. 1e-13 W is -100 dBm.
-    Path Loss (dB): from our antenna to its receiver.
-    Centre Frequency (Hz): of its band. With None here and in Bandwidth it is co-channel, and all our
-      power counts.
-    Bandwidth (Hz): the width of its band.
-    Knowledge: what we know of the channel to it.
-    Confidence: with statistics, the share of fades in which the limit holds.
-    Mean Gain: with statistics, the fading's mean power gain.
-    Gain: with full knowledge, the fading's power gain, on top of the path loss.
-    Fading: with statistics, their kind.
-    K Factor: of Rician fading, as a ratio.
-    Shadowing (dB): the deviation of log-normal fading.
-    On Air (s): (start, stop) pairs, for the Primary User Source and the Coexistence Channel. None is
-      always, and [] never.
-    Signal Power (W): what our receiver hears of it in the Coexistence Channel. None is as much as the
-      noise on one subcarrier.
+  - Name: what messages and reports call it. No two users may share one.
+  - Limit (W): the most interference at its receiver. 1e-13 W is -100 dBm.
+  - Path Loss (dB): from our antenna to its receiver.
+  - Centre Frequency (Hz): of its band. With None here and in Bandwidth it is co-channel, and all our \
+  power counts.
+  - Bandwidth (Hz): the width of its band.
+  - Knowledge: what we know of the channel to it.
+  - Confidence: with statistics, the share of fades in which the limit holds.
+  - Mean Gain: with statistics, the fading's mean power gain.
+  - Gain: with full knowledge, the fading's power gain, on top of the path loss.
+  - Fading: with statistics, their kind.
+  - K Factor: of Rician fading, as a ratio.
+  - Shadowing (dB): the deviation of log-normal fading.
+  - On Air (s): (start, stop) pairs, for the Primary User Source and the Coexistence Channel. None is \
+  always, and [] never.
+  - Signal Power (W): what our receiver hears of it in the Coexistence Channel. None is as much as the \
+  noise on one subcarrier.
 
 file_format: 1

@@ -66,22 +66,22 @@ templates:
   - set_primary_users(${primary_users})
 
 documentation: |-
-  Tells the Power Allocator of primary users, each as its On Air timeline starts and ends. A file is
+  Tells the Power Allocator of primary users, each as its On Air timeline starts and ends. A file is \
   read again when it changes; while it cannot be read, the allocator is silent.
 
   Inputs:
-    clock: with External Clock, a dict with the time in seconds.
+  - clock: with External Clock, a dict with the time in seconds.
 
   Outputs:
-    pu: a dict for each user that changes.
-    tick: with External Clock, the clock passed on.
+  - pu: a dict for each user that changes.
+  - tick: with External Clock, the clock passed on.
 
   Parameters:
-    Primary Users: a list of Primary User variables. Live.
-    File: a table of further users, YAML or CSV.
-    Centre Frequency (Hz): ours, at which the file's distances become path losses.
-    Valid For (s): messages carry this lifetime and are renewed, so the allocator goes silent if this
-      block stops; 0 is for ever.
-    External Clock: for simulations that keep their own time: shows the ports for it.
+  - Primary Users: a list of Primary User variables. Live.
+  - File: a table of further users, YAML or CSV.
+  - Centre Frequency (Hz): ours, at which the file's distances become path losses.
+  - Valid For (s): messages carry this lifetime and are renewed, so the allocator goes silent if this \
+  block stops; 0 is for ever.
+  - External Clock: for simulations that keep their own time: shows the ports for it.
 
 file_format: 1

@@ -25,12 +25,12 @@ templates:
   var_make: self.${id} = ${id} = crmoop.load_scenario(${path_or_name}, ${overrides})
 
 documentation: |-
-  A variable: a scenario file, as the command line reads it. Use its parts in other blocks:
-  scenario.waveform, scenario.primary_users, scenario.link, and scenario.transmitter with its
+  A variable: a scenario file, as the command line reads it. Use its parts in other blocks: \
+  scenario.waveform, scenario.primary_users, scenario.link, and scenario.transmitter with its \
   max_power, full_scale_power and amplifier.
 
   Parameters:
-    File or Name: a YAML file's full path, or the name of a bundled scenario.
-    Overrides: a dict of dotted keys and values, as in {'transmitter.max_power': '100 mW'}; or None.
+  - File or Name: a YAML file's full path, or the name of a bundled scenario.
+  - Overrides: a dict of dotted keys and values, as in {'transmitter.max_power': '100 mW'}; or None.
 
 file_format: 1

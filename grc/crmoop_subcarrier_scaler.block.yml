@@ -57,23 +57,23 @@ templates:
     )
 
 documentation: |-
-  Applies an allocation: multiplies subcarrier i by sqrt(p[i] / full scale). Put it before an
+  Applies an allocation: multiplies subcarrier i by sqrt(p[i] / full scale). Put it before an \
   unnormalised inverse FFT with Shift on. It emits zeros until its first allocation.
 
   Inputs:
-    in: OFDM symbols with points of unit mean power and DC in the middle. Stock QPSK points must be
-      halved.
-    allocation: from the Power Allocator.
+  - in: OFDM symbols with points of unit mean power and DC in the middle. Stock QPSK points must be \
+  halved.
+  - allocation: from the Power Allocator.
 
   Outputs:
-    out: the scaled symbols. The first of each new allocation has an allocation tag.
-    applied: each allocation as it takes effect, with the index of its first frame.
+  - out: the scaled symbols. The first of each new allocation has an allocation tag.
+  - applied: each allocation as it takes effect, with the index of its first frame.
 
   Parameters:
-    FFT Length: the length of the vectors.
-    Full Scale (W): the watts at the antenna of a sample of magnitude 1.
-    Length Tag Key: with one, the allocation changes only between frames.
-    Timeout (s): it is silent after this long without an allocation; 0 is never. Set the allocator's
-      Heartbeat to a third of it.
+  - FFT Length: the length of the vectors.
+  - Full Scale (W): the watts at the antenna of a sample of magnitude 1.
+  - Length Tag Key: with one, the allocation changes only between frames.
+  - Timeout (s): it is silent after this long without an allocation; 0 is never. Set the allocator's \
+  Heartbeat to a third of it.
 
 file_format: 1

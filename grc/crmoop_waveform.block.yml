@@ -49,20 +49,20 @@ templates:
     ${carriers}))
 
 documentation: |-
-  A variable: the dimensions of the OFDM signal. Its fields can be used in other blocks, as in
-  waveform.fft_len. In an expression that also holds a slider, write (waveform).fft_len: GRC's
+  A variable: the dimensions of the OFDM signal. Its fields can be used in other blocks, as in \
+  waveform.fft_len. In an expression that also holds a slider, write (waveform).fft_len: GRC's \
   callbacks need the brackets.
 
-  Only the centre frequency may change while the flowgraph runs; the Power Allocator and the Leakage
+  Only the centre frequency may change while the flowgraph runs; the Power Allocator and the Leakage \
   Monitor follow it.
 
   Parameters:
-    FFT Length: subcarriers, used or not. Vectors have this many entries, with DC in the middle.
-    Prefix Length: samples of cyclic prefix.
-    Sample Rate (Hz): samples a second. With a radio, the rate that it really runs at.
-    Centre Frequency (Hz): where DC is on the air. Live.
-    Rolloff: the cyclic prefixer's window, in samples of the prefix. It cuts leakage sharply; 0 is
-      none.
-    Carriers: the signed indices of the subcarriers in use; None is all.
+  - FFT Length: subcarriers, used or not. Vectors have this many entries, with DC in the middle.
+  - Prefix Length: samples of cyclic prefix.
+  - Sample Rate (Hz): samples a second. With a radio, the rate that it really runs at.
+  - Centre Frequency (Hz): where DC is on the air. Live.
+  - Rolloff: the cyclic prefixer's window, in samples of the prefix. It cuts leakage sharply; 0 is \
+  none.
+  - Carriers: the signed indices of the subcarriers in use; None is all.
 
 file_format: 1

@@ -23,7 +23,9 @@ def outputs(probe, lengths=(1, 64, 64, 16, 16, 1, 1)):
         graph.connect((probe, port), sink)
     graph.run()
     assert probe.failure is None
-    return [np.reshape(sink.data(), (-1, length)) for sink, length in zip(sinks, lengths, strict=True)]
+    copies = [np.reshape(sink.data(), (3, 16, length)) for sink, length in zip(sinks, lengths, strict=True)]
+    assert all((values == values[:, :1]).all() for values in copies)
+    return [values[:, 0] for values in copies]
 
 
 def test_each_output_is_in_its_units(probe):
@@ -37,8 +39,7 @@ def test_each_output_is_in_its_units(probe):
         post(probe, "pdus", messages.packet(bytes(5)))
     goodput, spectrum, limits, dbm, bits, near, far = outputs(probe)
 
-    assert len(goodput) == 3 and goodput.sum() * 0.1 == pytest.approx(600 * 5 * 8)
-    assert len(spectrum) == 6 and np.array_equal(spectrum[::2], spectrum[1::2])
+    assert goodput.sum() * 0.1 == pytest.approx(600 * 5 * 8)
     assert spectrum[-1].argmax() == 32 - 8
     assert (10 ** (spectrum[-1] / 10)).sum() / 4 == pytest.approx(100, rel=1e-3)  # milliwatts
     inside = abs(np.arange(64) - 48) <= 4
@@ -57,8 +58,9 @@ def test_bad_messages_are_dropped_and_later_outputs_may_stay_open(probe):
 
 
 def test_users_may_change_but_not_their_number(probe):
-    probe.set_primary_users([crmoop.PrimaryUser("near", 1e-12, 100), crmoop.PrimaryUser("far", 0, 140)])
-    post(probe, "measured", {"interference": {"near": 1e-13}})
+    gone = crmoop.PrimaryUser("far", 0, 140, on_air=[])
+    probe.set_primary_users([crmoop.PrimaryUser("near", 1e-12, 100), gone])
+    post(probe, "measured", {"interference": {"near": 1e-13, "far": 1e-13}})
     assert [output[0, 0] for output in outputs(probe)[-2:]] == pytest.approx([0.1, 0])
     with pytest.raises(ValueError, match="outputs for 2 primary users"):
         probe.set_primary_users(USERS[:1])

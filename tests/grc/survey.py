@@ -38,6 +38,7 @@ def faults(platform, path):
     graph = platform.make_flow_graph(path)
     graph.update()
     yield from (f"{element}: {message}" for element, message in graph.iter_error_messages())
+    yield from (f"{block.name} is off the canvas" for block in graph.blocks if min(box(block)) < 0)
     for pair in combinations(graph.blocks, 2):
         one, other = map(box, pair)
         if all(one[axis] < other[axis + 2] and other[axis] < one[axis + 2] for axis in (0, 1)):

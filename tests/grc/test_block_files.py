@@ -82,7 +82,7 @@ def test_every_public_block_has_a_sound_file_in_one_category():
 def test_the_help_covers_every_port_and_parameter(name):
     described = FILES[name]
     for entry in (entry for key in ("inputs", "outputs", "parameters") for entry in described.get(key, ())):
-        assert f"\n  {entry.get('label') or entry['id']}: " in described["documentation"]
+        assert f"\n- {entry.get('label') or entry['id']}: " in described["documentation"]
 
 
 @pytest.mark.parametrize("name", BLOCKS)

@@ -86,7 +86,7 @@ def dashboard():
         after = air_time(graph, antenna, 0.3)
         assert graph.rx.packets_received > received + 20
         graph.set_microphone_on(False)
-        until(lambda: power_at(graph, -80e3) > 1e-3)
+        until(lambda: power_at(graph, -80e3) > 1e-3 and share.data()[-1] == 0)
         graph.set_alpha(0.9)
         until(lambda: 0 < graph.allocator.allocation.total_power < 0.1)
 
@@ -96,8 +96,9 @@ def dashboard():
     assert -2 < db_over_limit(samples, waveform, first, 0, moved_at).max() <= 0
     assert -3 < db_over_limit(samples, waveform, moved, *after).max() <= 0
     assert 0.3 < shown <= 1
+    assert graph.interference_meter.output_multiple() <= 16  # or it would wait for several values
     assert graph.rx.packets_received > 0.8 * graph.tx.packets_sent
-    assert 0.7 < sum(goodput.data()) * 0.1 / (8 * 250 * graph.rx.packets_received) < 1.01
+    assert 0.7 < sum(goodput.data()[::16]) * 0.1 / (8 * 250 * graph.rx.packets_received) < 1.01
 
 
 def stock_chain():

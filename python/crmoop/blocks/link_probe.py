@@ -16,6 +16,7 @@ from .base import Guarded
 from .messages import Pmt
 
 BINS_PER_SUBCARRIER = 4
+COPIES = 16
 NOTHING_DBM = -200.0  # stands for zero, and for no limit: below any plot
 
 _MOST_WAITING = 512  # messages
@@ -24,7 +25,7 @@ _MOST_WAITING = 512  # messages
 class link_probe(Guarded, gr.basic_block):
     """Turns a link's samples and messages into float streams for stock displays.
 
-    Each output gets one item for every `interval` seconds of samples, so the figures are in air time on
+    Each output gets one value for every `interval` seconds of samples, so the figures are in air time on
     a machine of any speed. Outputs may be left open from the last one back:
 
     0. goodput: bit/s of what came on `pdus`;
@@ -32,9 +33,11 @@ class link_probe(Guarded, gr.basic_block):
     2. on the same scale, each limit of the newest `allocation`, spread evenly over its band;
     3. that allocation, in dBm on each subcarrier;
     4. the bits on each subcarrier, from `loading`;
-    5. and on: for each of `primary_users`, the interference `measured`, as a share of its limit.
+    5. and on: for each of `primary_users`, the interference `measured`, as a share of its limit, or 0
+       while it is not `on_air`.
 
-    Vectors come twice, because the QT GUI Vector Sink draws the item after the first that it is given.
+    Each value is sent 16 times over. The QT GUI Number Sink waits until it has up to that many, and the
+    Vector Sink draws the item after the first that it is given.
     """
 
     def __init__(
@@ -53,14 +56,14 @@ class link_probe(Guarded, gr.basic_block):
         self._full_scale = positive("full_scale_power", full_scale_power)
         hops = round(2 * number("interval", interval, 1e-3, 10) * waveform.samp_rate / size)
         self._meter = SpectrumMeter(size, max(hops, 1))
-        self._interval = self._meter.period / waveform.samp_rate
+        self._samp_rate = waveform.samp_rate
         self._edges = (np.arange(size + 1) - size // 2 - 0.5) / size  # of the bins, in cycles a sample
         self._limits = np.zeros(size)
         self._power = self._bits = np.zeros(waveform.fft_len)
         self._shares = np.zeros(len(self._users))
         self._reports: list[list[float]] = []
         self._bytes = 0
-        self.gateway.set_output_multiple(2)
+        self.gateway.set_output_multiple(COPIES)
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self.open_input("allocation", self._take_allocation, newest=True)
         self.open_input("loading", self._take_loading, newest=True)
@@ -91,7 +94,8 @@ class link_probe(Guarded, gr.basic_block):
         self._bits = messages.watts_of(messages.unpack(messages.split_pdu(message)[1]), self._fft_len, "bits")
 
     def _take_measured(self, message: Pmt) -> None:
-        watts = messages.read_dict(messages.read_dict(message).get("interference", message))
+        named = messages.read_dict(message).get("interference")
+        watts = {} if named is None else messages.read_dict(named)
         report = [
             number(user.name, watts.get(user.name, 0), 0) / (user.limit or 1e-40) for user in self._users
         ]
@@ -117,13 +121,12 @@ class link_probe(Guarded, gr.basic_block):
         spectrum = np.fft.fftshift(measured[0]) * (self._full_scale * BINS_PER_SUBCARRIER)
         in_dbm = (_dbm(watts) for watts in (spectrum, self._limits, self._power))
         bits = np.where(self._power > 0, self._bits, 0)  # silence sends no `loading`
-        items = [8 * self._bytes / self._interval, *in_dbm, bits, *self._shares]
-        self._bytes = 0
-        for port, (output, item) in enumerate(zip(output_items, items, strict=False)):
-            copies = 2 if np.ndim(item) else 1
-            output[:copies] = item
-            self.gateway.produce(port, copies)
-        return gr.WORK_CALLED_PRODUCE
+        on_air = [user.is_on_air(self._meter.position / self._samp_rate) for user in self._users]
+        goodput, self._bytes = 8 * self._bytes * self._samp_rate / self._meter.period, 0
+        items = [goodput, *in_dbm, bits, *(self._shares * on_air)]
+        for output, item in zip(output_items, items, strict=False):
+            output[:COPIES] = item
+        return COPIES
 
 
 def _dbm(watts: np.ndarray) -> np.ndarray:
