@@ -1,5 +1,6 @@
 """adaptive_tx and adaptive_rx as a user would wire them, on the wall clock."""
 
+import gc
 import threading
 
 import numpy as np
@@ -59,6 +60,30 @@ def test_ten_thousand_back_to_back_packets_all_arrive():
         ours.send(packets)
         wait_for(lambda: len(got.seen) == len(packets))
     assert got.seen == packets
+
+
+def test_a_flowgraph_can_be_stopped_and_started_or_locked_in_the_middle_of_a_frame():
+    graph, ours, rx, got = link()
+    source = crmoop.packet_source(200)
+    graph.msg_connect(ours.tx, "ready", source, "ready")
+    graph.msg_connect(source, "pdus", ours.tx, "pdus")
+    for _ in range(4):
+        with running(graph):
+            for _ in range(2):
+                got.seen.clear()
+                wait_for(lambda: len(got.seen) > 100)
+                graph.lock()
+                graph.unlock()
+    assert ours.tx.failure is None and rx.failure is None
+
+
+def test_blocks_that_only_the_flowgraph_refers_to_are_not_collected():
+    graph, ours, rx, got = link()
+    del rx
+    gc.collect()
+    with running(graph):
+        ours.send([b"still here"])
+        got.wait(lambda last: last == b"still here")
 
 
 def test_a_sender_that_is_too_fast_meets_a_bounded_queue_and_a_counter():

@@ -94,6 +94,7 @@ def test_the_goal_changes_live():
     [
         ({}, {"name": "tv", "valid_for": 0.05}, {"name": "tv", "valid_for": 1e3}, "lapsed"),
         ({}, {"name": "tv", "limit": float("nan")}, {"name": "tv", "limit": 1e-13}, "not understood"),
+        ({}, pmt.list_add(pmt.to_pmt({"name": "tv"}), pmt.PMT_T), {"name": "tv"}, "not understood"),
         ({}, {"name": "new", "limit": 1e-13}, {"name": "new", "active": False}, "path_loss_db is missing"),
         ({}, {"name": "tv", "limit": 0.0}, {"name": "tv", "limit": 1e-13}, "cannot be met"),
         ({"floor": 1e-4}, MIC, {"name": "mic", "limit": 1e-9}, "floor"),

@@ -2,6 +2,7 @@ import pmt
 import pytest
 from array_link import WAVEFORM
 from gnuradio import crmoop, gr
+from gnuradio.crmoop.model.propagation import Propagation
 from graphs import Probe, post, read_pdu, running, wait_for
 
 TABLE = "name,limit,path_loss_db,center_freq,bandwidth\ntv,-100 dBm,90,900.8 MHz,300 kHz\n"
@@ -34,6 +35,15 @@ def test_a_changed_file_is_followed_and_a_broken_one_means_silence(tmp_path):
         allocations.wait(sends_for("radar"))
         path.unlink()
         allocations.wait(lambda a: not a["vector"].any())
+
+
+def test_a_distance_in_the_file_goes_by_the_given_propagation(tmp_path):
+    (tmp_path / "users.csv").write_text("name,limit,distance\ntv,-100 dBm,1 km\n")
+    source = crmoop.pu_source(path=tmp_path / "users.csv", center_freq=900e6, propagation=Propagation(2))
+    graph = gr.top_block()
+    told = Probe(graph, source, "pu", pmt.to_python)
+    with running(graph):
+        assert told.wait(lambda message: True)["path_loss_db"] == pytest.approx(91.5, abs=0.05)
 
 
 def test_a_file_that_is_bad_from_the_start_is_an_error(tmp_path):

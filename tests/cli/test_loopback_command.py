@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -54,10 +55,10 @@ def test_missing_packets_are_reported(tmp_path):
 def test_ctrl_c_leaves_a_valid_recording_and_a_result(tmp_path):
     data = tmp_path / "air.sigmf-data"
     command = [*COMMAND, "--duration", "600", "--json", "--record", tmp_path / "air"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as process:
         try:
             wait_for(lambda: data.exists() and data.stat().st_size > 1e6)
-            process.send_signal(signal.SIGINT)
+            os.killpg(process.pid, signal.SIGINT)  # as a terminal does
             summary = json.loads(process.communicate(timeout=30)[0])
         finally:
             process.kill()

@@ -69,7 +69,7 @@ def test_raising_alpha_lowers_power_and_goodput_and_raises_bits_per_joule(run):
     assert runs[-1]["tx_power_w"] == 0
 
 
-def test_the_summary_is_the_recordings_and_a_seed_repeats_it(run):
+def test_the_summary_is_the_recordings_and_a_seed_repeats_it_in_two_processes(run):
     summary, samples, _ = run("impaired", 0.5, seed=7)
     assert len(samples) == 1_250_000 and summary["duration_s"] == 0.5
     assert summary["tx_power_w"] == pytest.approx(np.mean(np.abs(samples) ** 2), rel=0.005)
@@ -77,7 +77,7 @@ def test_the_summary_is_the_recordings_and_a_seed_repeats_it(run):
     measured = band_power(samples, 2.5e6, 633.75e3, 946.25e3) * upper.coupling
     assert summary["primary_users"]["upper"]["measured_w"] / measured == pytest.approx(1, rel=0.02)
     assert loss(summary) < 0.03 and summary["goodput_bps"] > 0.45 * summary["shannon_bps"]
-    again, same, _ = run("impaired", 0.5, seed=7)
+    again, same, _ = run("impaired", 0.5, seed=7, two_processes=True)
     assert (same == samples).all() and again | {"wall_s": 0} == summary | {"wall_s": 0}
 
 

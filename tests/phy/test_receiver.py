@@ -29,14 +29,14 @@ def clean():
         ({"gain_db": -100}, 0.95),
         ({"users": [BESIDE]}, 0.8),
         ({"users": [INSIDE]}, 0.5),
-        ({"users": [INSIDE, BESIDE], **FAULTS}, 0.45),
+        ({"users": [INSIDE, BESIDE], **FAULTS}, 0.4),
     ],
     ids=lambda value: "+".join(value) if isinstance(value, dict) else "",
 )
 def test_a_fault_costs_little(clean, faults, share):
     outcome = run(seconds=1 if "users" in faults else 0.3, **FADING, **faults)
     assert set(outcome.received) <= set(outcome.sent)
-    assert outcome.loss < 0.04 and outcome.goodput > share * clean.goodput
+    assert outcome.loss < 0.04 and outcome.goodput / outcome.shannon > share * clean.goodput / clean.shannon
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The adaptive transmitter."""
 
+import mmap
+
 from gnuradio import digital, fft, gr
 
 from ..model.amplifier import Amplifier
@@ -10,6 +12,7 @@ from .messages import LENGTH_TAG
 from .subcarrier_scaler import subcarrier_scaler
 
 _BUFFER_TIME = 3.2e-3
+_PAGE = mmap.PAGESIZE // gr.sizeof_gr_complex
 _DEFAULT_BUFFER = 8192  # GNU Radio's, in complex samples
 
 
@@ -20,8 +23,9 @@ class adaptive_tx(gr.hier_block2):
     Outputs: `csi` for the allocator; `ready`, after each burst, with the queue's `room`; `loading`, the
     bits on each subcarrier; `tick`, the clock passed on.
 
-    Packets wait in a queue of `queue_len` until the receiver has been heard from. Between frames it
-    emits zeros, or with `drop_idle` nothing. `quiet_time` is a pause after each frame, for sensing.
+    Each subcarrier gets up to `max_bits` bits, for a packet error rate of `target_per`. Packets wait in a
+    queue of `queue_len` until the receiver has been heard from. Between frames it emits zeros, or with
+    `drop_idle` nothing. `quiet_time` is a pause after each frame, for sensing.
     After `timeout` seconds without an allocation it is silent. With `external_clock` it sends one burst
     for each tick that the allocator has answered. `seed` fixes the first frame number, which is
     otherwise random, so that feedback from before a restart is not mistaken for news.
@@ -33,6 +37,7 @@ class adaptive_tx(gr.hier_block2):
         full_scale_power: float = 1.0,
         *,
         target_per: float = 0.005,
+        max_bits: int = 8,
         queue_len: int = 4096,
         amplifier: Amplifier | None = None,
         quiet_time: float = 0.0,
@@ -45,7 +50,9 @@ class adaptive_tx(gr.hier_block2):
             self, "adaptive_tx", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)
         )
         size = waveform.fft_len
-        self._framer = framer(waveform, target_per, queue_len, quiet_time, timeout, external_clock, seed)
+        self._framer = framer(
+            waveform, target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed
+        )
         self._scaler = subcarrier_scaler(size, full_scale_power, LENGTH_TAG)
         inverse_fft = fft.fft_vcc(size, False, [], True)
         rolloff = waveform.rolloff if waveform.flank_len else 0
@@ -54,17 +61,15 @@ class adaptive_tx(gr.hier_block2):
             waveform.samp_rate, full_scale_power, amplifier=amplifier, drop_idle=drop_idle
         )
         rows = 2 * self._framer.max_rows + 2  # a block is offered at most half its buffer
-        for block in (self._framer, self._scaler, inverse_fft):
-            block.set_min_output_buffer(0, rows)
-        prefixer.set_min_output_buffer(0, self._framer.builder.format.samples(rows))
-        # Samples that wait here are out of a new limit's reach, unless a clock holds the framer back.
-        waiting = max(int(_BUFFER_TIME * waveform.samp_rate), 1024)
-        if external_clock:
-            waiting = self._framer.builder.format.samples(rows)
-        if waiting < _DEFAULT_BUFFER:
-            self._limiter.set_max_output_buffer(0, waiting)
-        else:
-            self._limiter.set_min_output_buffer(0, waiting)
+        samples = self._framer.builder.format.samples(rows)
+        # Samples behind the limiter are out of a new limit's reach, unless a clock holds the framer back.
+        waiting = (
+            samples if external_clock else max(round(_BUFFER_TIME * waveform.samp_rate / _PAGE), 2) * _PAGE
+        )
+        self._buffers = [(block, rows) for block in (self._framer, self._scaler, inverse_fft)]
+        self._buffers += [(prefixer, samples), (self._limiter, waiting)]
+        self._size_buffers()
+        self._framer.on_stop = self._size_buffers
         self.connect(self._framer, self._scaler, inverse_fft, prefixer, self._limiter, self)
 
         self.msg_connect(self._limiter, "sent", self._framer, "sent")
@@ -74,6 +79,14 @@ class adaptive_tx(gr.hier_block2):
         for port in ("csi", "ready", "loading", "tick"):
             self.message_port_register_hier_out(port)
             self.msg_connect(self._framer, port, self, port)
+
+    def _size_buffers(self) -> None:
+        """Again after each run: GNU Radio notes the sizes as maxima, which then override the minima."""
+        for block, items in self._buffers:
+            block.set_max_output_buffer(
+                0, items if block is self._limiter and items < _DEFAULT_BUFFER else -1
+            )
+            block.set_min_output_buffer(0, items)
 
     @property
     def packets_sent(self) -> int:

@@ -1,5 +1,6 @@
 """What every block here shares: no message kills it, no flood stalls it, and no fault hangs it."""
 
+import ctypes
 import logging
 import math
 import threading
@@ -7,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,17 @@ logger = logging.getLogger("gnuradio.crmoop")
 _LOG_INTERVAL = 5.0  # seconds between complaints about one port
 _KEPT = 1024  # messages that wait on a port where newer ones make older ones useless
 _WORK_DONE = -1
+_WRITABLE = 0x200
+_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
+    ("PyMemoryView_FromMemory", ctypes.pythonapi)
+)
+
+# A flowgraph holds no reference to a Python block, and crashes if one is collected. These are the blocks
+# that have been connected and have not stopped since.
+_in_use: set["Guarded"] = set()
 
 
 @dataclass
@@ -47,8 +60,17 @@ class Guarded:
     superseded = 0
     failure: BaseException | None = None
 
+    def to_basic_block(self) -> Any:
+        _in_use.add(self)
+        return self.gateway.to_basic_block()
+
     def start(self) -> bool:
+        _in_use.add(self)
         keep_freed_memory()
+        return True
+
+    def stop(self) -> bool:
+        _in_use.discard(self)
         return True
 
     def open_outputs(self, *names: str) -> None:
@@ -123,13 +145,30 @@ class Guarded:
                 port.waiting.extend([next_message(key) for _ in range(count)])
         return total
 
-    def handle_general_work(self, *args: Any) -> int:
+    def handle_general_work(
+        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
+    ) -> int:
+        """GNU Radio's own makes a class for every buffer of every call, which costs more than most work."""
+        block: Any = self
         try:
-            return super().handle_general_work(*args)  # type: ignore[misc]
+            is_general = isinstance(self, gr.basic_block)
+            counts = available if is_general else [room] * len(inputs)
+            sources = list(map(_buffer, inputs, block.in_sig().port_types(len(inputs)), counts))
+            targets = list(map(_buffer, outputs, block.out_sig().port_types(len(outputs)), repeat(room)))
+            if is_general:
+                return block.general_work(sources, targets)
+            done = block.work(sources, targets)
+            block.consume_items(done)
+            return done
         except Exception as error:
             self.failure = error
             self.warn(f"stopped: {error!r}")
             return _WORK_DONE
+
+
+def _buffer(capsule: Any, item: np.dtype, count: int) -> np.ndarray:
+    memory = _memory(_address(capsule, None), count * item.itemsize, _WRITABLE)
+    return np.frombuffer(memory, item.base).reshape(count, *item.shape)
 
 
 class OneToOne(Guarded, gr.basic_block):

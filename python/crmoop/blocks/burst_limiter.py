@@ -50,6 +50,11 @@ class burst_limiter(Guarded, gr.basic_block):
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self.open_outputs("sent")
 
+    def start(self) -> bool:
+        if not self.gateway.nitems_read(0):  # new buffers: what was under way is gone
+            self._leaving, self._filled, self._owes_credit = self._leaving[:0], 0, False
+        return super().start()
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if len(self._leaving) else 1]
 

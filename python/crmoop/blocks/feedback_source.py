@@ -45,13 +45,13 @@ class feedback_source(Guarded, gr.basic_block):
         self._stop.clear()
         self._thread = threading.Thread(target=self._listen, daemon=True)
         self._thread.start()
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         self._stop.set()
         if self._thread is not None:
             self._thread.join()
-        return True
+        return super().stop()
 
     def _listen(self) -> None:
         due = -math.inf
@@ -75,4 +75,4 @@ class feedback_source(Guarded, gr.basic_block):
             return False
         self.received += 1
         self.publish("feedback", message)
-        return True
+        return super().XX()

@@ -3,13 +3,13 @@
 import math
 import secrets
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..loading.bits import CODE_RATES
+from ..loading.bits import CODE_RATES, MAX_BITS
 from ..model.checks import number, whole
 from ..model.waveform import Waveform
 from ..phy.builder import Frame, FrameBuilder
@@ -32,6 +32,7 @@ class framer(Guarded, gr.basic_block):
         self,
         waveform: Waveform,
         target_per: float,
+        max_bits: int,
         queue_len: int,
         quiet_time: float,
         timeout: float,
@@ -45,6 +46,7 @@ class framer(Guarded, gr.basic_block):
             number("target_per", target_per, 1e-6, 0.5),
             whole("queue_len", queue_len, 1, 1 << 20),
             secrets.randbelow(FRAME_NUMBERS) if seed is None else whole("seed", seed, 0) * 40503,
+            whole("max_bits", max_bits, 1, MAX_BITS),
         )
         self._idle_rows = math.ceil(_IDLE_TIME / waveform.symbol_time)
         self._quiet_rows = math.ceil(number("quiet_time", quiet_time, 0, 0.01) / waveform.symbol_time)
@@ -56,6 +58,7 @@ class framer(Guarded, gr.basic_block):
         self._samples = self._taken = 0
         self._pending = np.zeros((0, waveform.fft_len), np.complex64)
         self._may_send = self._answered = False
+        self.on_stop: Callable[[], None] = lambda: None
 
         self.open_outputs("csi", "ready", "loading", "tick")
         self.open_input("pdus", self._take_packet)
@@ -69,9 +72,15 @@ class framer(Guarded, gr.basic_block):
         return self._samples / self._waveform.samp_rate
 
     def start(self) -> bool:
+        if not self.gateway.nitems_written(0):  # new buffers: what was under way is gone
+            self._pending = self._pending[:0]
         self._may_send = True
         self._announce()
         return super().start()
+
+    def stop(self) -> bool:
+        self.on_stop()
+        return super().stop()
 
     def _take_packet(self, message: Pmt) -> None:
         self._taken += 1
@@ -149,5 +158,12 @@ class framer(Guarded, gr.basic_block):
         wanted = 3 * layout.max_rows * layout.carriers - queue.backlog  # a cell holds at most a byte
         room = queue.capacity - len(queue)
         self.publish(
-            "ready", {"time": self.air_time, "room": room, "wanted": max(wanted, 0), "taken": self._taken}
+            "ready",
+            {
+                "time": self.air_time,
+                "room": room,
+                "wanted": max(wanted, 0),
+                "taken": self._taken,
+                "frame": (self.builder.number - 1) % FRAME_NUMBERS,
+            },
         )

@@ -49,6 +49,7 @@ class leakage_monitor(Guarded, gr.sync_block):
             2 * fft.next_fast_len(max(round(samples / hops), 2 * waveform.fft_len)), hops
         )
         self._loadings: deque[tuple[int, np.ndarray | None]] = deque([(0, None)])  # from which sample on
+        self._samples = 0
         self.observer: Callable[[float, float, np.ndarray], None] | None = None
         self.open_outputs("measured", "tick")
         self.open_input(
@@ -70,11 +71,13 @@ class leakage_monitor(Guarded, gr.sync_block):
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         start, count = self.gateway.nitems_read(0), len(input_items[0])
         for tag in self.gateway.get_tags_in_range(0, start, start + count, symbol(ALLOCATION_TAG)):
-            self._loadings.append((tag.offset, messages.read_mean_power(tag.value, self._waveform.fft_len)))
+            power = messages.read_mean_power(tag.value, self._waveform.fft_len)
+            self._loadings.append((self._samples + tag.offset - start, power))
+        self._samples += count
         self._meter.feed(input_items[0])
         while (measured := self._meter.next_spectrum()) is not None:
             self._report(measured[0] * self._full_scale, measured[1])
-        self.publish("tick", {"time": (start + count) / self._waveform.samp_rate})
+        self.publish("tick", {"time": self._samples / self._waveform.samp_rate})
         return count
 
     def _report(self, spectrum: np.ndarray, active: np.ndarray) -> None:

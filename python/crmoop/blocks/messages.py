@@ -1,6 +1,7 @@
 """Every message format, to and from PMTs. Readers raise ValueError on anything else."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -64,7 +65,8 @@ def unpack(value: Pmt, depth: int = 0) -> Any:
     if pmt.is_integer(value):
         return pmt.to_long(value)
     if pmt.is_symbol(value):
-        return pmt.symbol_to_string(value)
+        with suppress(UnicodeDecodeError):
+            return pmt.symbol_to_string(value)
     if pmt.is_bool(value):
         return pmt.to_bool(value)
     if pmt.is_null(value):
@@ -86,7 +88,10 @@ def unpack(value: Pmt, depth: int = 0) -> Any:
 
 
 def read_dict(message: Pmt) -> dict[str, Any]:
-    """A dict, one (key . value) pair, or a PDU's metadata. Dicts within it stay PMTs."""
+    """A dict, one (key . value) pair, or a PDU's metadata. Dicts within it stay PMTs.
+
+    What cannot be read becomes the key `?`, so that a damaged message still shows whom it names.
+    """
     if pmt.is_pair(message) and not pmt.is_dict(message):
         head, tail = pmt.car(message), pmt.cdr(message)
         if pmt.is_symbol(head):
@@ -97,11 +102,16 @@ def read_dict(message: Pmt) -> dict[str, Any]:
     for _ in range(_MAX_ENTRIES):
         if pmt.is_null(message):
             return entries
-        if not (pmt.is_pair(message) and pmt.is_pair(entry := pmt.car(message))):
-            raise ValueError("it is not a dict")
-        key, value, message = pmt.car(entry), pmt.cdr(entry), pmt.cdr(message)
-        entries.setdefault(pmt.symbol_to_string(key) if pmt.is_symbol(key) else "?", unpack(value))
-    return entries | {"...": None}
+        if not pmt.is_pair(message):
+            break
+        entry, message = pmt.car(message), pmt.cdr(message)
+        if pmt.is_pair(entry) and isinstance(key := unpack(pmt.car(entry), _MAX_DEPTH), str):
+            entries.setdefault(key, unpack(pmt.cdr(entry)))
+        else:
+            entries["?"] = None
+    if not entries:
+        raise ValueError("it is not a dict")
+    return entries | {"?": None}
 
 
 def pdu(meta: Mapping[str, Any], vector: np.ndarray) -> Pmt:
@@ -121,11 +131,11 @@ def lookup(meta: Pmt, key: str) -> Any:
     return unpack(pmt.dict_ref(meta, symbol(key), pmt.PMT_NIL))
 
 
-def vector_of(value: Any, length: int, kinds: str, what: str) -> np.ndarray:
-    """`value` if it is `length` finite numbers of one of these NumPy kinds."""
-    if not isinstance(value, np.ndarray) or value.dtype.kind not in kinds or len(value) != length:
+def vector_of(value: Any, length: int, kind: str, what: str) -> np.ndarray:
+    """`value` if it is `length` finite numbers of this NumPy kind, `f` or `c`."""
+    if not isinstance(value, np.ndarray) or value.dtype.kind != kind or len(value) != length:
         raise ValueError(
-            f"{what} must be a vector of {length} {'real' if kinds == 'f' else 'complex'} numbers"
+            f"{what} must be a vector of {length} {'real' if kind == 'f' else 'complex'} numbers"
         )
     if not np.isfinite(value).all():
         raise ValueError(f"{what} is not finite")
@@ -157,7 +167,7 @@ def csi(channel: np.ndarray, noise_power: np.ndarray | None = None) -> Pmt:
 def read_csi(message: Pmt, fft_len: int) -> tuple[np.ndarray, Any]:
     """The channel, and the noise power as given, if it is."""
     meta, vector = split_pdu(message)
-    return vector_of(unpack(vector), fft_len, "cf", "the estimate"), lookup(meta, "noise_power")
+    return vector_of(unpack(vector), fft_len, "c", "the estimate"), lookup(meta, "noise_power")
 
 
 def read_allocation(message: Pmt, fft_len: int, most: float = 1e30) -> tuple[Pmt, np.ndarray]:

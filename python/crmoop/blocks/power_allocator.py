@@ -125,11 +125,11 @@ class power_allocator(Guarded, gr.basic_block):
             self._collect()  # what is already known must be in the first allocation
             self._step()
             self._timer.start()
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         self._timer.stop()
-        return True
+        return super().stop()
 
     def arrived(self, backlog: int) -> None:
         if self._air_time is not None:

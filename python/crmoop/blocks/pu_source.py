@@ -4,17 +4,19 @@ import math
 import os
 import time
 from collections.abc import Iterable
+from functools import partial
 
 from gnuradio import gr
 
 from ..model.checks import number
 from ..model.primary_user import PrimaryUser, checked_users
+from ..model.propagation import Propagation
 from ..model.user_file import load_users
 from . import messages
 from .base import Guarded, Timer
 from .messages import Pmt
 
-_POLL = 0.05  # seconds; a changed file is read once it has stayed the same for as long
+_POLL = 0.1  # seconds; a changed file is read once it has stayed the same for as long
 _FILE = "(the primary-user file)"
 
 
@@ -22,8 +24,9 @@ class pu_source(Guarded, gr.basic_block):
     """Publishes primary users on `pu`, each as its `on_air` timeline starts and ends.
 
     The users are `primary_users` and those in the file at `path`, whose distances become path losses at
-    `center_freq`. The file is read again when it changes. While it cannot be read, a message with an
-    `error` keeps the allocator silent. With `valid_for`, messages carry that lifetime and are renewed.
+    `center_freq`, by `propagation` unless the file has its own. The file is read again when it changes.
+    While it cannot be read, a message with an `error` keeps the allocator silent.
+    With `valid_for`, messages carry that lifetime and are renewed.
     With `external_clock`, time is what the `clock` port says, and each tick is passed on to `tick`.
     """
 
@@ -33,15 +36,17 @@ class pu_source(Guarded, gr.basic_block):
         path: str | os.PathLike[str] = "",
         center_freq: float = 0.0,
         *,
+        propagation: Propagation | None = None,
         valid_for: float = 0.0,
         external_clock: bool = False,
     ) -> None:
         gr.basic_block.__init__(self, "pu_source", None, None)
-        self._path, self._center_freq = os.path.expanduser(path), center_freq
+        self._path = os.path.expanduser(path)
+        self._load = partial(load_users, self._path, center_freq, propagation or Propagation())
         self._valid_for = number("valid_for", valid_for, 0) or math.inf
         self._external_clock = external_clock
         self._read_stamp = self._seen_stamp = self._stamp()
-        self._from_file = load_users(self._path, center_freq) if self._path else ()
+        self._from_file = self._load() if self._path else ()
         self._error = ""
         self._told: dict[str, tuple[PrimaryUser, bool]] = {}
         self._told_error: str | None = None
@@ -63,11 +68,11 @@ class pu_source(Guarded, gr.basic_block):
         if not self._external_clock:
             self._step(0.0)
             self._timer.start()
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         self._timer.stop()
-        return True
+        return super().stop()
 
     def _take_tick(self, message: Pmt) -> None:
         if not self._external_clock:
@@ -111,7 +116,7 @@ class pu_source(Guarded, gr.basic_block):
         if before == self._seen_stamp != self._read_stamp:
             self._read_stamp = self._seen_stamp
             try:
-                users = load_users(self._path, self._center_freq)
+                users = self._load()
                 checked_users(self._given + users)
                 self._from_file, self._error = users, ""
             except Exception as error:  # this thread must outlive any file

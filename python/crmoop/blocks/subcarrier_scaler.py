@@ -40,6 +40,11 @@ class subcarrier_scaler(OneToOne):
         self.open_outputs("applied")
         self.open_input("allocation", self._take, newest=True)
 
+    def start(self) -> bool:
+        if not self.gateway.nitems_read(0):  # new buffers
+            self._frame_end = 0
+        return super().start()
+
     def _take(self, message: Pmt) -> None:
         meta, power = messages.read_allocation(message, self._fft_len, _ABSURD * self._full_scale)
         scale = np.repeat(np.sqrt(power / self._full_scale), 2).astype(np.float32)  # for I and for Q

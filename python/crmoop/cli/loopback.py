@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..flowgraphs.cores import usable_cores
 from ..model import units
 from ..model.bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO
 from .interpreter import require_gnuradio
@@ -66,11 +67,14 @@ def loopback(
         from ..flowgraphs.loopback import Loopback
 
         transfer = None if send is None else Transfer(files, send, receive, scenario.transmitter.packet_len)
+        # A second process takes about a second to start.
+        apart = len(usable_cores()) > 1 and (duration is None or duration >= 1)
         if transfer is None:
-            run = Loopback(scenario, duration, seed, policy, record)
+            run = Loopback(scenario, duration, seed, policy, record, two_processes=apart)
         else:
+            traffic = transfer.packets, transfer.deliver
             run = Loopback(
-                for_a_file(scenario), duration, seed, policy, record, transfer.packets, transfer.deliver
+                for_a_file(scenario), duration, seed, policy, record, *traffic, two_processes=apart
             )
             transfer.open_target()
         status = StatusLine()

@@ -12,7 +12,6 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks import messages
-from ..blocks.adaptive_rx import adaptive_rx
 from ..blocks.air_clock import Route, air_clock
 from ..blocks.coexistence_channel import coexistence_channel
 from ..blocks.energy_detector import energy_detector
@@ -22,13 +21,15 @@ from ..blocks.power_amplifier import power_amplifier
 from ..blocks.sigmf_recorder import sigmf_recorder
 from ..model.checks import positive, whole
 from ..model.fading import link_fading
+from ..model.primary_user import PrimaryUser
 from ..model.scenario import Link, Scenario
-from ..phy.channel import fading_generator
+from ..phy.channel import block_len, fading_generator
 from ..phy.traffic import DeliveryCheck, numbered_packets
+from .cores import threads_on, usable_cores
+from .far_end import BUFFER, FarEnd, RemoteFarEnd
 from .tally import Tally
 from .transmitter import TransmitterChain
 
-_BUFFER = 1 << 16  # samples; the air clock, not the buffers, bounds the loop's delay
 _MONITOR_LAG = 0.01
 _SELF_LOSS_DB = 40.0  # from our antenna to the detector's
 _PATIENCE = 5.0  # seconds of air time for which finite traffic may stand still
@@ -78,6 +79,7 @@ class Loopback:
     """Sends `packets` (endless test packets by default) for `duration` seconds, or until they run out.
 
     `deliver` gets each received packet. `record` is the prefix of a SigMF recording of the antenna.
+    With `two_processes`, the channel and the receiver run in a second one; the result is the same.
     """
 
     def __init__(
@@ -89,6 +91,7 @@ class Loopback:
         record: str | os.PathLike[str] | None = None,
         packets: Iterator[bytes] | None = None,
         deliver: Callable[[bytes], None] | None = None,
+        two_processes: bool = False,
     ) -> None:
         self._scenario, self._seed, self._policy = scenario, whole("seed", seed, 0, 1 << 53), policy
         waveform, link, users = scenario.waveform, scenario.link, scenario.primary_users
@@ -112,25 +115,15 @@ class Loopback:
             seed=self._seed,
         )
         self.amplifier = power_amplifier(scenario.transmitter.amplifier)
-        self._channel = coexistence_channel(waveform, link, users, self._seed)
-        self._rx = adaptive_rx(waveform)
+        self.amplifier.set_min_output_buffer(0, BUFFER)
+        self._far = (RemoteFarEnd if two_processes else FarEnd)(graph, self.amplifier, scenario, self._seed)
         self._monitor = leakage_monitor(waveform, users)
         self._monitor.observer = self.tally.add_spectrum
         self._sink = message_sink(pdus=self._take_packet, allocation=self._take_allocation)
-        for block in (self.amplifier, self._channel):
-            block.set_min_output_buffer(0, _BUFFER)
-        graph.connect(self.chain.tx, self.amplifier, self._channel, self._rx)
-        graph.connect(self.amplifier, self._monitor)
-        graph.msg_connect(self._rx, "pdus", self._sink, "pdus")
+        graph.connect(self.chain.tx, self.amplifier, self._monitor)
+        graph.msg_connect(self._far.ports, "pdus", self._sink, "pdus")
         graph.msg_connect(self.chain.allocator, "allocation", self._sink, "allocation")
-        self._watched: list[Any] = [
-            self.chain,
-            self.amplifier,
-            self._channel,
-            self._rx,
-            self._monitor,
-            self._sink,
-        ]
+        self._watched: list[Any] = [self.chain, self.amplifier, self._far, self._monitor, self._sink]
         self._close_loop(sensed)
 
         self._recorder = None
@@ -144,7 +137,7 @@ class Loopback:
             self._watched.append(self._recorder)
         self._end_at(end)
 
-    def _close_loop(self, sensed: tuple[Any, ...]) -> None:
+    def _close_loop(self, sensed: tuple[PrimaryUser, ...]) -> None:
         """Every message that goes back to the transmitter passes through the air clock."""
         scenario, link, rate = self._scenario, self._scenario.link, self._scenario.waveform.samp_rate
         rng = np.random.default_rng([self._seed, 4])
@@ -153,10 +146,10 @@ class Loopback:
             copies = (rng.uniform() >= link.feedback_loss) * (1 + (rng.uniform() < link.feedback_repeat))
             return rng.uniform(0, link.feedback_jitter, copies).tolist()
 
-        held_back = (self._channel.channel.block_len + 8) / rate
+        held_back = (block_len(scenario.waveform, link) + 8) / rate
         lag = max(link.feedback_delay, held_back)
         ways = {
-            "feedback": (self._rx, self.chain.tx, Route(lag, 1 + link.clock_offset, feedback_delays)),
+            "feedback": (self._far.ports, self.chain.tx, Route(lag, 1 + link.clock_offset, feedback_delays)),
             "measured": (self._monitor, self.chain.allocator, Route(_MONITOR_LAG)),
         }
         if sensed and scenario.sensing:
@@ -195,9 +188,12 @@ class Loopback:
 
     def run(self, progress: Callable[["Loopback"], None] | None = None) -> LoopbackResult:
         """Run to the end, calling `progress` several times a second."""
+        ours, theirs, *_ = *usable_cores(), None, None
+        self._far.start(theirs)
         started = time.perf_counter()
-        self.graph.start()
         try:
+            with threads_on(ours):
+                self.graph.start()
             while not self._finished.wait(0.1):
                 self._raise_failure()
                 if progress:
@@ -205,6 +201,7 @@ class Loopback:
         finally:
             self.graph.stop()
             self.graph.wait()
+            self._far.stop()
             if self._recorder:
                 self._recorder.close()
         self._sink.drain()

@@ -42,9 +42,11 @@ class TransmitterChain:
         told = [user for user in scenario.primary_users if user not in sensed]
         self.source = packet_source(packets=packets)
         center_freq = scenario.waveform.center_freq
-        self.users = pu_source(told, users_path, center_freq, external_clock=external_clock)
+        self.users = pu_source(
+            told, users_path, center_freq, propagation=scenario.propagation, external_clock=external_clock
+        )
         # The table's users are read here too, since the first allocation may come before their messages.
-        listed = load_users(users_path, center_freq) if users_path else ()
+        listed = load_users(users_path, center_freq, scenario.propagation) if users_path else ()
         self.primary_users = scenario.primary_users + listed
         self.allocator = power_allocator(
             scenario.waveform,

@@ -1,7 +1,6 @@
 """Running a flowgraph that has a radio in it, on the wall clock."""
 
 import math
-import os
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from typing import Any
 from gnuradio import gr
 
 from ..model.checks import positive
+from .cores import threads_on, usable_cores
 from .usrp_radio import Radio
 
 _POLL = 0.05
@@ -59,17 +59,11 @@ class RadioRun(ABC):
         self._interrupted = True
 
     def _start(self) -> None:
-        """On one core: Python blocks take turns anyway, and passing the turn between cores is slow."""
-        if not hasattr(os, "sched_setaffinity"):
+        cores = sorted(usable_cores())
+        if cores:
+            self.radio.block.set_processor_affinity(cores)
+        with threads_on(cores[self._core % len(cores)] if cores else None):
             self.graph.start()
-            return
-        cores = sorted(os.sched_getaffinity(0))
-        self.radio.block.set_processor_affinity(cores)
-        os.sched_setaffinity(0, {cores[self._core % len(cores)]})  # this thread's, which new ones inherit
-        try:
-            self.graph.start()
-        finally:
-            os.sched_setaffinity(0, cores)
 
     def _raise_failure(self) -> None:
         for part in self._watched:

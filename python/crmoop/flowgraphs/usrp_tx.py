@@ -71,10 +71,7 @@ class UsrpTransmitter(RadioRun):
         )
         self.notes.extend(blind_spots(chain.primary_users, waveform, radio.lo_freq))
         if users_path:
-            self.notes.append(
-                f"following {users_path}. A distance there goes by that file's propagation (100 m and 4 if "
-                "it has none), not the scenario's; on_air there counts from the start of the run."
-            )
+            self.notes.append(f"following {users_path}; on_air there counts from the start of the run.")
         self.feedback = feedback_source(waveform, feedback)
         self.meter = radio_meter(waveform.samp_rate)
         self.tally = RadioTally(chain.primary_users)

@@ -32,7 +32,7 @@ def tolerable_z(packet_error_rate: float, packet_len: float) -> np.ndarray:
     return _ERROR_LAW[:, 0] * (events / 1e-6) ** (1 / _ERROR_LAW[:, 1])
 
 
-def load_bits(snr: np.ndarray, tolerable: np.ndarray) -> tuple[np.ndarray, int]:
+def load_bits(snr: np.ndarray, tolerable: np.ndarray, max_bits: int = MAX_BITS) -> tuple[np.ndarray, int]:
     """Bits for each carrier, and the index into `CODE_RATES`, that together carry the most.
 
     Bits are added one at a time, the one that raises the summed z least first, for as long as the
@@ -41,6 +41,7 @@ def load_bits(snr: np.ndarray, tolerable: np.ndarray) -> tuple[np.ndarray, int]:
     summed = _FLIPS * np.exp(-np.minimum(snr[:, None] * HALF_SPACING**2, 200))
     steps = np.diff(summed, axis=1)
     steps[summed[:, 1:] > _WORST_Z * _FLIPS[1:]] = np.inf
+    steps[:, max_bits:] = np.inf
     # A carrier's steps must come in order, even where a later one is the cheaper.
     order = np.argsort(np.maximum.accumulate(steps, axis=1), axis=None, kind="stable")
     mean = np.cumsum(steps.ravel()[order]) / np.arange(1, steps.size + 1)

@@ -3,7 +3,9 @@
 import logging
 import math
 import reprlib
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -113,11 +115,24 @@ def real_array(name: str, values: ArrayLike) -> np.ndarray:
     raise ValueError(f"{name} must be an array of real numbers, not {reprlib.repr(values)}")
 
 
+@contextmanager
+def _explaining_a_wait() -> Iterator[None]:
+    """Loading from the cache takes a moment; compiling takes long enough to look like a hang."""
+    text = "compiling the solver, which takes about half a minute and is then cached"
+    notice = threading.Timer(5, logging.getLogger(__name__).warning, [text])
+    notice.start()
+    try:
+        yield
+    finally:
+        notice.cancel()
+
+
 @cache
 def _engine() -> Callable[..., tuple[int, int]]:
     try:
         if numba_wanted():
-            return compile_kernel(kernel.solve_all, kernel.SIGNATURE)
+            with _explaining_a_wait():
+                return compile_kernel(kernel.solve_all, kernel.SIGNATURE)
     except Exception as error:  # a Numba that does not suit this NumPy or this code fails in many ways
         logging.getLogger(__name__).warning("solving without Numba, which failed: %.300s", error)
     return _interpreted

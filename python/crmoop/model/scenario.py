@@ -9,6 +9,7 @@ from .checks import FieldError, choice, number, positive, settle, whole
 from .goal import Goal
 from .leakage import MODELS
 from .primary_user import PrimaryUser, checked_users
+from .propagation import Propagation
 from .waveform import Waveform
 
 MAX_PACKET_LEN = 4000
@@ -83,7 +84,7 @@ class Link:
     dc_spur: float = 0.0
     gain_db: float = 0.0
     delay: float = 0.0
-    feedback_delay: float = 0.01
+    feedback_delay: float = 0.015
     feedback_jitter: float = 0.0
     feedback_loss: float = 0.0
     feedback_repeat: float = 0.0
@@ -171,6 +172,7 @@ class Scenario:
     primary_users: tuple[PrimaryUser, ...] = ()
     sensing: Sensing | None = None
     name: str = "scenario"
+    propagation: Propagation = Propagation()
 
     def __post_init__(self) -> None:
         settle(self, primary_users=checked_users(self.primary_users))

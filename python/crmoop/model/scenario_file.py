@@ -51,7 +51,7 @@ def load_scenario(
     users = user_sections(top.written["primary_users"]) if "primary_users" in top.written else []
     primary_users = build_users(users, waveform.center_freq, propagation, changes.get("primary_users", ()))
     name = top.values().get("name", path.stem)
-    return Scenario(waveform, transmitter, link, primary_users, _sensing(top, changes), name)
+    return Scenario(waveform, transmitter, link, primary_users, _sensing(top, changes), name, propagation)
 
 
 def _subsection(

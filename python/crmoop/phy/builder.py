@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..loading.bits import load_bits, tolerable_z
+from ..loading.bits import MAX_BITS, load_bits, tolerable_z
 from ..model.waveform import Waveform
 from . import coding
 from .adaptation import LinkEstimate
@@ -20,6 +20,7 @@ _HEADER_Z = 0.17  # about one header in 10^5 is lost
 _SOUNDING_ROWS = 4  # of lead at least: the noise estimate needs them
 _SOUNDING_INTERVAL = 0.01
 _SOUNDING_SNR = 10.0
+_CALL_TIME = 0.1
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,21 @@ class Frame:
 class FrameBuilder:
     """The transmitter's side of the link, up to the subcarrier scaler."""
 
-    def __init__(self, waveform: Waveform, target_per: float, queue_len: int, first_number: int) -> None:
+    def __init__(
+        self,
+        waveform: Waveform,
+        target_per: float,
+        queue_len: int,
+        first_number: int,
+        max_bits: int = MAX_BITS,
+    ) -> None:
         self.format = FrameFormat(waveform)
         self.queue = PacketQueue(queue_len)
         self.link = LinkEstimate(target_per)
-        self._target_per = target_per
-        self._number = first_number % FRAME_NUMBERS
+        self._target_per, self._max_bits = target_per, max_bits
+        self.number = first_number % FRAME_NUMBERS
         self._sounding_due = 0.0
+        self._first_call = math.inf  # when there first was something to send
 
     def build(
         self, power: np.ndarray, sounding: np.ndarray, now: float, until: float = math.inf
@@ -55,37 +64,46 @@ class FrameBuilder:
                 self.format.max_rows,
             )
         )
-        may_sound = sounding.any() and now >= self._sounding_due
+        if self.queue and power.any():
+            self._first_call = min(self._first_call, now)
+        may_sound = sounding.any() and (now >= self._sounding_due or self._is_calling(now))
         frame = None
         if self.queue and power.any() and unheard < (_DOUBT if may_sound else _TIMEOUT):
             frame = self._data_frame(power, sounding, rows)
         if frame is None and may_sound:
-            frame = self._sounding_frame(self._enough(sounding, power) if unheard < _DOUBT else sounding)
+            frame = self._sounding_frame(sounding * self._sounding_level(sounding, power, now))
         if frame is None or len(frame.points) > rows:
             return None
         if unheard < _DOUBT or not frame.lead.payload_rows:
             self._sounding_due = now + max(_SOUNDING_INTERVAL, 2 * len(frame.points) * waveform.symbol_time)
-        self.link.remember(self._number, frame.power, frame.lead.payload_rows > 0, now)
-        self._number = (self._number + 1) % FRAME_NUMBERS
+        self.link.remember(self.number, frame.power, frame.lead.payload_rows > 0, now)
+        self.number = (self.number + 1) % FRAME_NUMBERS
         return frame
 
-    def _enough(self, sounding: np.ndarray, power: np.ndarray) -> np.ndarray:
-        """A receiver that answers need not be sounded with more than the allocation, or than it can hear."""
-        snr = np.median(sounding * np.abs(self.link.channel) ** 2 / self.link.noise)
-        return sounding * min(max(power.sum() / sounding.sum(), _SOUNDING_SNR / (snr + 1e-9)), 1)
+    def _is_calling(self, now: float) -> bool:
+        """While the first packets wait for the first answer, soundings follow one another without a pause."""
+        return self.link.heard < 0 and self._first_call <= now < self._first_call + _CALL_TIME
+
+    def _sounding_level(self, sounding: np.ndarray, power: np.ndarray, now: float) -> float:
+        """No more than the allocation, or than the receiver needs, unless it has failed to answer."""
+        level = power.sum() / sounding.sum()
+        if now - self.link.heard < _DOUBT:
+            snr = np.median(sounding * np.abs(self.link.channel) ** 2 / self.link.noise)
+            return min(max(level, _SOUNDING_SNR / (snr + 1e-9)), 1.0)
+        return min(level, 1.0) if self._is_calling(now) else 1.0
 
     def _sounding_frame(self, sounding: np.ndarray) -> Frame:
         """Short, with every fourth one as long and as robust as a lead can be."""
         options = self.format.doublings
         enough = [d for d in options if self.format.lead_rows(d) >= _SOUNDING_ROWS]
-        lead = Lead(self._number, enough[0] if enough and self._number % 4 else options[-1])
+        lead = Lead(self.number, enough[0] if enough and self.number % 4 else options[-1])
         return Frame(
             self.format.known(lead, b""), sounding, sounding, np.zeros(len(sounding), np.uint8), lead
         )
 
     def _data_frame(self, power: np.ndarray, sounding: np.ndarray, most_rows: int) -> Frame | None:
         tolerable = tolerable_z(self._target_per, self.queue.mean_len)
-        bits, code_rate = load_bits(self.link.safe_snr(power), tolerable)
+        bits, code_rate = load_bits(self.link.safe_snr(power), tolerable, self._max_bits)
         if np.count_nonzero(bits) < 2:
             return None
         probe = sounding * (_PROBE_LEVEL * power.sum() / max(sounding.sum(), power.sum()))
@@ -125,7 +143,7 @@ class FrameBuilder:
         doublings = next((d for d in layout.doublings if layout.lead_field(d).mean_z(snr) < _HEADER_Z), None)
         if doublings is None:
             return None
-        lead = Lead(self._number, doublings, table_rows=layout.least_rows(table_len), table_len=table_len)
+        lead = Lead(self.number, doublings, table_rows=layout.least_rows(table_len), table_len=table_len)
         while layout.payload_room(lead, layout.max_rows) > 0 and lead.table_rows <= layout.max_rows // 2:
             if layout.table_field(lead).mean_z(snr) < _HEADER_Z:
                 return lead

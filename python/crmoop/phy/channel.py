@@ -24,6 +24,13 @@ def fading_generator(seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, 0])
 
 
+def block_len(waveform: Waveform, link: Link) -> int:
+    """The samples that a channel works on at once, and so the most that it holds back."""
+    turn = np.pi * abs(link.clock_offset) + 2 * np.pi * (link.doppler or 0) / waveform.samp_rate
+    longest = min(_BLOCK_TIME * waveform.samp_rate, _BLOCK_TURN / max(turn, 1e-12))
+    return min(max(round(longest / noise.HOP), 1), 8) * noise.HOP
+
+
 class Channel:
     """Works in blocks of a fixed size, so that a seed gives one output however the input is cut up.
 
@@ -37,10 +44,7 @@ class Channel:
         self._phase_rng = np.random.default_rng([seed, 2])
         self.fading = link_fading(waveform, link, fading_generator(seed))
         taps = len(self.fading.taps(0)) + (2 * _INTERPOLATOR_REACH + 4 if link.clock_offset else 0)
-        turn = np.pi * abs(link.clock_offset) + 2 * np.pi * (link.doppler or 0) / waveform.samp_rate
-        longest = min(_BLOCK_TIME * waveform.samp_rate, _BLOCK_TURN / max(turn, 1e-12))
-        self._hops = min(max(round(longest / noise.HOP), 1), 8)
-        self.block_len = self._hops * noise.HOP
+        self.block_len = block_len(waveform, link)
         steps = (step for step in (384, 768, 1536) if step >= 2 * taps)
         self._step = next(steps, noise.HOP)
         self._size = 1 << (self._step + taps - 2).bit_length()
@@ -78,7 +82,7 @@ class Channel:
         samples = self._input.read(start - history, history + self.block_len)
         spectra = fft.fft(rows_of(samples, len(self._ramp), self._size, self._step))
         spectra *= first + (last - first) * self._ramp
-        block = self._noise.draw(self._noise_colour(), self._hops)
+        block = self._noise.draw(self._noise_colour(), self.block_len // noise.HOP)
         block.reshape(-1, self._step)[:] += fft.ifft(spectra, overwrite_x=True)[:, history:]
         self.produced += self.block_len
         return self._front_end(block)

@@ -1,0 +1,26 @@
+"""`./gr-crmoop benchmark [GROUP]...`"""
+
+from importlib import import_module
+
+import click
+from gnuradio.crmoop.cli.running import stdout_to_stderr
+
+from .report import table
+
+GROUPS = ("solver", "allocator", "streams", "loopback")
+
+
+@click.command()
+@click.argument("groups", nargs=-1, type=click.Choice([*GROUPS, "soak"]))
+@click.option("--quick", is_flag=True, help="Shorter runs, with rougher figures.")
+def main(groups: tuple[str, ...], quick: bool) -> None:
+    """Measure each group beside its peers. Without a group: all but the ten-minute soak."""
+    rows = []
+    for group in groups or GROUPS:
+        click.echo(f"measuring: {group}", err=True)
+        with stdout_to_stderr():
+            rows += import_module(f".{group}", __package__).run(quick)
+    click.echo(table(rows))
+
+
+main(prog_name="./gr-crmoop benchmark")

@@ -1,0 +1,120 @@
+"""The loopback's channel and receiver, in this process or in one of their own."""
+
+import fcntl
+import multiprocessing
+import os
+import signal
+import threading
+from contextlib import suppress
+from functools import partial
+from multiprocessing.connection import Connection
+from typing import Any
+
+import pmt
+from gnuradio import blocks, gr
+
+from ..blocks.adaptive_rx import adaptive_rx
+from ..blocks.coexistence_channel import coexistence_channel
+from ..blocks.message_sink import message_sink
+from ..blocks.messages import Pmt
+from ..model.scenario import Scenario
+from .cores import threads_on
+
+BUFFER = 1 << 16  # samples; the air clock, not the buffers, bounds the loop's delay
+_PORTS = ("pdus", "feedback", "tick")  # a tick comes behind the messages that it vouches for
+
+
+class FarEnd:
+    """Connects `antenna` to a channel and a receiver. `ports` is the block with the receiver's outputs."""
+
+    def __init__(self, graph: gr.top_block, antenna: gr.basic_block, scenario: Scenario, seed: int) -> None:
+        self._channel = coexistence_channel(scenario.waveform, scenario.link, scenario.primary_users, seed)
+        self._channel.set_min_output_buffer(0, BUFFER)
+        self.ports: Any = adaptive_rx(scenario.waveform)
+        graph.connect(antenna, self._channel, self.ports)
+
+    @property
+    def failure(self) -> BaseException | None:
+        return self._channel.failure or self.ports.failure
+
+    def start(self, core: int | None) -> None:
+        """Returns once it is ready for samples."""
+
+    def stop(self) -> None:
+        """Called after the flowgraph has stopped."""
+
+
+class RemoteFarEnd(FarEnd):
+    """The same through two pipes, so that the two ends of the link do not share an interpreter's lock."""
+
+    def __init__(self, graph: gr.top_block, antenna: gr.basic_block, scenario: Scenario, seed: int) -> None:
+        self._context = multiprocessing.get_context("spawn")
+        their_samples, our_samples = self._context.Pipe(duplex=False)
+        self._messages, their_messages = self._context.Pipe(duplex=False)
+        with suppress(AttributeError, OSError):
+            fcntl.fcntl(our_samples.fileno(), fcntl.F_SETPIPE_SZ, BUFFER * gr.sizeof_gr_complex)
+        self._job = scenario, seed, their_samples, their_messages
+        self.ports = message_sink()
+        self.ports.open_outputs(*_PORTS)
+        with our_samples:
+            graph.connect(
+                antenna, blocks.file_descriptor_sink(gr.sizeof_gr_complex, os.dup(our_samples.fileno()))
+            )
+        self._relay = threading.Thread(target=self._pass_on, daemon=True)
+        self._ready, self._stopping = threading.Event(), False
+
+    @property
+    def failure(self) -> BaseException | None:
+        return self.ports.failure
+
+    def start(self, core: int | None) -> None:
+        self._process = self._context.Process(target=_serve, args=(*self._job, core), daemon=True)
+        handlers = {
+            number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)
+        }
+        try:  # it inherits that, and so outlasts a Ctrl-C for as long as we need it
+            self._process.start()
+        finally:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+        for theirs in self._job[2:]:
+            theirs.close()
+        self._relay.start()
+        self._ready.wait()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._process.kill()
+        self._process.join()
+        self._relay.join()
+
+    def _pass_on(self) -> None:
+        with self._messages, suppress(EOFError, OSError):
+            self._messages.recv_bytes()
+            self._ready.set()
+            while True:
+                data = self._messages.recv_bytes()
+                self.ports.publish(_PORTS[data[0]], pmt.deserialize_str(data[1:]))
+        if not self._stopping:
+            self.ports.failure = OSError("the receiver's process has ended")
+        self._ready.set()
+
+
+def _serve(
+    scenario: Scenario, seed: int, samples: Connection, messages: Connection, core: int | None
+) -> None:
+    """Until the samples end, which they do if the parent dies."""
+
+    def send(port: int, message: Pmt) -> None:
+        messages.send_bytes(bytes([port]) + pmt.serialize_str(message))
+
+    graph = gr.top_block("far end")
+    antenna = blocks.file_descriptor_source(gr.sizeof_gr_complex, os.dup(samples.fileno()))
+    antenna.set_min_output_buffer(0, BUFFER)
+    end = FarEnd(graph, antenna, scenario, seed)
+    sink = message_sink(**{name: partial(send, port) for port, name in enumerate(_PORTS)})
+    for name in _PORTS:
+        graph.msg_connect(end.ports, name, sink, name)
+    messages.send_bytes(b"ready")
+    with threads_on(core):
+        graph.run()
