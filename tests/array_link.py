@@ -47,12 +47,13 @@ def run(waveform=WAVEFORM, snr_db=25, seconds=0.3, seed=0, users=(), power=None,
     channel = Channel(waveform, link, users, seed)
     builder, receiver = FrameBuilder(waveform, 0.005, 1000, seed), Receiver(waveform, ViterbiDecoder())
     rng, outcome, now = np.random.default_rng(seed), Outcome(), 0.0
+    builder.allocate(power, even)
     outcome.builder, outcome.channel = builder, channel
     while now < seconds + 0.02:
         while builder.queue.backlog < 64 * len(even) * builder.format.max_rows // 32:
             outcome.sent.append(rng.bytes(packet_len))
             builder.queue.put(outcome.sent[-1])
-        frame = builder.build(power, even, now) if now < seconds else None
+        frame = builder.build(now) if now < seconds else None
         burst = np.zeros(1000, np.complex64)
         if frame:
             outcome.frames.append(frame)

@@ -12,7 +12,8 @@ from gnuradio import gr
 from ..loading.bits import CODE_RATES, MAX_BITS
 from ..model.checks import number, whole
 from ..model.waveform import Waveform
-from ..phy.builder import Frame, FrameBuilder
+from ..phy.builder import FrameBuilder
+from ..phy.data_frames import Frame
 from ..phy.header import FRAME_NUMBERS
 from . import messages
 from .base import Guarded
@@ -25,7 +26,7 @@ class framer(Guarded, gr.basic_block):
     """The first block of `adaptive_tx`, which describes its arguments and ports.
 
     It emits one burst, a frame or a stretch of zeros, for each message on `sent`. So frames do not pile
-    up in buffers, where a new limit could not reach them. Each frame carries its allocation as a tag.
+    up in buffers, where a new limit could not reach them. A frame's powers travel with it as a tag.
     """
 
     def __init__(
@@ -53,7 +54,8 @@ class framer(Guarded, gr.basic_block):
         self.max_rows = max(self.builder.format.max_rows + self._quiet_rows, self._idle_rows)
         self._timeout = number("timeout", timeout, 0) or math.inf
         self._external_clock = external_clock
-        self._allocation: tuple[Pmt, np.ndarray, np.ndarray] | None = None
+        self._allocation: Pmt | None = None  # its metadata
+        self._tagged: np.ndarray | None = None
         self._lapses = self._until = math.inf
         self._samples = self._taken = 0
         self._pending = np.zeros((0, waveform.fft_len), np.complex64)
@@ -73,7 +75,7 @@ class framer(Guarded, gr.basic_block):
 
     def start(self) -> bool:
         if not self.gateway.nitems_written(0):  # new buffers: what was under way is gone
-            self._pending = self._pending[:0]
+            self._pending, self._tagged = self._pending[:0], None
         self._may_send = True
         self._announce()
         return super().start()
@@ -98,7 +100,8 @@ class framer(Guarded, gr.basic_block):
         given = messages.lookup(meta, "sounding")
         sounding = power if given is None else messages.watts_of(given, size, "sounding", 1e12)
         messages.read_bands(meta)
-        self._allocation = meta, power[bins], sounding[bins]
+        self._allocation = meta
+        self.builder.allocate(power[bins], sounding[bins])
         self._lapses = time.monotonic() + self._timeout
         self._answered = messages.lookup(meta, "time") == self.air_time
 
@@ -129,10 +132,9 @@ class framer(Guarded, gr.basic_block):
             self._allocation = None
             self.warn(f"silent: no allocation has come for {self._timeout:g} s")
         if self._allocation is not None:
-            meta, power, sounding = self._allocation
-            frame = self.builder.build(power, sounding, self.air_time, self._until)
+            frame = self.builder.build(self.air_time, self._until)
             if frame is not None:
-                self._describe(frame, meta)
+                self._describe(frame, self._allocation)
                 burst = np.zeros((len(frame.points) + self._quiet_rows, self._waveform.fft_len), np.complex64)
                 burst[: len(frame.points), self._waveform.bins] = frame.points
                 return burst
@@ -140,8 +142,10 @@ class framer(Guarded, gr.basic_block):
 
     def _describe(self, frame: Frame, meta: Pmt) -> None:
         spread = self._waveform.spread
-        meta = pmt.dict_add(meta, symbol("mean_power"), messages.pack(spread(frame.mean_power)))
-        self._tag(ALLOCATION_TAG, pmt.cons(meta, messages.pack(spread(frame.power))))
+        if frame.power is not self._tagged:
+            self._tagged = frame.power
+            meta = pmt.dict_add(meta, symbol("mean_power"), messages.pack(spread(frame.mean_power)))
+            self._tag(ALLOCATION_TAG, pmt.cons(meta, messages.pack(spread(frame.power))))
         if frame.lead.payload_rows and self.has_listener("loading"):
             facts = {
                 "frame": frame.lead.number,

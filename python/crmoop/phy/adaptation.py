@@ -94,7 +94,7 @@ class LinkEstimate:
         """The amplitude gain from our antenna to the receiver's samples."""
         return np.sqrt(self._gain) * self._phase
 
-    def safe_snr(self, power: np.ndarray) -> np.ndarray:
+    def safe_snr(self, power: np.ndarray | float) -> np.ndarray:
         """The SNR to count on: less the margin, and less the doubt where a carrier was hardly heard."""
         gain = self._gain * np.clip(1.2 - np.sqrt(self._variance) / self._gain, 0, 1)
         return power * gain / self.noise * 10 ** (-self.margin_db / 10)

@@ -52,7 +52,7 @@ class FrameEstimate:
     @property
     def turn(self) -> float:
         """Radians a symbol that the frequency offset still turns the phase by."""
-        time = self._time - self._time.mean()
+        time = self._time - self._time[-1] / 2
         return float(self._phase @ time / (time @ time))
 
     def fit_known(self, gain: np.ndarray, noise: np.ndarray, pilots: np.ndarray) -> np.ndarray:
@@ -104,7 +104,7 @@ class FrameEstimate:
         """Estimate from one known row after the other, so that the phase across a row never wraps."""
         if not len(self._payload_rows):
             return
-        lever = self._carriers - np.average(self._carriers, weights=snr)
+        lever = self._carriers - snr @ self._carriers / (snr.sum() + 1e-30)
         spread, drift = snr @ lever**2, 0.0
         for row, values in zip(self.known_rows, matched, strict=True):
             if row > self._payload_rows[0]:
@@ -117,9 +117,9 @@ class FrameEstimate:
         steps = np.angle(sums[1:] * sums[:-1].conj())
         raw = np.angle(sums[0]) + np.concatenate([[0], np.cumsum(steps)])
         variance = 0.5 / (snr + 1e-3)
-        noise = float(np.mean(variance[1:] + variance[:-1]))
-        walk = max(float(steps.var()) - noise, 0.02 * noise)
-        trend = steps.mean() * self._time
+        noise, mean_step = 2 * float(variance.sum()) / len(variance), float(raw[-1] - raw[0]) / len(steps)
+        walk = max(float(steps @ steps) / len(steps) - mean_step**2 - noise, 0.02 * noise)
+        trend = mean_step * self._time
         diagonal = 1 / variance + 2 / walk
         diagonal[[0, -1]] -= 1 / walk
         phase = trend + dptsv(diagonal, np.full(len(steps), -1 / walk), (raw - trend) / variance)[2]
@@ -140,7 +140,7 @@ def _fit_lines(
 
     Each slope is shrunk by how far it and its neighbours stand out of the noise.
     """
-    moments = np.stack([np.ones_like(time), time, time**2])
+    moments = time ** np.arange(3, dtype=np.float32)[:, None]
     total, first, second = moments @ energy
     summed, timed = (moments[:2] @ seen.view(np.float32)).view(np.complex64)
     middle = first / total

@@ -15,7 +15,7 @@ import numpy as np
 from ..model.waveform import Waveform
 from . import coding
 from .arrays import golden_stride
-from .header import LEAD_DOUBLINGS, LEAD_LEN, Lead
+from .header import LEAD_DOUBLINGS, LEAD_LEN, Lead, unpack_table
 from .qam import Modem
 
 TRAINING_ROWS = 2
@@ -41,25 +41,24 @@ def qpsk(bits: np.ndarray) -> np.ndarray:
     return parts.view(np.complex64)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class HeaderField:
     """Where the coded bits of a lead or a table go: round and round, until its rows are full."""
 
     pilots: np.ndarray  # (rows, carriers): the known point of a pilot cell, zero elsewhere
     cells: np.ndarray  # flat indices of the other cells
     source: np.ndarray  # the coded bit on each of their I and Q
+    flips: np.ndarray  # applied to those bits, so that repeats do not look alike
     size: int
 
     def points(self, data: bytes) -> np.ndarray:
         points = self.pilots.copy()
-        flips = coding.noise_bits(-2, len(self.source))  # so that repeats do not look alike
-        points.ravel()[self.cells] = qpsk(coding.encode(data, 0, seed=-3)[self.source] ^ flips)
+        points.ravel()[self.cells] = qpsk(coding.encode(data, 0, seed=-3)[self.source] ^ self.flips)
         return points
 
     def read(self, matched: np.ndarray, viterbi: coding.Viterbi) -> bytes:
         """Decode from received points times conj(gain) / noise."""
-        flips = coding.noise_bits(-2, len(self.source))
-        llr = matched.ravel()[self.cells].view(np.float32) * (1 - 2.0 * flips) * math.sqrt(8)
+        llr = matched.ravel()[self.cells].view(np.float32) * np.where(self.flips, -math.sqrt(8), math.sqrt(8))
         return coding.decode(coding.soft_bits(self._gather(llr)), self.size, 0, -3, viterbi)
 
     def mean_z(self, snr: np.ndarray) -> float:
@@ -79,7 +78,14 @@ def header_field(carriers: int, rows: int, size: int) -> HeaderField:
     length = coding.coded_len(size, 0)
     turn, place = np.divmod(np.arange(2 * len(cells)), length)
     source = (place + turn * round(length * (math.sqrt(2) - 1))) * golden_stride(length) % length
-    return HeaderField(known_points(-4, rows, carriers) * is_pilot, cells, source, size)
+    return HeaderField(
+        known_points(-4, rows, carriers) * is_pilot, cells, source, coding.noise_bits(-2, len(source)), size
+    )
+
+
+@lru_cache(maxsize=4)
+def _table_points(field: HeaderField, table: bytes) -> np.ndarray:
+    return field.points(table)
 
 
 class PayloadMap:
@@ -96,6 +102,13 @@ class PayloadMap:
         is_data[self.pilots] = False
         self.data = np.flatnonzero(is_data)
         self.modem = Modem(bits[self.data])
+
+
+@lru_cache(maxsize=4)
+def payload_map(table: bytes, carriers: int) -> PayloadMap | None:
+    """None if the table is damaged, or loads too few carriers for a pilot and data."""
+    bits = unpack_table(table, carriers)
+    return None if bits is None or np.count_nonzero(bits) < 2 else PayloadMap(bits)
 
 
 class FrameFormat:
@@ -159,7 +172,7 @@ class FrameFormat:
         points[:TRAINING_ROWS] = self.training
         points[TRAINING_ROWS:table_start] = self.lead_field(lead.doublings).points(lead.pack())
         if table:
-            points[table_start : self.header_rows(lead)] = self.table_field(lead).points(table)
+            points[table_start : self.header_rows(lead)] = _table_points(self.table_field(lead), table)
         return points
 
     def samples(self, rows: int) -> int:

@@ -10,8 +10,8 @@ from . import coding
 from .adaptation import Feedback
 from .arrays import phasors, power
 from .estimation import NOISE_FLOOR, FrameEstimate, NoiseTracker
-from .frame import TRAINING_ROWS, FrameFormat, HeaderField, PayloadMap
-from .header import Lead, unpack_table
+from .frame import TRAINING_ROWS, FrameFormat, HeaderField, payload_map
+from .header import Lead
 from .packets import Reassembler
 from .sample_buffer import SampleBuffer
 from .sync import SEARCH_SYMBOLS, Synchroniser
@@ -126,10 +126,9 @@ class Receiver:
         if lead.payload_rows:
             stop = self.format.header_rows(lead)
             table = self._read_field(self.format.table_field(lead), received[:stop], lock)
-            bits = unpack_table(table, self.format.carriers)
-            if bits is None or np.count_nonzero(bits) < 2:
+            payload = payload_map(table, self.format.carriers)
+            if payload is None:
                 return None
-            payload = PayloadMap(bits)
 
         known = self.format.known(lead, table)
         estimate = FrameEstimate(received, known, self.format.is_payload(lead), self._carriers)
@@ -146,12 +145,13 @@ class Receiver:
                 data = coding.decode(llr, size, lead.code_rate, lead.number, self._viterbi)
                 packets, damaged = self._reassembler.take(data)
 
-        gain = np.nan_to_num(estimate.final_gain).astype(complex) * lock.scale
+        gain, turn = estimate.final_gain.astype(complex) * lock.scale, estimate.turn
+        if not np.isfinite(gain.sum() + turn):
+            gain, turn = lock.gain.astype(complex) * lock.scale, 0.0
         feedback = Feedback(lead.number, gain, noise, len(estimate.known_rows), len(packets), damaged)
         self._done.append(Reception(packets, feedback, self._needed))
         self._track_spur(self._buffer.read(lock.position, (rows - 1) * self._waveform.symbol_len))
         shift = self._sync.timing_error(gain / np.sqrt(noise))
-        turn = estimate.turn if np.isfinite(estimate.turn) else 0.0
         return lock.position + self.format.samples(rows) + shift, lock.offset + self._sync.offset_error(turn)
 
     def _read_lead(self, lock: _Lock) -> Generator[int, None, Lead | None]:

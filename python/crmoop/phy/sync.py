@@ -95,7 +95,7 @@ class Synchroniser:
     def timing_error(self, gain: np.ndarray) -> int:
         """Samples to move the window by, from the gains that it shows, each over its noise amplitude."""
         prefix = self._step - self._size
-        return min(max(self._shift(np.nan_to_num(self._phase_step(gain))), -prefix), prefix)
+        return min(max(self._shift(self._phase_step(gain)), -prefix), prefix)
 
     def offset_error(self, turn: float) -> float:
         """The frequency offset that turns the phase by `turn` radians a symbol."""
