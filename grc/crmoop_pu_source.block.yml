@@ -19,6 +19,11 @@ parameters:
   dtype: real
   default: '0.0'
   hide: ${ 'none' if path else 'all' }
+- id: propagation
+  label: Propagation
+  dtype: raw
+  default: None
+  hide: ${ 'part' if path else 'all' }
 - id: valid_for
   label: Valid For (s)
   dtype: real
@@ -59,6 +64,7 @@ templates:
         primary_users=${primary_users},
         path=${path},
         center_freq=${center_freq},
+        propagation=${propagation},
         valid_for=${valid_for},
         external_clock=${external_clock},
     )
@@ -80,6 +86,8 @@ documentation: |-
   - Primary Users: a list of Primary User variables. Live.
   - File: a table of further users, YAML or CSV.
   - Centre Frequency (Hz): ours, at which the file's distances become path losses.
+  - Propagation: the law for those distances, as in scenario.propagation, unless the file has its own. \
+  None is free space to 100 m, then an exponent of 4.
   - Valid For (s): messages carry this lifetime and are renewed, so the allocator goes silent if this \
   block stops; 0 is for ever.
   - External Clock: for simulations that keep their own time: shows the ports for it.

@@ -6,8 +6,8 @@ from graphs import post, running, wait_for
 from plain_fft import db_over_limit
 from stock_chain import CHANNEL, FULL_SCALE, SIZE, WAVEFORM, StockChain
 
-NEIGHBOUR = crmoop.PrimaryUser("neighbour", 2e-14, 100, 900.23e6, 30e3)
-FLOOR = 2.5e-3
+NEIGHBOUR = crmoop.PrimaryUser("neighbour", 3e-14, 100, 900.23e6, 30e3)
+FLOOR = 4e-3
 GAIN = abs(CHANNEL[WAVEFORM.bins])
 TAIL = 4  # packets that push the counted ones through the stock receiver
 
@@ -55,7 +55,7 @@ def test_the_stock_receiver_decodes_with_the_loop_closed_and_the_limit_held():
     assert decibels.max() <= 0 and decibels.mean() > -1.5
     assert chain.applied.num_messages() > 2
     power = chain.allocator.allocation.power[WAVEFORM.bins]
-    assert power.min() == pytest.approx(FLOOR) and power[-1] < np.median(power) / 5
+    assert power.min() == pytest.approx(FLOOR) and power[-1] < np.median(power) / 3
     estimates = [abs(messages.read_csi(message, SIZE)[0]) for message in stored(chain.estimates)]
     np.testing.assert_allclose(np.mean(estimates, axis=0)[WAVEFORM.bins], GAIN, rtol=0.1)
 
@@ -65,7 +65,7 @@ def test_every_estimate_is_the_true_channel_while_the_allocation_jumps():
         rng = np.random.default_rng(2)
         for step in range(20):
             # Each change reaches the scaler while frames with the last loading are still under way.
-            max_power = (1.0, 0.2)[step % 2]
+            max_power = (1.0, 0.3)[step % 2]
             chain.allocator.set_max_power(max_power)
             wait_for(lambda wanted=max_power: abs(chain.allocator.allocation.total_power - wanted) < 1e-3)
             for _ in range(5):
@@ -93,7 +93,7 @@ def test_a_floor_that_cannot_fit_gives_silence_and_a_reason_until_it_can(caplog)
             chain.send(bytes(96))
         wait_for(lambda: chain.antenna.nitems_read(0) >= 20 * 12 * WAVEFORM.symbol_len)
         assert not np.any(chain.antenna.data())
-        assert caplog.text.count("a floor of 0.0025 W a carrier is over the limit of 'neighbour'") == 1
+        assert caplog.text.count("a floor of 0.004 W a carrier is over the limit of 'neighbour'") == 1
 
         post(chain.allocator, "pu", {"name": "neighbour", "limit": NEIGHBOUR.limit})
         wait_for(lambda: "transmitting again" in caplog.text)

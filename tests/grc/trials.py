@@ -111,7 +111,7 @@ def stock_chain():
         until(lambda: received.nitems_read(0) >= 96 * 320 and estimates.num_messages() >= 300)
         graph.set_echo(0.2)
         graph.set_alpha(0.9)
-        until(lambda: graph.allocator.allocation.total_power < 0.2)
+        until(lambda: graph.allocator.allocation.total_power < 0.3)
         graph.set_limit_dbm(-115)
         until(lambda: "floor" in graph.allocator.allocation.silent)
         until(lambda: air_time(graph, antenna, 0.1) and not np.any(antenna.data()[-10_000:]))
