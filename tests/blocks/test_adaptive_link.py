@@ -158,6 +158,13 @@ def test_at_most_20_ms_of_the_old_allocation_is_under_way_when_a_user_appears():
     assert 0.004 < worst / 2.5e6 < 0.018
 
 
+def test_a_waveform_too_slow_for_20_ms_says_so(caplog):
+    crmoop.adaptive_tx(WAVEFORM)
+    assert not caplog.records
+    crmoop.adaptive_tx(crmoop.Waveform(1024, 64, 250e3, 900e6))
+    assert "not 20 ms" in caplog.text
+
+
 class Air(gr.sync_block):
     """One end of a pipe of samples between flowgraphs that start and stop on their own."""
 

@@ -32,6 +32,15 @@ def test_a_carrier_that_was_not_heard_keeps_its_gain_but_gets_no_trust():
     assert link.safe_snr(np.ones(8))[0] == 0 < link.safe_snr(np.ones(8))[1]
 
 
+def test_a_deepening_fade_is_foreseen_by_the_age_of_the_feedback():
+    link, power = LinkEstimate(0.005), np.ones(8)
+    for frame in range(20):
+        link.remember(frame, power, True, frame * 0.01)
+        link.update(report(frame, power, gain=1e-5 * 10 ** (-frame / 40), good=0), frame * 0.01 + 0.035)
+    expected_db = 50 - (19 + 4) / 2 - link.margin_db
+    assert 10 * np.log10(link.safe_snr(power)) == pytest.approx(expected_db, abs=0.2)
+
+
 def test_the_margin_rises_with_errors_and_eases_even_when_nothing_can_be_sent():
     link, power, margins = LinkEstimate(0.005), np.ones(8), []
     for frame in range(1000):

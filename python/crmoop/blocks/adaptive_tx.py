@@ -12,6 +12,7 @@ from .messages import LENGTH_TAG
 from .subcarrier_scaler import subcarrier_scaler
 
 _BUFFER_TIME = 3.2e-3
+_PROMISED_REACTION = 0.02
 _PAGE = mmap.PAGESIZE // gr.sizeof_gr_complex
 _DEFAULT_BUFFER = 8192  # GNU Radio's, in complex samples
 
@@ -68,6 +69,13 @@ class adaptive_tx(gr.hier_block2):
         )
         self._buffers = [(block, rows) for block in (self._framer, self._scaler, inverse_fft)]
         self._buffers += [(prefixer, samples), (self._limiter, waiting)]
+        reaction = self._framer.max_rows * waveform.symbol_time
+        reaction += 0 if external_clock else waiting / waveform.samp_rate
+        if reaction > _PROMISED_REACTION:
+            self._framer.warn(
+                f"symbols of {waveform.symbol_time * 1e3:.2g} ms make long frames: a new primary user may wait "
+                f"{reaction * 1e3:.0f} ms for its limit, not 20 ms. Use a smaller fft_len or a higher samp_rate."
+            )
         self._size_buffers()
         self._framer.on_stop = self._size_buffers
         self.connect(self._framer, self._scaler, inverse_fft, prefixer, self._limiter, self)

@@ -15,6 +15,7 @@ from .base import Guarded
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
 
 _LEAD_TIME = 4e-3  # `sent` comes this long before a burst's end: the time there is to build the next
+_UNDER_WAY = 14e-3  # unless that and the longest burst would come to more than this
 
 
 class burst_limiter(Guarded, gr.basic_block):
@@ -43,7 +44,7 @@ class burst_limiter(Guarded, gr.basic_block):
         self._limiter = Limiter(amplifier, samp_rate)
         self._bands: tuple[list[tuple[float, float]], np.ndarray] = [], np.zeros(0)
         self._burst = self._leaving = np.zeros(0, np.complex64)
-        self._filled = self._start = 0
+        self._filled = self._start = self._longest = 0
         self._tags: list[Pmt] = []
         self._owes_credit = False
         self.limited = 0
@@ -63,7 +64,8 @@ class burst_limiter(Guarded, gr.basic_block):
             self._gather(input_items[0])
         count = min(len(output_items[0]), len(self._leaving))
         output_items[0][:count], self._leaving = self._leaving[:count], self._leaving[count:]
-        if self._owes_credit and len(self._leaving) <= _LEAD_TIME * self._samp_rate:
+        lead = min(_LEAD_TIME * self._samp_rate, max(_UNDER_WAY * self._samp_rate - self._longest, 0))
+        if self._owes_credit and len(self._leaving) <= lead:
             self._owes_credit = False
             self.publish("sent", True)
         return count
@@ -86,6 +88,7 @@ class burst_limiter(Guarded, gr.basic_block):
         self._filled += count
         if self._filled == len(self._burst):
             self._filled, self._owes_credit = 0, True
+            self._longest = max(self._longest, len(self._burst))
             self._release(self._burst)
 
     def _release(self, burst: np.ndarray) -> None:

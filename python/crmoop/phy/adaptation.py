@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .arrays import smoothed
 from .header import FRAME_NUMBERS
 
 _MARGIN_DB = (0.0, 1.0, 15.0)  # least, first, most
@@ -11,6 +12,7 @@ _STEP_DB = (0.08, 0.4)  # for a stray bad packet, and for one of many
 _TROUBLE_FRAMES = 8
 _EASE_DB = 0.02  # for each sounding frame, or a margin too high to send anything would stay for ever
 _DRIFT_PER_SECOND = 10.0  # how fast the variance of a carrier's power gain grows, over that gain squared
+_TREND_RATE = 0.4
 _MEMORY = 5.0  # seconds; older feedback is of no use
 
 
@@ -72,15 +74,33 @@ class LinkEstimate:
         typical = max(measured[heard].mean(), error.min())
         if sent_at - self._estimated > _MEMORY:
             self._gain, self._variance = np.full(len(power), typical), np.full(len(power), 10 * typical**2)
+            self._trend, self._fit, self._change = np.zeros(len(power)), np.zeros(2), np.ones(len(power))
+        before = self._gain
         drift = _DRIFT_PER_SECOND * min(sent_at - self._estimated, _MEMORY)
         variance = self._variance + drift * (self._gain + 0.1 * typical) ** 2
         weight = variance / (variance + error * (2 * self._gain + error))
         self._gain = np.maximum(self._gain + weight * (measured - self._gain), 1e-4 * typical)
         self._variance = np.minimum((1 - weight) * variance, 10 * typical**2)
+        if sent_at - self._estimated < _MEMORY:
+            self._extrapolate(np.log(self._gain / before), sent_at - self._estimated, now - sent_at, weight)
         self._phase = np.exp(1j * np.angle(feedback.gain))
         self.noise = feedback.noise
         self._estimated, self.heard = sent_at, now
         return True
+
+    def _extrapolate(self, change: np.ndarray, interval: float, age: float, weight: np.ndarray) -> None:
+        """Foresee the fades that will have deepened by the time that the estimate is used.
+
+        The trend of each gain's logarithm counts for as much as it has lately foretold, which for a still
+        channel, whose trend is only noise, is nothing.
+        """
+        interval = max(interval, 1e-6)
+        slope = smoothed(change.clip(-1, 1), 3) / interval
+        heard = self._trend * weight**4
+        self._fit += (np.array([heard @ slope, heard @ self._trend]) - self._fit) * _TREND_RATE / 2
+        self._trend += (slope - self._trend) * _TREND_RATE
+        credit = min(max(self._fit[0] / (self._fit[1] + 1e-12), 0), 1.2)
+        self._change = np.exp((credit * (age + interval / 2) * self._trend).clip(-3, 0.1))
 
     def _adjust_margin(self, good: int, bad: int) -> None:
         """Up a step for a bad packet and down a little for a good one: at rest at the target rate."""
@@ -96,5 +116,5 @@ class LinkEstimate:
 
     def safe_snr(self, power: np.ndarray | float) -> np.ndarray:
         """The SNR to count on: less the margin, and less the doubt where a carrier was hardly heard."""
-        gain = self._gain * np.clip(1.2 - np.sqrt(self._variance) / self._gain, 0, 1)
+        gain = self._gain * self._change * np.clip(1.2 - np.sqrt(self._variance) / self._gain, 0, 1)
         return power * gain / self.noise * 10 ** (-self.margin_db / 10)

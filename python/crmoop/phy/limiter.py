@@ -9,8 +9,8 @@ from .spectrum import Band, burst_energy
 
 #: Bursts may use this share of a limit. The rest covers the credit, and the bursts that an averaging
 #: window cuts in two.
-_CEILING = 0.97
-_CREDIT_TIME = 1e-3  # of unspent allowance that a later burst may use: 1% of the 100 ms average
+_CEILING = 0.94
+_CREDIT_TIME = 1.5e-3  # of unspent allowance that a later burst may use: 1.5% of the 100 ms average
 _TRIES = 6
 
 
