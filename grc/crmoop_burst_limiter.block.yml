@@ -33,6 +33,9 @@ inputs:
 - domain: stream
   label: in
   dtype: complex
+- domain: message
+  id: allocation
+  optional: true
 
 outputs:
 - domain: stream
@@ -67,6 +70,8 @@ documentation: |-
 
   Inputs:
   - in: tagged bursts, with nothing between them.
+  - allocation: from the Power Allocator, where frames wait in long buffers. A new limit then reaches \
+  the frames that were loaded before it.
 
   Outputs:
   - out: the bursts, turned down where need be.

@@ -39,6 +39,7 @@ class StockChain(gr.top_block):
         self.connect(self._estimator(channel), self.csi)
         self.msg_connect(self.csi, "csi", allocator, "csi")
         self.msg_connect(allocator, "allocation", self.scaler, "allocation")
+        self.msg_connect(allocator, "allocation", self.limiter, "allocation")
         self.msg_connect(self.scaler, "applied", self.csi, "applied")
         self.msg_connect(self.scaler, "applied", self.applied, "store")
         self.msg_connect(self.csi, "csi", self.estimates, "store")

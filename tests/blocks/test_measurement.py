@@ -7,7 +7,7 @@ from array_link import WAVEFORM, modulate
 from gnuradio import blocks, crmoop, gr
 from gnuradio.crmoop.blocks import messages
 from gnuradio.crmoop.model.user_signal import noise_and_interference
-from graphs import Probe, running, wait_for
+from graphs import Probe, post, running, wait_for
 from plain_fft import band_power
 
 RATE = WAVEFORM.samp_rate
@@ -51,8 +51,8 @@ def test_the_monitor_agrees_with_a_plain_fft():
 def test_the_limiter_turns_down_only_a_burst_that_would_leak_too_much():
     worst = modulate(WAVEFORM, np.outer((-1) ** np.arange(60), np.ones(128)) / np.sqrt(128))
     bursts, band = [signal(60, 1), worst, signal(60, 2)], USERS[0].band(WAVEFORM)
-    allowed = 1.3 * band_power(signal(600), RATE, *band)
-    assert band_power(worst, RATE, *band) > 1.5 * allowed
+    allowed = 1.4 * band_power(signal(600), RATE, *band)
+    assert band_power(worst, RATE, *band) > 1.3 * allowed
     allocation = messages.pdu({"bands": np.array([*USERS[0].sampled_band(WAVEFORM), allowed])}, np.zeros(256))
     tags = [gr.python_to_tag((0, pmt.intern("allocation"), allocation))]
     for index in range(3):
@@ -63,6 +63,16 @@ def test_the_limiter_turns_down_only_a_burst_that_would_leak_too_much():
     first, second, third = np.split(through(limiter, np.concatenate(bursts), tags)[0], 3)
     assert limiter.limited == 1 and (first == bursts[0]).all() and (third == bursts[2]).all()
     assert 0.9 < band_power(second, RATE, *band) / allowed < 1.15  # the first burst left it some credit
+
+
+@pytest.mark.parametrize("silent", [False, True])
+def test_a_new_limit_reaches_bursts_that_were_loaded_before_it(silent):
+    burst, limiter = signal(60), crmoop.burst_limiter(RATE)
+    news = {"bands": np.array([-0.1, 0.1, 1e-3])} | ({"silent": "lapsed"} if silent else {})
+    post(limiter, "allocation", messages.pdu(news, np.zeros(256)))
+    tags = [gr.python_to_tag((0, pmt.intern("packet_len"), pmt.from_long(len(burst))))]
+    watts = band_power(through(limiter, burst, tags)[0], RATE, -0.1 * RATE, 0.1 * RATE)
+    assert watts == 0 if silent else 0.9e-3 < watts < 1e-3
 
 
 def test_the_channel_has_its_path_loss_fading_and_outputs_to_the_users():

@@ -22,7 +22,9 @@ class burst_limiter(Guarded, gr.basic_block):
     """Measures each tagged burst in the primary users' bands, and turns it down if it leaks too much.
 
     It reads the bands from the scaler's `allocation` tag, and measures behind `amplifier` if one is
-    given. `limited` counts the bursts that it turned down. With `drop_idle`, a burst of zeros becomes a
+    given. Where frames wait in long buffers, connect the allocator to its `allocation` input too: a new
+    limit, or silence, then reaches the frames that were loaded before it.
+    `limited` counts the bursts that it turned down. With `drop_idle`, a burst of zeros becomes a
     pause of the same length, so that a radio can switch its transmitter off.
     """
 
@@ -43,6 +45,7 @@ class burst_limiter(Guarded, gr.basic_block):
         self._length_key, self._drop_idle = symbol(len_tag_key), drop_idle
         self._limiter = Limiter(amplifier, samp_rate)
         self._bands: tuple[list[tuple[float, float]], np.ndarray] = [], np.zeros(0)
+        self._newest: tuple[list[tuple[float, float]], np.ndarray] | None = None
         self._burst = self._leaving = np.zeros(0, np.complex64)
         self._filled = self._start = self._longest = 0
         self._tags: list[Pmt] = []
@@ -50,6 +53,14 @@ class burst_limiter(Guarded, gr.basic_block):
         self.limited = 0
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self.open_outputs("sent")
+        self.open_input("allocation", self._take_allocation, newest=True)
+
+    def _take_allocation(self, message: Pmt) -> None:
+        meta = messages.split_pdu(message)[0]
+        if messages.lookup(meta, "bands") is None:
+            raise ValueError("it has no bands")
+        is_silent = messages.lookup(meta, "silent") is not None
+        self._newest = ([(-np.inf, np.inf)], np.zeros(1)) if is_silent else messages.read_bands(meta)
 
     def start(self) -> bool:
         if not self.gateway.nitems_read(0):  # new buffers: what was under way is gone
@@ -96,7 +107,8 @@ class burst_limiter(Guarded, gr.basic_block):
             if pmt.eq(tag.key, symbol(ALLOCATION_TAG)):
                 self._bands = messages.read_bands(messages.split_pdu(tag.value)[0])
         if burst[len(burst) // 4] or burst.any():
-            gain = self._limiter.gain(burst, self._bands[0], self._bands[1] / self._full_scale)
+            bands, allowed = self._newest or self._bands
+            gain = self._limiter.gain(burst, bands, allowed / self._full_scale)
             if gain < 1:
                 self.limited += 1
                 burst = burst * np.float32(gain) if gain else np.zeros_like(burst)

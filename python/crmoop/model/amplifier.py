@@ -30,6 +30,11 @@ class Amplifier:
             smoothness=number("smoothness", self.smoothness, 0.5, 100),
         )
 
+    def is_linear_for(self, samples: np.ndarray) -> bool:
+        """Whether these contiguous samples, and any weaker copy of them, come out unchanged."""
+        parts = samples.view(samples.real.dtype)
+        return self.model == "linear" and bool(parts.min() >= -1 and parts.max() <= 1)
+
     def apply(self, samples: np.ndarray) -> np.ndarray:
         """What comes out for complex `samples`, both relative to full scale."""
         samples = np.ascontiguousarray(samples)

@@ -9,8 +9,8 @@ from .spectrum import Band, burst_energy
 
 #: Bursts may use this share of a limit. The rest covers the credit, and the bursts that an averaging
 #: window cuts in two.
-_CEILING = 0.94
-_CREDIT_TIME = 1.5e-3  # of unspent allowance that a later burst may use: 1.5% of the 100 ms average
+_CEILING = 0.925
+_CREDIT_TIME = 1e-3  # of unspent allowance that a later burst may use: 1% of the 100 ms average
 _TRIES = 6
 
 
@@ -31,17 +31,22 @@ class Limiter:
         credit = np.array([self._credit.get(band, 0.0) for band in bands])
         budget = credit + _CEILING * len(burst)
         gain, spent = 1.0, np.zeros(len(bands))
-        for _ in range(_TRIES if bands else 0):
-            scaled = burst if gain == 1 else burst * np.float32(gain)
-            energy = burst_energy(self._amplifier.apply(scaled) if self._amplifier else scaled, bands)
-            spent = energy / np.maximum(allowed, 1e-200)
+        for attempt in range(_TRIES if bands else 0):
+            scaled = burst * np.float32(gain) if attempt else burst
+            is_linear = self._amplifier is None or self._amplifier.is_linear_for(scaled)
+            emitted = scaled if is_linear or self._amplifier is None else self._amplifier.apply(scaled)
+            spent = burst_energy(emitted, bands) / np.maximum(allowed, 1e-200)
             excess = float(np.max(spent / budget))
             if excess <= 1:
                 break
-            # Regrowth falls faster than the signal does, so it is tried with a gentler step first.
-            gain *= (
-                0.998 * excess ** (-0.3 if gain == 1 and self._amplifier else -0.5) if excess < 1e30 else 0
-            )
+            if not excess < 1e30:
+                gain, spent = 0.0, 0 * budget
+                break
+            if is_linear:
+                gain, spent = gain * excess**-0.5, spent / excess
+                break
+            # Regrowth falls faster than the signal does, so the first step is a gentle one.
+            gain *= 0.998 * excess ** (-0.5 if attempt else -0.3)
         else:
             gain = 0.0 if bands else 1.0
         left = np.clip(budget - spent, 0, self._credit_len)
