@@ -6,8 +6,8 @@ import time
 
 import numpy as np
 
-from .allocator import Converter, LiveLink, estimates, post
 from .report import Row
+from .rigs import LiveLink, estimates, post
 
 
 def _megabytes() -> float:
@@ -18,26 +18,25 @@ def _megabytes() -> float:
 def run(quick: bool = False) -> list[Row]:
     seconds, flood, rng = 30 if quick else 600, estimates(100), np.random.default_rng(0)
     logging.getLogger("gnuradio.crmoop").setLevel(logging.ERROR)
-    link, sizes, posted = LiveLink(Converter()), [], 0
-    link.graph.start()
-    end = time.monotonic() + seconds
-    while time.monotonic() < end:
-        for estimate in flood:
-            post(link.allocator, "csi", estimate)
-        user = {
-            "limit": 1e-12,
-            "path_loss_db": 90,
-            "center_freq": rng.uniform(899e6, 901e6),
-            "bandwidth": 1e5,
-        }
-        if len(sizes) % 20 == 0:
-            post(link.allocator, "pu", user | {"name": "wanderer", "active": rng.random() < 0.5})
-        post(link.allocator, "csi", rng.random(3))
-        posted += len(flood)
-        sizes.append(_megabytes())
-        time.sleep(0.01)
+    link, sizes, posted = LiveLink(real_receiver=True), [], 0
+    with link.running():
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            for estimate in flood:
+                post(link.allocator, "csi", estimate)
+            user = {
+                "limit": 1e-12,
+                "path_loss_db": 90,
+                "center_freq": rng.uniform(899e6, 901e6),
+                "bandwidth": 1e5,
+            }
+            if len(sizes) % 20 == 0:
+                post(link.allocator, "pu", user | {"name": "wanderer", "active": rng.random() < 0.5})
+            post(link.allocator, "csi", rng.random(3))
+            posted += len(flood)
+            sizes.append(_megabytes())
+            time.sleep(0.01)
     packets = link.rx.packets_received
-    link.stop()
     tenths = [float(np.median(part)) for part in np.array_split(sizes, 10)]
     what = f"soak, {seconds} s: {posted / 1e6:.1f} M estimates, {packets} packets"
     ours, growth = f"{tenths[1]:.0f} MB, then {tenths[-1]:.0f} MB", tenths[-1] - tenths[1]

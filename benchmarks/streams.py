@@ -8,12 +8,11 @@ import numpy as np
 import pmt
 from gnuradio import blocks, crmoop, digital, gr
 from gnuradio.crmoop.blocks import messages
-from gnuradio.crmoop.blocks.message_sink import message_sink
-from gnuradio.crmoop.phy.adaptation import Feedback
+from gnuradio.crmoop.flowgraphs.cores import threads_on, usable_cores
 from gnuradio.crmoop.phy.traffic import numbered_packet
 
-from .allocator import post
 from .report import Row
+from .rigs import IdealReceiver, post
 
 _COMPLEX = gr.sizeof_gr_complex
 _PACKET_LEN = 500
@@ -21,9 +20,10 @@ _WAVEFORM = crmoop.Waveform(64, 16, 2.5e6, 900e6, 0, [k for k in range(-26, 27) 
 _NEIGHBOUR = crmoop.PrimaryUser("neighbour", 1e-10, 80, 901.2e6, 1e5)
 
 
-def _seconds(graph: gr.top_block, done: Callable[[], bool] | None = None) -> float:
+def _seconds(graph: gr.top_block, done: Callable[[], bool] | None = None, core: int | None = None) -> float:
     start = time.perf_counter()
-    graph.start()
+    with threads_on(core, batch=True):
+        graph.start()
     while done and not done():
         time.sleep(0.005)
     if done:
@@ -56,22 +56,8 @@ def _scaler(symbols: int) -> float:
     return _multiplier_rate(scaler, symbols)
 
 
-class _IdealReceiver(message_sink):
-    """Answers every fourth frame as a receiver would, so that the transmitter is measured alone."""
-
-    def __init__(self) -> None:
-        super().__init__(ready=self._answer)
-        self.open_outputs("feedback")
-
-    def _answer(self, message: messages.Pmt) -> None:
-        frame, ones = messages.lookup(message, "frame"), np.ones(len(_WAVEFORM.carriers))
-        if frame % 4 == 0:
-            report = Feedback(frame, ones + 0j, 1e-3 * ones, 10, 10, 0)
-            self.publish("feedback", messages.feedback(report, _WAVEFORM, 0.0))
-
-
-def _our_tx(packets: int, sink: Any) -> float:
-    graph, receiver = gr.top_block(), _IdealReceiver()
+def _our_tx(packets: int, sink: Any, core: int | None = None) -> float:
+    graph, receiver = gr.top_block(), IdealReceiver(_WAVEFORM)
     tx = crmoop.adaptive_tx(_WAVEFORM, max_bits=2, drop_idle=True, seed=0)
     source = crmoop.packet_source(packets=[numbered_packet(n, _PACKET_LEN) for n in range(packets)])
     allocator = crmoop.power_allocator(_WAVEFORM, 1.0, 0, [_NEIGHBOUR])
@@ -93,7 +79,7 @@ def _our_tx(packets: int, sink: Any) -> float:
             not isinstance(sink, blocks.vector_sink_c) or sink.nitems_read(0) > last[0]
         )
 
-    seconds = _seconds(graph, done)
+    seconds = _seconds(graph, done, core)
     return sink.nitems_read(0) / seconds
 
 
@@ -165,8 +151,11 @@ def run(quick: bool = False) -> list[Row]:
         lambda: _stock_tx(5 * packets, blocks.null_sink(_COMPLEX)),
         rounds,
     )
+    core = next(iter(usable_cores()), None)
+    pinned = max(_our_tx(5 * packets, blocks.null_sink(_COMPLEX), core) for _ in range(rounds))
     return [
         _row("`subcarrier_scaler`, tags on", *scaling, "`multiply_const_vcc`", 0.8, 100e6),
         _row("`adaptive_rx`", *receiving, "`ofdm_rx`", 2),
         _row("`adaptive_tx`", *sending, "`ofdm_tx`", 1, 10e6),
+        _row("`adaptive_tx` on one core", pinned, sending[1], "`ofdm_tx`", 1, 10e6),
     ]

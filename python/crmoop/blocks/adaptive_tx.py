@@ -73,8 +73,8 @@ class adaptive_tx(gr.hier_block2):
         reaction += 0 if external_clock else waiting / waveform.samp_rate
         if reaction > _PROMISED_REACTION:
             self._framer.warn(
-                f"symbols of {waveform.symbol_time * 1e3:.2g} ms make long frames: a new primary user may wait "
-                f"{reaction * 1e3:.0f} ms for its limit, not 20 ms. Use a smaller fft_len or a higher samp_rate."
+                f"symbols of {waveform.symbol_time * 1e3:.2g} ms make long frames: a new primary user may "
+                f"wait {reaction * 1e3:.0f} ms for its limit, not 20 ms. Lower fft_len or raise samp_rate."
             )
         self._size_buffers()
         self._framer.on_stop = self._size_buffers

@@ -41,6 +41,7 @@ class _Port:
     take: Callable[[Pmt], None]
     waiting: deque[Pmt]
     newest: bool
+    lazy: bool
     complained: float = -math.inf
 
 
@@ -78,12 +79,20 @@ class Guarded:
             self.gateway.message_port_register_out(symbol(name))
 
     def open_input(
-        self, name: str, take: Callable[[Pmt], None], newest: bool = False, lossy: bool = False
+        self,
+        name: str,
+        take: Callable[[Pmt], None],
+        newest: bool = False,
+        lossy: bool = False,
+        lazy: bool = False,
     ) -> None:
-        """`take` gets every message, or of a backlog the `newest` good one, or if `lossy` the last ones."""
+        """`take` gets every message, or of a backlog the `newest` good one, or if `lossy` the last ones.
+
+        A `lazy` port's messages wait until the block asks for them with `serve(lazy=True)`.
+        """
         if "_ports" not in vars(self):
             self._ports: dict[str, _Port] = {}
-        port = self._ports[name] = _Port(take, deque(maxlen=_KEPT if newest or lossy else None), newest)
+        port = self._ports[name] = _Port(take, deque(maxlen=_KEPT if newest or lossy else None), newest, lazy)
 
         def handler(message: Pmt) -> None:
             port.waiting.append(message)
@@ -104,11 +113,11 @@ class Guarded:
         """Called on the block's thread, with the number of further messages that were queued."""
         self.serve()
 
-    def serve(self) -> None:
+    def serve(self, lazy: bool = False) -> None:
         # Counted from the last port, so that a message never overtakes one sent earlier to a port before it.
         counts = [len(port.waiting) for port in reversed(self._ports.values())]
         for (name, port), count in zip(self._ports.items(), reversed(counts), strict=True):
-            if count:
+            if count and (lazy or not port.lazy):
                 self._serve_port(name, port, [port.waiting.popleft() for _ in range(count)])
 
     def _serve_port(self, name: str, port: _Port, messages: list[Pmt]) -> None:
@@ -134,6 +143,8 @@ class Guarded:
         logger.warning("%s: %s", self.gateway.name(), text)
 
     def _collect(self) -> int:
+        if self.gateway.empty_p():
+            return 0
         total, next_message = 0, self.gateway.delete_head_nowait
         for name, port in reversed(self._ports.items()):
             key = symbol(name)

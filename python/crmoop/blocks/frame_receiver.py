@@ -34,5 +34,6 @@ class frame_receiver(Guarded, gr.sync_block):
                 "feedback", messages.feedback(reception.feedback, self._waveform, reception.end / rate)
             )
         self._samples += len(input_items[0])
-        self.publish("tick", {"time": self._samples / rate})
+        if self.has_listener("tick"):
+            self.publish("tick", {"time": self._samples / rate})
         return len(input_items[0])

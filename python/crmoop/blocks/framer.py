@@ -65,7 +65,7 @@ class framer(Guarded, gr.basic_block):
         self.open_outputs("csi", "ready", "loading", "tick")
         self.open_input("pdus", self._take_packet)
         self.open_input("feedback", self._take_feedback, lossy=True)
-        self.open_input("allocation", self._take_allocation, newest=True)
+        self.open_input("allocation", self._take_allocation, newest=True, lazy=True)
         self.open_input("sent", self._take_credit)
         self.open_input("clock", self._take_tick, newest=True)
 
@@ -117,14 +117,18 @@ class framer(Guarded, gr.basic_block):
         self.publish("tick", message)
 
     def general_work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
-        if not len(self._pending) and self._may_send and (self._answered or not self._external_clock):
+        is_due = self._may_send and not len(self._pending)
+        if is_due:
+            self.serve(lazy=True)
+        if is_due and (self._answered or not self._external_clock):
             self._may_send = self._answered = False
             self._pending = self._next_burst()
             self._samples += self.builder.format.samples(len(self._pending))
             self._tag(LENGTH_TAG, pmt.from_long(len(self._pending)))
             self._announce()
         count = min(len(output_items[0]), len(self._pending))
-        output_items[0][:count], self._pending = self._pending[:count], self._pending[count:]
+        if count:
+            output_items[0][:count], self._pending = self._pending[:count], self._pending[count:]
         return count
 
     def _next_burst(self) -> np.ndarray:
@@ -144,8 +148,8 @@ class framer(Guarded, gr.basic_block):
         spread = self._waveform.spread
         if frame.power is not self._tagged:
             self._tagged = frame.power
-            meta = pmt.dict_add(meta, symbol("mean_power"), messages.pack(spread(frame.mean_power)))
-            self._tag(ALLOCATION_TAG, pmt.cons(meta, messages.pack(spread(frame.power))))
+            mean = {"mean_power": spread(frame.mean_power)}
+            self._tag(ALLOCATION_TAG, messages.pdu(mean, spread(frame.power), meta))
         if frame.lead.payload_rows and self.has_listener("loading"):
             facts = {
                 "frame": frame.lead.number,

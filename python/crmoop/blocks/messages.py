@@ -1,6 +1,5 @@
 """Every message format, to and from PMTs. Readers raise ValueError on anything else."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -13,6 +12,7 @@ from ..model.checks import number, whole
 from ..model.primary_user import PrimaryUser
 from ..model.waveform import Waveform
 from ..phy.adaptation import Feedback
+from . import vectors
 
 Pmt = Any
 
@@ -23,13 +23,8 @@ LENGTH_TAG = "packet_len"
 _MAX_ENTRIES = 4096
 _MAX_VECTOR = 1 << 17
 _MAX_DEPTH = 3
+_FLOATS, _BOOLS, _INTS = (float, np.floating), (bool, np.bool_), (int, np.integer)
 _LEAST_DUTY = 0.02  # a report on less than this holds only the edge of a burst
-_VECTORS = (
-    (pmt.is_c32vector, pmt.c32vector_elements, np.complex64),
-    (pmt.is_f64vector, pmt.f64vector_elements, np.float64),
-    (pmt.is_f32vector, pmt.f32vector_elements, np.float32),
-    (pmt.is_c64vector, pmt.c64vector_elements, np.complex128),
-)
 
 
 @lru_cache(maxsize=4096)
@@ -39,22 +34,18 @@ def symbol(text: str) -> Pmt:
 
 def pack(value: Any) -> Pmt:
     """A Python value as a PMT. Unlike `pmt.to_pmt`, it takes NumPy scalars and keeps doubles."""
-    if isinstance(value, float | np.floating):
+    if isinstance(value, _FLOATS):
         return pmt.from_double(float(value))
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, _BOOLS):
         return pmt.from_bool(bool(value))
-    if isinstance(value, int | np.integer):
+    if isinstance(value, _INTS):
         return pmt.from_long(int(value))
     if isinstance(value, str):
         return symbol(value)
     if isinstance(value, np.ndarray):
-        make = pmt.init_c32vector if value.dtype.kind == "c" else pmt.init_f64vector
-        return make(value.size, value.ravel().tolist())
-    if isinstance(value, Mapping):
-        result = pmt.make_dict()
-        for key, item in value.items():
-            result = pmt.dict_add(result, symbol(key), pack(item))
-        return result
+        return vectors.to_pmt(value)
+    if isinstance(value, dict):
+        return extended(pmt.PMT_NIL, value)
     return pmt.PMT_NIL if value is None else value
 
 
@@ -62,6 +53,9 @@ def unpack(value: Pmt, depth: int = 0) -> Any:
     """A PMT as a Python value. One with no use here stays a PMT, which no later check accepts."""
     if pmt.is_real(value):
         return pmt.to_double(value)
+    if pmt.is_uniform_vector(value):
+        array = vectors.from_pmt(value) if pmt.length(value) <= _MAX_VECTOR else None
+        return value if array is None else array
     if pmt.is_integer(value):
         return pmt.to_long(value)
     if pmt.is_symbol(value):
@@ -73,10 +67,6 @@ def unpack(value: Pmt, depth: int = 0) -> Any:
         return None
     if pmt.is_uint64(value):
         return pmt.to_uint64(value)
-    if pmt.is_uniform_vector(value) and pmt.length(value) <= _MAX_VECTOR:
-        for matches, elements, dtype in _VECTORS:
-            if matches(value):
-                return np.array(elements(value), dtype)
     if (
         depth < _MAX_DEPTH
         and (pmt.is_tuple(value) or pmt.is_vector(value))
@@ -114,8 +104,15 @@ def read_dict(message: Pmt) -> dict[str, Any]:
     return entries | {"?": None}
 
 
-def pdu(meta: Mapping[str, Any], vector: np.ndarray) -> Pmt:
-    return pmt.cons(pack(meta), pack(vector))
+def extended(base: Pmt, entries: dict[str, Any]) -> Pmt:
+    """The dict `base` with these entries."""
+    for key, item in entries.items():
+        base = pmt.dict_add(base, symbol(key), pack(item))
+    return base
+
+
+def pdu(meta: dict[str, Any], vector: np.ndarray, base: Pmt = pmt.PMT_NIL) -> Pmt:
+    return pmt.cons(extended(base, meta), vectors.to_pmt(vector))
 
 
 def split_pdu(message: Pmt) -> tuple[Pmt, Pmt]:
@@ -143,25 +140,27 @@ def vector_of(value: Any, length: int, kind: str, what: str) -> np.ndarray:
 
 
 def watts_of(value: Any, length: int, what: str, most: float = 1e30) -> np.ndarray:
-    power = vector_of(value, length, "f", what).astype(float)
+    power = vector_of(value, length, "f", what)
     if power.min() < 0 or power.max() > most:
         raise ValueError(f"{what} must be from 0 to {most:g} W")
     return power
 
 
 def packet(data: bytes) -> Pmt:
-    return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
+    return pmt.cons(pmt.PMT_NIL, vectors.to_pmt(np.frombuffer(data, np.uint8)))
 
 
 def read_packet(message: Pmt) -> bytes:
-    vector = split_pdu(message)[1]
-    if not pmt.is_u8vector(vector) or pmt.length(vector) > _MAX_VECTOR:
+    data = unpack(split_pdu(message)[1])
+    if not isinstance(data, np.ndarray) or data.dtype != np.uint8:
         raise ValueError("a packet must be a short vector of bytes")
-    return bytes(pmt.u8vector_elements(vector))
+    return data.tobytes()
 
 
 def csi(channel: np.ndarray, noise_power: np.ndarray | None = None) -> Pmt:
-    return pdu({} if noise_power is None else {"noise_power": noise_power}, channel.astype(complex))
+    return pdu(
+        {} if noise_power is None else {"noise_power": noise_power}, channel.astype(complex, copy=False)
+    )
 
 
 def read_csi(message: Pmt, fft_len: int) -> tuple[np.ndarray, Any]:

@@ -185,15 +185,14 @@ class power_allocator(Guarded, gr.basic_block):
         self._explain(allocation)
         self._seq, self._published = self._seq + 1, now
         if self._shared is None or self._shared[0] is not controller.sounding:
-            self._shared = controller.sounding, messages.pack(controller.sounding)
+            slow = {"sounding": controller.sounding, "bands": controller.planner.model.allowances}
+            self._shared = controller.sounding, messages.pack(slow)
         meta = {
             "seq": self._seq,
             "rate": allocation.rate,
             "total_power": allocation.total_power,
             "interference": allocation.interference,
             "alpha": allocation.alpha,
-            "sounding": self._shared[1],
-            "bands": controller.planner.model.allowances,
         }
         if controller.planner.goal.target_rate is not None:
             meta["target_met"] = not (allocation.note or allocation.silent)
@@ -201,7 +200,7 @@ class power_allocator(Guarded, gr.basic_block):
             meta["silent"] = allocation.silent
         if self._air_time is not None:
             meta["time"] = now
-        self.publish("allocation", messages.pdu(meta, allocation.power))
+        self.publish("allocation", messages.pdu(meta, allocation.power, self._shared[1]))
 
     def _explain(self, allocation: Allocation) -> None:
         """Say why once, not for every allocation."""

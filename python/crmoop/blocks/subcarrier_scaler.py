@@ -91,7 +91,7 @@ class subcarrier_scaler(OneToOne):
         if self._next is not None and not lapsed:
             message, self._scale = self._next
             self.gateway.add_item_tag(0, offset, symbol(ALLOCATION_TAG), message)
-            meta = pmt.dict_add(pmt.car(message), symbol("frame"), pmt.from_long(self._frames))
+            meta = messages.extended(pmt.car(message), {"frame": self._frames})
             self.publish("applied", pmt.cons(meta, pmt.cdr(message)))
         self._next = None
 

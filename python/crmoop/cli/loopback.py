@@ -83,14 +83,16 @@ def loopback(
             result = run.run(lambda running: _show_progress(status, running))
         summary = result.summary() | ({"file": transfer.finish()} if transfer else {})
 
-    if as_json:
-        click.echo(json.dumps(summary, indent=2))
-    else:
-        _print_summary(summary)
-    if plot is not None:
-        from ..flowgraphs.loopback_plot import save_plot
+    try:
+        if as_json:
+            click.echo(json.dumps(summary, indent=2))
+        else:
+            _print_summary(summary)
+    finally:  # a closed pipe must not cost the plot, nor a full disk the figures
+        if plot is not None:
+            from ..flowgraphs.loopback_plot import save_plot
 
-        save_plot(result, plot)
+            save_plot(result, plot)
     if signals or (transfer and summary["file"]["missing_ranges"]):
         raise click.exceptions.Exit(INTERRUPTED if signals else _INCOMPLETE)
 

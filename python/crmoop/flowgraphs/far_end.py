@@ -37,8 +37,8 @@ class FarEnd:
     def failure(self) -> BaseException | None:
         return self._channel.failure or self.ports.failure
 
-    def start(self, core: int | None) -> None:
-        """Returns once it is ready for samples."""
+    def start(self, ours: int | None, theirs: int | None) -> None:
+        """Given a core for each end. Returns once it is ready for samples."""
 
     def stop(self) -> None:
         """Called after the flowgraph has stopped."""
@@ -67,8 +67,8 @@ class RemoteFarEnd(FarEnd):
     def failure(self) -> BaseException | None:
         return self.ports.failure
 
-    def start(self, core: int | None) -> None:
-        self._process = self._context.Process(target=_serve, args=(*self._job, core), daemon=True)
+    def start(self, ours: int | None, theirs: int | None) -> None:
+        self._process = self._context.Process(target=_serve, args=(*self._job, theirs), daemon=True)
         handlers = {
             number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)
         }
@@ -77,9 +77,10 @@ class RemoteFarEnd(FarEnd):
         finally:
             for number, handler in handlers.items():
                 signal.signal(number, handler)
-        for theirs in self._job[2:]:
-            theirs.close()
-        self._relay.start()
+        for pipe_end in self._job[2:]:
+            pipe_end.close()
+        with threads_on(ours, batch=True):
+            self._relay.start()
         self._ready.wait()
 
     def stop(self) -> None:
@@ -116,5 +117,5 @@ def _serve(
     for name in _PORTS:
         graph.msg_connect(end.ports, name, sink, name)
     messages.send_bytes(b"ready")
-    with threads_on(core):
+    with threads_on(core, batch=True):
         graph.run()

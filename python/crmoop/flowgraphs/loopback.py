@@ -30,7 +30,6 @@ from .far_end import BUFFER, FarEnd, RemoteFarEnd
 from .tally import Tally
 from .transmitter import TransmitterChain
 
-_MONITOR_LAG = 0.01
 _SELF_LOSS_DB = 40.0  # from our antenna to the detector's
 _PATIENCE = 5.0  # seconds of air time for which finite traffic may stand still
 
@@ -150,7 +149,7 @@ class Loopback:
         lag = max(link.feedback_delay, held_back)
         ways = {
             "feedback": (self._far.ports, self.chain.tx, Route(lag, 1 + link.clock_offset, feedback_delays)),
-            "measured": (self._monitor, self.chain.allocator, Route(_MONITOR_LAG)),
+            "measured": (self._monitor, self.chain.allocator, Route(0.0)),
         }
         if sensed and scenario.sensing:
             # The detector stands beside the transmitter, with an antenna of its own.
@@ -189,10 +188,10 @@ class Loopback:
     def run(self, progress: Callable[["Loopback"], None] | None = None) -> LoopbackResult:
         """Run to the end, calling `progress` several times a second."""
         ours, theirs, *_ = *usable_cores(), None, None
-        self._far.start(theirs)
+        self._far.start(ours, theirs)
         started = time.perf_counter()
         try:
-            with threads_on(ours):
+            with threads_on(ours, batch=True):
                 self.graph.start()
             while not self._finished.wait(0.1):
                 self._raise_failure()
@@ -237,7 +236,7 @@ class Loopback:
         stuck = now - self._progress[1] > _PATIENCE
         if now < self.tally.end and (self._interrupted or all_sent or (self._open_ended and stuck)):
             self._end_at(now)
-        if now > self.tally.end + self._flush + max(self._scenario.link.feedback_delay, _MONITOR_LAG):
+        if now > self.tally.end + self._flush + self._scenario.link.feedback_delay:
             self._finished.set()
             return None
         return self.tally.end

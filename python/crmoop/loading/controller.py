@@ -44,7 +44,7 @@ class Controller:
         noise = self._noise if noise_power is None else self._checked_noise(noise_power)
         if noise is None:
             raise FieldError("noise_power", "is neither in the message nor set on the block")
-        ratio = np.abs(channel[waveform.bins].astype(complex)) / np.sqrt(noise)
+        ratio = np.abs(channel[waveform.bins]) / np.sqrt(noise)
         if not ratio.max() <= _MAX_GAMMA**0.5:
             raise ValueError("the estimate is absurdly large")
         self._gamma, self._stale_at, self._changed = waveform.spread(ratio**2), now + self._csi_timeout, True
@@ -127,7 +127,7 @@ class Controller:
         if np.ndim(noise_power) == 0:
             return np.full(len(waveform.carriers), number("noise_power", noise_power, 1e-40, 1e30))
         noise = np.asarray(noise_power)
-        if noise.shape != (waveform.fft_len,) or noise.dtype.kind not in "fiu":
+        if noise.shape != (waveform.fft_len,) or noise.dtype.kind not in "fi":
             raise FieldError("noise_power", f"must be a number or {waveform.fft_len} real numbers")
         used = noise[waveform.bins].astype(float)
         if not (used.min() >= 1e-40 and used.max() <= 1e30 and noise.min() >= 0):

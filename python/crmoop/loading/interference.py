@@ -48,6 +48,7 @@ class InterferenceModel:
                 self._shares[band] = user.shares(waveform, self._leakage_model) if known is None else known
         self._excess = {band: self._excess.get(band, 0.0) for band in self.bands}
         self.coupling = np.array([user.coupling for user in users])
+        self._zeros = np.zeros(len(users))
         self.limits = np.array([user.limit for user in users])
         allowed = self.limits / np.maximum(self.coupling, 1e-200)
         #: For each user, its band's edges and the watts that the band may hold at our antenna.
@@ -60,6 +61,8 @@ class InterferenceModel:
 
     def predict(self, power: np.ndarray, with_excess: bool = True) -> Prediction:
         """For `power` on the carriers in use."""
+        if self._regrowth is None and not any(self._excess.values()):
+            return Prediction(self.weights @ power, self.weights, self._zeros)
         total = float(power.sum())
         rows, extra = self.weights, np.zeros((2, len(self.users)))  # watts, and watts times their power law
         if self._regrowth and self.users:

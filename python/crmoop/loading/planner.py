@@ -127,8 +127,10 @@ class Planner:
             except ValueError as error:
                 self._last.pop(purpose, None)
                 raise Infeasible(str(error)) from None
-            assumed = tangent.rows @ last.power - tangent.offset
-            tangent = self.model.predict(last.power)
+            before, tangent = tangent, self.model.predict(last.power)
+            if tangent.rows is before.rows:  # nothing but leakage
+                break
+            assumed = before.rows @ last.power - before.offset
             near = np.maximum(assumed, tangent.watts) > (1 - _TOLERANCE) * limits
             if not np.any(near & (np.abs(tangent.watts - assumed) > _TOLERANCE * limits)):
                 break

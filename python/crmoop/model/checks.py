@@ -20,7 +20,7 @@ class FieldError(ValueError):
 
 def number(field: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float from `low` to `high` inclusive."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, Real)):
         raise FieldError(field, f"must be a number, not {reprlib.repr(value)}")
     try:
         result = float(value)

@@ -69,9 +69,9 @@ class Modem:
         `snr` is each carrier's, and `trust` scales it for each symbol.
         """
         weight = 4 * snr.astype(np.float32).repeat(2) * self._half_spacing**2
-        llr = np.empty((len(points), _DEPTH, len(weight)), np.float32)
+        llr = np.empty((len(points), (self._bits.max() + 1) // 2, len(weight)), np.float32)
         np.multiply(points.view(np.float32), weight / self._half_spacing, out=llr[:, 0])
-        for depth in range(1, _DEPTH):
+        for depth in range(1, llr.shape[1]):
             np.subtract((self._top + 1) / 2**depth * weight, np.abs(llr[:, depth - 1]), out=llr[:, depth])
         if trust is not None:
             llr *= trust[:, None, None]

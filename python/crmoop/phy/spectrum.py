@@ -14,7 +14,7 @@ Band = tuple[float, float]  # edges, in cycles a sample; infinite edges take in 
 def band_sums(spectrum: np.ndarray, bands: Sequence[Band]) -> np.ndarray:
     """The sum of an FFT-ordered power spectrum over each band. A bin on an edge counts in part."""
     size = len(spectrum)
-    ordered = fft.fftshift(spectrum)
+    ordered = np.concatenate([spectrum[size - size // 2 :], spectrum[: size - size // 2]])
     sums = np.zeros(len(bands))
     for index, band in enumerate(bands):
         low, high = (min(max(edge * size + size // 2 + 0.5, 0), size) for edge in band)
