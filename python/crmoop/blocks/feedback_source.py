@@ -75,4 +75,4 @@ class feedback_source(Guarded, gr.basic_block):
             return False
         self.received += 1
         self.publish("feedback", message)
-        return super().XX()
+        return True
