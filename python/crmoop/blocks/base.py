@@ -1,6 +1,5 @@
 """What every block here shares: no message kills it, no flood stalls it, and no fault hangs it."""
 
-import ctypes
 import logging
 import math
 import threading
@@ -16,6 +15,7 @@ import pmt
 from gnuradio import gr
 
 from ..phy.arrays import keep_freed_memory
+from .gateway import array_at, hold_thread_state, release_thread_state
 from .messages import Pmt, pack, symbol
 
 logger = logging.getLogger("gnuradio.crmoop")
@@ -23,13 +23,6 @@ logger = logging.getLogger("gnuradio.crmoop")
 _LOG_INTERVAL = 5.0  # seconds between complaints about one port
 _KEPT = 1024  # messages that wait on a port where newer ones make older ones useless
 _WORK_DONE = -1
-_WRITABLE = 0x200
-_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-_memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
-    ("PyMemoryView_FromMemory", ctypes.pythonapi)
-)
 
 # A flowgraph holds no reference to a Python block, and crashes if one is collected. These are the blocks
 # that have been connected and have not stopped since.
@@ -60,6 +53,7 @@ class Guarded:
     dropped = 0
     superseded = 0
     failure: BaseException | None = None
+    _scheduler_thread: int | None = None
 
     def to_basic_block(self) -> Any:
         _in_use.add(self)
@@ -68,10 +62,16 @@ class Guarded:
     def start(self) -> bool:
         _in_use.add(self)
         keep_freed_memory()
+        if self._scheduler_thread is None:
+            self._scheduler_thread = threading.get_ident()
+            hold_thread_state()
         return True
 
     def stop(self) -> bool:
         _in_use.discard(self)
+        if self._scheduler_thread == threading.get_ident():
+            release_thread_state()
+        self._scheduler_thread = None
         return True
 
     def open_outputs(self, *names: str) -> None:
@@ -159,13 +159,13 @@ class Guarded:
     def handle_general_work(
         self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
     ) -> int:
-        """GNU Radio's own makes a class for every buffer of every call, which costs more than most work."""
+        """In place of GNU Radio's own, which is slow, and hangs the flowgraph on an exception."""
         block: Any = self
         try:
             is_general = isinstance(self, gr.basic_block)
             counts = available if is_general else [room] * len(inputs)
-            sources = list(map(_buffer, inputs, block.in_sig().port_types(len(inputs)), counts))
-            targets = list(map(_buffer, outputs, block.out_sig().port_types(len(outputs)), repeat(room)))
+            sources = list(map(array_at, inputs, block.in_sig().port_types(len(inputs)), counts))
+            targets = list(map(array_at, outputs, block.out_sig().port_types(len(outputs)), repeat(room)))
             if is_general:
                 return block.general_work(sources, targets)
             done = block.work(sources, targets)
@@ -175,11 +175,6 @@ class Guarded:
             self.failure = error
             self.warn(f"stopped: {error!r}")
             return _WORK_DONE
-
-
-def _buffer(capsule: Any, item: np.dtype, count: int) -> np.ndarray:
-    memory = _memory(_address(capsule, None), count * item.itemsize, _WRITABLE)
-    return np.frombuffer(memory, item.base).reshape(count, *item.shape)
 
 
 class OneToOne(Guarded, gr.basic_block):

@@ -1,15 +1,10 @@
 """gr-fec's soft-decision Viterbi decoder, called on arrays."""
 
-import ctypes
-
 import numpy as np
 from gnuradio import fec
 
 from ..phy.coding import POLYNOMIALS, TAIL
-
-_capsule = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)(
-    ("PyCapsule_New", ctypes.pythonapi)
-)
+from .gateway import capsule_of
 
 
 class ViterbiDecoder:
@@ -31,5 +26,5 @@ class ViterbiDecoder:
                 self._room, TAIL + 1, 2, list(POLYNOMIALS), 0, 0, fec.CC_TERMINATED, False
             )
         self._decoder.set_frame_size(len(bits))
-        self._decoder.generic_work(*(_capsule(array.ctypes.data, None, None) for array in (soft, bits)))
+        self._decoder.generic_work(capsule_of(soft), capsule_of(bits))
         return bits
