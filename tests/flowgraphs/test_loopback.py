@@ -96,6 +96,19 @@ def test_feedback_may_be_late_lost_repeated_and_reordered(run):
     assert loss(summary) < 0.05 and summary["goodput_bps"] > 0.35 * summary["shannon_bps"]
 
 
+@pytest.mark.parametrize("size", [1, 40, 4000])
+def test_packets_of_any_size_meet_the_error_rate(run, size):
+    summary, _, _ = run("neighbours", 0.12 if size == 1 else 0.5, {"transmitter.packet_len": size})
+    assert summary["packets_sent"] > 50 and loss(summary) < 0.03
+
+
+def test_a_band_beyond_the_samples_is_protected_by_prediction_and_marked(run):
+    far = {"primary_users.upper.center_freq": "902 MHz", "primary_users.upper.limit": "1e-18 W"}
+    upper, lower, distant = run("neighbours", 0.05, far)[0]["primary_users"].values()
+    assert 0.8 < upper["predicted_w"] / upper["limit_w"] < 0.9
+    assert (upper["measurable"], lower["measurable"], distant["measurable"]) == (False, True, True)
+
+
 def test_without_feedback_packets_wait_and_the_limits_hold(run):
     summary, samples, over = run("neighbours", 0.2, {"link.feedback_loss": 1})
     assert summary["packets_sent"] == 0 and samples.any() and over("upper").max() < 0

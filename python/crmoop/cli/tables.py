@@ -29,7 +29,7 @@ def print_facts(facts: Mapping[str, str]) -> None:
 
 
 def print_users(users: Mapping[str, Mapping[str, float]]) -> None:
-    """Each primary user's figures in dBm, and the last of them against its limit."""
+    """Each primary user's figures in dBm, and its highest measurement, or else prediction, against its limit."""
     if not users:
         return
     keys = [key for key in _COLUMNS if key in next(iter(users.values()))]
@@ -39,7 +39,13 @@ def print_users(users: Mapping[str, Mapping[str, float]]) -> None:
         levels = [
             f"{10 * math.log10(figures[key]) + 30:.1f} dBm" if figures[key] > 0 else "0 W" for key in keys
         ]
-        lines.append([shown, *levels, _verdict(figures[keys[-1]], figures["limit_w"])])
+        if figures.get("measurable", True):
+            verdict = _verdict(max(figures[key] for key in keys[2:] or keys[1:]), figures["limit_w"])
+        else:
+            verdict = (
+                _verdict(figures["predicted_w"], figures["limit_w"]) + " (predicted: beyond the samples)"
+            )
+        lines.append([shown, *levels, verdict])
     widths = [max(len(line[column]) for line in lines) for column in range(len(keys) + 1)]
     click.echo()
     for name, *levels, verdict in lines:

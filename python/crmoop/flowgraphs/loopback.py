@@ -53,6 +53,8 @@ class LoopbackResult:
                 "predicted_w": entry.predicted.value,
                 "measured_w": entry.measured.value,
                 "worst_100ms_w": entry.worst,
+                "measurable": entry.user.bandwidth is None
+                or max(map(abs, entry.user.sampled_band(self.scenario.waveform))) <= 0.5,
             }
             for entry in tally.users
         }

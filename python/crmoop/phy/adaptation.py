@@ -10,6 +10,7 @@ from .header import FRAME_NUMBERS
 _MARGIN_DB = (0.0, 1.0, 15.0)  # least, first, most
 _STEP_DB = (0.08, 0.4)  # for a stray bad packet, and for one of many
 _TROUBLE_FRAMES = 8
+_PACKETS_PER_FRAME = 8  # a frame of more counts as this many, since they fail together
 _EASE_DB = 0.02  # for each sounding frame, or a margin too high to send anything would stay for ever
 _DRIFT_PER_SECOND = 10.0  # how fast the variance of a carrier's power gain grows, over that gain squared
 _TREND_RATE = 0.4
@@ -105,8 +106,9 @@ class LinkEstimate:
     def _adjust_margin(self, good: int, bad: int) -> None:
         """Up a step for a bad packet and down a little for a good one: at rest at the target rate."""
         step = _STEP_DB[0] + (_STEP_DB[1] - _STEP_DB[0]) * min(self._trouble / 2, 1)
-        self._trouble = self._trouble * (1 - 1 / _TROUBLE_FRAMES) + bad
-        change = step * (min(bad, 3) - good * self._target_per / (1 - self._target_per))
+        weight = min(_PACKETS_PER_FRAME / max(good + bad, 1), 1)
+        self._trouble = self._trouble * (1 - 1 / _TROUBLE_FRAMES) + weight * bad
+        change = step * (min(weight * bad, 3) - weight * good * self._target_per / (1 - self._target_per))
         self.margin_db = min(max(self.margin_db + change, _MARGIN_DB[0]), _MARGIN_DB[2])
 
     @property

@@ -69,7 +69,8 @@ class FrameBuilder:
 
     def _data_frames(self) -> DataFrames | None:
         """The loading, which holds until the allocation, the estimate or the size of the packets changes."""
-        packet_len = 2 ** (math.ceil(4 * math.log2(self.queue.mean_len)) / 4)
+        exposure = self.queue.exposure(self.format.max_rows * self.format.carriers / 2)
+        packet_len = 2 ** (math.ceil(4 * math.log2(exposure)) / 4)
         key = self.link.heard, self.link.margin_db, packet_len
         if self._loaded is None or self._loaded[0] != key:
             snr_per_watt = self.link.safe_snr(1.0)

@@ -32,9 +32,10 @@ class PacketQueue:
     def __len__(self) -> int:
         return len(self._packets)
 
-    @property
-    def mean_len(self) -> float:
-        return self.backlog / max(len(self), 1)
+    def exposure(self, frame_len: float) -> float:
+        """The bytes in which an error loses a packet: its own, and the lengths before it in its frame."""
+        mean_len = self.backlog / max(len(self), 1)
+        return mean_len + _MARK_LEN * min(frame_len, self.backlog) / mean_len
 
     def put(self, packet: bytes) -> bool:
         """Queue a packet, or count it as dropped if the queue is full."""
@@ -74,14 +75,17 @@ class Reassembler:
     def take(self, payload: bytes) -> tuple[list[bytes], int]:
         """The packets that this frame completes, and how many more it shows to be damaged."""
         packets: list[bytes] = []
-        damaged = at = 0
+        damaged = at = delivered_to = 0
         while at + MIN_ROOM <= len(payload):
             mark = int.from_bytes(payload[at : at + _MARK_LEN], "big")
             start, at = at + _MARK_LEN, at + _MARK_LEN + (mark & _LENGTH)
             if not mark:
                 break
-            if at == start or at > len(payload):
-                return packets, damaged + 1
+            if at == start or at > len(
+                payload
+            ):  # a bad length hides the rest, which was likely more of the same
+                size = len(packets[0]) + _MARK_LEN + _CRC_LEN if packets else len(payload)
+                return packets, damaged + 1 + (len(payload) - delivered_to) // size
             if mark & _FIRST:
                 self._partial = b""
             if self._partial is None:  # its start was in a frame that was lost
@@ -91,6 +95,7 @@ class Reassembler:
                 packet = self._partial[:-_CRC_LEN]
                 if packet and _sealed(packet) == self._partial:
                     packets.append(packet)
+                    delivered_to = at
                 else:
                     damaged += 1
                 self._partial = None
