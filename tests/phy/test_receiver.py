@@ -21,6 +21,7 @@ def clean():
     [
         ({"carrier_offset": 2 * WAVEFORM.spacing}, 0.95),
         ({"carrier_offset": -1.5 * WAVEFORM.spacing}, 0.95),
+        ({"carrier_offset": -3 * WAVEFORM.spacing}, 0.95),
         ({"clock_offset": 2e-5}, 0.95),
         ({"clock_offset": -1e-4}, 0.9),
         ({"phase_noise": 10}, 0.85),

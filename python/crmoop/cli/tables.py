@@ -29,7 +29,7 @@ def print_facts(facts: Mapping[str, str]) -> None:
 
 
 def print_users(users: Mapping[str, Mapping[str, float]]) -> None:
-    """Each primary user's figures in dBm, and its highest measurement, or else prediction, against its limit."""
+    """Each primary user's figures in dBm, and how far it is under its limit."""
     if not users:
         return
     keys = [key for key in _COLUMNS if key in next(iter(users.values()))]

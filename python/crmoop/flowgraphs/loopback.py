@@ -5,7 +5,6 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,53 +26,12 @@ from ..phy.channel import block_len, fading_generator
 from ..phy.traffic import DeliveryCheck, numbered_packets
 from .cores import threads_on, usable_cores
 from .far_end import BUFFER, FarEnd, RemoteFarEnd
+from .loopback_result import LoopbackResult
 from .tally import Tally
 from .transmitter import TransmitterChain
 
 _SELF_LOSS_DB = 40.0  # from our antenna to the detector's
 _PATIENCE = 5.0  # seconds of air time for which finite traffic may stand still
-
-
-@dataclass(frozen=True)
-class LoopbackResult:
-    scenario: Scenario
-    policy: str
-    seed: int
-    wall_time: float
-    tally: Tally
-    packets_sent: int
-    delivered: DeliveryCheck
-
-    def summary(self) -> dict[str, Any]:
-        """What `gr-crmoop loopback --json` prints."""
-        tally, goodput = self.tally, 8 * self.delivered.bytes / self.tally.end
-        users = {
-            entry.user.name: {
-                "limit_w": entry.user.limit,
-                "predicted_w": entry.predicted.value,
-                "measured_w": entry.measured.value,
-                "worst_100ms_w": entry.worst,
-                "measurable": entry.user.bandwidth is None
-                or max(map(abs, entry.user.sampled_band(self.scenario.waveform))) <= 0.5,
-            }
-            for entry in tally.users
-        }
-        return {
-            "scenario": self.scenario.name,
-            "policy": self.policy,
-            "seed": self.seed,
-            "alpha": tally.alpha.value,
-            "duration_s": tally.end,
-            "wall_s": self.wall_time,
-            "tx_power_w": tally.power.value,
-            "shannon_bps": tally.shannon.value,
-            "packets_sent": self.packets_sent,
-            "packets_received": self.delivered.packets,
-            "packets_wrong": self.delivered.wrong,
-            "goodput_bps": goodput,
-            "bits_per_joule": goodput / tally.power.value if tally.power.value else 0.0,
-            "primary_users": users,
-        }
 
 
 class Loopback:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..phy.spectrum import band_sums
-from .loopback import LoopbackResult
+from .loopback_result import LoopbackResult
 
 _OURS, _USER, _CHANNEL = "#1f6fb2", "#c8402f", "#444444"
 _MOST_LABELS = 12

@@ -1,0 +1,50 @@
+"""What a loopback run showed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..model.scenario import Scenario
+from ..phy.traffic import DeliveryCheck
+from .tally import Tally
+
+
+@dataclass(frozen=True)
+class LoopbackResult:
+    scenario: Scenario
+    policy: str
+    seed: int
+    wall_time: float
+    tally: Tally
+    packets_sent: int
+    delivered: DeliveryCheck
+
+    def summary(self) -> dict[str, Any]:
+        """What `gr-crmoop loopback --json` prints."""
+        tally, goodput = self.tally, 8 * self.delivered.bytes / self.tally.end
+        users = {
+            entry.user.name: {
+                "limit_w": entry.user.limit,
+                "predicted_w": entry.predicted.value,
+                "measured_w": entry.measured.value,
+                "worst_100ms_w": entry.worst,
+                "measurable": entry.user.bandwidth is None
+                or max(map(abs, entry.user.sampled_band(self.scenario.waveform))) <= 0.5,
+            }
+            for entry in tally.users
+        }
+        return {
+            "scenario": self.scenario.name,
+            "policy": self.policy,
+            "seed": self.seed,
+            "alpha": tally.alpha.value,
+            "duration_s": tally.end,
+            "wall_s": self.wall_time,
+            "tx_power_w": tally.power.value,
+            "shannon_bps": tally.shannon.value,
+            "packets_sent": self.packets_sent,
+            "packets_received": self.delivered.packets,
+            "packets_wrong": self.delivered.wrong,
+            "goodput_bps": goodput,
+            "bits_per_joule": goodput / tally.power.value if tally.power.value else 0.0,
+            "primary_users": users,
+        }
