@@ -97,13 +97,13 @@ def test_a_sender_that_is_too_fast_meets_a_bounded_queue_and_a_counter():
 
 
 def test_zeros_keep_the_limit_and_use_it():
-    graph, ours, _, got = link(users=[TV])
+    graph, ours, _, got = link(users=[TV], seed=0)
     sink = blocks.vector_sink_c()
     graph.connect(ours.tx, sink)
     with running(graph):
         ours.send([bytes(1000)] * 400)
         wait_for(lambda: len(got.seen) == 400)
-    levels = db_over_limit(np.array(sink.data()), WAVEFORM, TV)
+    levels = db_over_limit(np.array(sink.data()), WAVEFORM, TV, taper=True)
     assert -1.5 < levels.max() < 0
 
 

@@ -1,12 +1,13 @@
 """The promise, checked by a plain FFT of the recorded antenna signal."""
 
+import gc
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio.crmoop import Amplifier, Link, load_scenario
-from gnuradio.crmoop.flowgraphs.loopback import Loopback
+from gnuradio.crmoop.flowgraphs.loopback import Loopback, run_loopback
 from plain_fft import band_power, db_over_limit
 
 MEASURED = Path(__file__).parents[3] / "shared" / "scenarios" / "measured.yml"
@@ -107,6 +108,15 @@ def test_a_band_beyond_the_samples_is_protected_by_prediction_and_marked(run):
     upper, lower, distant = run("neighbours", 0.05, far)[0]["primary_users"].values()
     assert 0.8 < upper["predicted_w"] / upper["limit_w"] < 0.9
     assert (upper["measurable"], lower["measurable"], distant["measurable"]) == (False, True, True)
+
+
+def test_finished_runs_give_their_buffers_back():
+    scenario, buffers = load_scenario("neighbours"), []
+    for _ in range(4):
+        run_loopback(scenario, 0.001)
+        gc.collect()
+        buffers.append(Path("/proc/self/maps").read_text().count("(deleted)"))
+    assert buffers[-1] <= buffers[0]
 
 
 def test_without_feedback_packets_wait_and_the_limits_hold(run):

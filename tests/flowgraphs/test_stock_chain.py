@@ -45,7 +45,7 @@ def send_all(chain, count, fill=None):
 
 
 def over_limit(chain):
-    return db_over_limit(np.array(chain.antenna.data()) * FULL_SCALE**0.5, WAVEFORM, NEIGHBOUR)
+    return db_over_limit(np.array(chain.antenna.data()) * FULL_SCALE**0.5, WAVEFORM, NEIGHBOUR, taper=True)
 
 
 def test_the_stock_receiver_decodes_with_the_loop_closed_and_the_limit_held():

@@ -92,9 +92,9 @@ def dashboard():
 
     samples, waveform = np.array(antenna.data()), graph.waveform
     assert (moved.center_freq, moved.limit) == pytest.approx((899.92e6, 10**-13.5), rel=1e-9, abs=0)
-    assert db_over_limit(samples, waveform, graph.neighbour).max() <= 0
-    assert -2 < db_over_limit(samples, waveform, first, 0, moved_at).max() <= 0
-    assert -3 < db_over_limit(samples, waveform, moved, *after).max() <= 0
+    assert db_over_limit(samples, waveform, graph.neighbour, taper=True).max() <= 0
+    assert -2 < db_over_limit(samples, waveform, first, 0, moved_at, taper=True).max() <= 0
+    assert -3 < db_over_limit(samples, waveform, moved, *after, taper=True).max() <= 0
     assert 0.3 < shown <= 1
     assert graph.interference_meter.output_multiple() <= 16  # or it would wait for several values
     assert graph.rx.packets_received > 0.8 * graph.tx.packets_sent
@@ -119,7 +119,7 @@ def stock_chain():
     delivered = bytes(received.data())
     assert np.mean([packet.tobytes() in delivered for packet in packets]) >= 0.99
     samples = np.array(antenna.data()) * graph.full_scale**0.5
-    assert -1.5 < db_over_limit(samples, graph.waveform, user).max() <= 0
+    assert -1.5 < db_over_limit(samples, graph.waveform, user, taper=True).max() <= 0
 
 
 def usrp_link(prefix):
@@ -136,7 +136,7 @@ def usrp_link(prefix):
         tx.set_alpha(0.5)
         until(lambda: 0 < tx.allocator.allocation.interference["neighbour"] < 1e-14)
     assert tuple(recording.bursts()[["rate", "freq", "gain"]][-1]) == (1e6, 915e6, 10)
-    assert -2 < db_over_limit(recording.samples() * 0.01**0.5, tx.waveform, user).max() <= 0
+    assert -2 < db_over_limit(recording.samples() * 0.01**0.5, tx.waveform, user, taper=True).max() <= 0
 
 
 @contextmanager

@@ -3,10 +3,11 @@
 from gnuradio import gr
 
 from ..model.waveform import Waveform
+from .composite import Composite
 from .frame_receiver import frame_receiver
 
 
-class adaptive_rx(gr.hier_block2):
+class adaptive_rx(Composite):
     """Samples at any gain in; out come the `pdus` whose CRC holds, and `feedback` for `adaptive_tx`.
 
     Each frame describes itself, so it needs nothing but the waveform. `tick` says how far into the
@@ -19,9 +20,7 @@ class adaptive_rx(gr.hier_block2):
         )
         self._receiver = frame_receiver(waveform)
         self.connect(self, self._receiver)
-        for port in ("pdus", "feedback", "tick"):
-            self.message_port_register_hier_out(port)
-            self.msg_connect(self._receiver, port, self, port)
+        self.expose(self._receiver, outputs=("pdus", "feedback", "tick"))
 
     @property
     def frames_received(self) -> int:

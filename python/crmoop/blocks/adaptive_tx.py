@@ -1,12 +1,14 @@
 """The adaptive transmitter."""
 
 import mmap
+from functools import partial
 
 from gnuradio import digital, fft, gr
 
 from ..model.amplifier import Amplifier
 from ..model.waveform import Waveform
 from .burst_limiter import burst_limiter
+from .composite import Composite
 from .framer import framer
 from .messages import LENGTH_TAG
 from .subcarrier_scaler import subcarrier_scaler
@@ -17,7 +19,13 @@ _PAGE = mmap.PAGESIZE // gr.sizeof_gr_complex
 _DEFAULT_BUFFER = 8192  # GNU Radio's, in complex samples
 
 
-class adaptive_tx(gr.hier_block2):
+def _forget_burst(block: gr.basic_block) -> None:
+    """A tagged-stream block that was stopped in mid-burst still expects its length. This clears that."""
+    block.check_topology(0, 0)
+    block.check_topology(1, 1)
+
+
+class adaptive_tx(Composite):
     """PDUs of 1 to 4000 bytes in, tagged bursts out; a sample of magnitude 1 is `full_scale_power` watts.
 
     Inputs: `pdus`; `allocation` from the allocator; `feedback` from `adaptive_rx`; `clock`.
@@ -77,16 +85,14 @@ class adaptive_tx(gr.hier_block2):
                 f"wait {reaction * 1e3:.0f} ms for its limit, not 20 ms. Lower fft_len or raise samp_rate."
             )
         self._size_buffers()
+        self._framer.on_fresh_start = partial(_forget_burst, prefixer)
         self._framer.on_stop = self._size_buffers
         self.connect(self._framer, self._scaler, inverse_fft, prefixer, self._limiter, self)
 
         self.msg_connect(self._limiter, "sent", self._framer, "sent")
-        for port in ("pdus", "allocation", "feedback", "clock"):
-            self.message_port_register_hier_in(port)
-            self.msg_connect(self, port, self._framer, port)
-        for port in ("csi", "ready", "loading", "tick"):
-            self.message_port_register_hier_out(port)
-            self.msg_connect(self._framer, port, self, port)
+        self.expose(
+            self._framer, ("pdus", "allocation", "feedback", "clock"), ("csi", "ready", "loading", "tick")
+        )
 
     def _size_buffers(self) -> None:
         """Again after each run: GNU Radio notes the sizes as maxima, which then override the minima."""

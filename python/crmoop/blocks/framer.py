@@ -60,6 +60,7 @@ class framer(Guarded, gr.basic_block):
         self._samples = self._taken = 0
         self._pending = np.zeros((0, waveform.fft_len), np.complex64)
         self._may_send = self._answered = False
+        self.on_fresh_start: Callable[[], None] = lambda: None  # before any block has worked
         self.on_stop: Callable[[], None] = lambda: None
 
         self.open_outputs("csi", "ready", "loading", "tick")
@@ -76,6 +77,7 @@ class framer(Guarded, gr.basic_block):
     def start(self) -> bool:
         if not self.gateway.nitems_written(0):  # new buffers: what was under way is gone
             self._pending, self._tagged = self._pending[:0], None
+            self.on_fresh_start()
         self._may_send = True
         self._announce()
         return super().start()

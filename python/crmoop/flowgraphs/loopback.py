@@ -1,5 +1,6 @@
 """The whole link in one flowgraph, with no hardware. Time is the sample count."""
 
+import gc
 import math
 import os
 import threading
@@ -224,4 +225,5 @@ class Loopback:
 def run_loopback(
     scenario: Scenario, duration: float | None = None, seed: int = 0, policy: str = "moop"
 ) -> LoopbackResult:
+    gc.collect()  # earlier flowgraphs' buffers are shared memory, of which a system allows only so much
     return Loopback(scenario, duration, seed, policy).run()
