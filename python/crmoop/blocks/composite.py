@@ -31,6 +31,7 @@ class Composite(gr.hier_block2):
         with suppress(Exception):  # at exit, the bindings may be gone
             for is_input, inner, port in self._wires:
                 source, target = (self, inner) if is_input else (inner, self)
-                self.msg_disconnect(source, port, target, port)
+                with suppress(RuntimeError):  # it cuts an input's wire, then finds no subscription
+                    self.msg_disconnect(source, port, target, port)
             if self._wires:
                 self.disconnect_all()  # which by itself leaves the message wires
