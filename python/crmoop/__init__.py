@@ -6,7 +6,11 @@ Every name loads on first use, so the solver and the model work without GNU Radi
 from importlib import import_module
 from typing import Any
 
+from .old_names import answer_to_old_names
+
 __version__ = "0.1.0"
+
+answer_to_old_names()
 
 _MODULES = {
     "solve": "loading.solver",
@@ -17,7 +21,7 @@ _MODULES = {
     "Waveform": "model.waveform",
     "leakage": "model.leakage",
     "Link": "model.scenario",
-    "load_scenario": "model.scenario_file",
+    "load_scenario": "files.scenario_file",
     "adaptive_rx": "blocks.adaptive_rx",
     "adaptive_tx": "blocks.adaptive_tx",
     "burst_limiter": "blocks.burst_limiter",

@@ -8,10 +8,10 @@ from functools import partial
 
 from gnuradio import gr
 
+from ..files.user_file import load_users
 from ..model.checks import number
 from ..model.primary_user import PrimaryUser, checked_users
 from ..model.propagation import Propagation
-from ..model.user_file import load_users
 from . import messages
 from .base import Guarded
 from .messages import Pmt

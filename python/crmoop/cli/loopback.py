@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..files import units
+from ..files.bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO
 from ..flowgraphs.cores import usable_cores
-from ..model import units
-from ..model.bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO
 from .interpreter import require_gnuradio
 from .main import INTERRUPTED
 from .options import Quantity, chosen_scenario, json_option, loading_options

@@ -6,10 +6,10 @@ from typing import Any
 
 import click
 
-from ..model import units
+from ..files import units
+from ..files.scenario_file import load_scenario
 from ..model.goal import POLICIES, Goal
 from ..model.scenario import Scenario
-from ..model.scenario_file import load_scenario
 
 
 class Quantity(click.ParamType):

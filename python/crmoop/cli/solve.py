@@ -5,9 +5,9 @@ import json
 import click
 import numpy as np
 
+from ..files.bundled import BUNDLED_SCENARIOS
+from ..files.channel_file import load_channel
 from ..loading.planner import Planner
-from ..model.bundled import BUNDLED_SCENARIOS
-from ..model.channel_file import load_channel
 from ..model.user_signal import noise_and_interference
 from .options import chosen_scenario, json_option, loading_options
 from .tables import print_facts, print_users, scaled

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from ..model import units
+from ..files import units
 from ..model.goal import POLICIES
 from ..model.scenario import Scenario
 from ..studies.runner import MAX_WORKERS, Runner

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..files import units
 from ..flowgraphs.usrp_settings import DEFAULT_FEEDBACK, DEFAULT_HEADROOM_DB, RadioSettings
-from ..model import units
 from .interpreter import require_gnuradio
 from .main import INTERRUPTED
 from .options import Quantity, chosen_scenario, json_option, loading_options

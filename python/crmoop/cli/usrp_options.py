@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
+from ..files import units
+from ..files.numerals import split_number
 from ..flowgraphs.usrp_settings import checked_device
-from ..model import units
-from ..model.numerals import split_number
 from .options import Quantity
 
 

@@ -9,9 +9,9 @@ from ..blocks.adaptive_tx import adaptive_tx
 from ..blocks.packet_source import packet_source
 from ..blocks.power_allocator import power_allocator
 from ..blocks.pu_source import pu_source
+from ..files.user_file import load_users
 from ..model.primary_user import PrimaryUser
 from ..model.scenario import Scenario
-from ..model.user_file import load_users
 
 _CSI_TIMEOUT = 1.0
 _HEARTBEAT = 0.1  # on the wall clock, three missed in a row silence the transmitter

@@ -1,1 +1,1 @@
-"""What is being shared: the waveform, the primary users, propagation, and their files."""
+"""The physics of what is shared: the waveform, the primary users, propagation and the amplifier."""

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..files.scenario_file import load_scenario
 from ..loading.planner import Planner
 from ..model.checks import choice, positive, whole
 from ..model.goal import POLICIES
 from ..model.scenario import Scenario
-from ..model.scenario_file import load_scenario
 from .averages import chunks, estimate, sums
 from .channels import draw_gammas, draws_needed, fingerprint
 from .output import write_summary, write_table

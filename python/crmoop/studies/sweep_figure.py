@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..model.numerals import split_number
+from ..files.numerals import split_number
 from .averages import Estimate
 from .plotting import COLOURS, curve, literal, panels, save
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.numerals import split_number
+from ..files.numerals import split_number
 
 MAX_POINTS = 10_000
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..model.waveform import Waveform
 from .array_file import is_npy, parse_npy
 from .channel_table import parse_channel_table
 from .mat_file import is_mat, parse_mat
 from .text_file import MIB, decode, read_bytes
-from .waveform import Waveform
 
 MAX_ARRAY_FILE_SIZE = 256 * MIB
 MAX_TABLE_SIZE = 64 * MIB

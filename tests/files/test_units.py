@@ -1,6 +1,6 @@
 import pytest
-from gnuradio.crmoop.model import units
-from gnuradio.crmoop.model.units import quantity
+from gnuradio.crmoop.files import units
+from gnuradio.crmoop.files.units import quantity
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

@@ -5,10 +5,10 @@ import re
 import reprlib
 from dataclasses import replace
 
+from ..model.waveform import MAX_FFT_LEN
 from .entry import Entry
 from .numerals import plain, split_number
 from .units import CLOCK_ERROR, NUMBER, POWER, SLOW_FREQUENCY, TIME, quantity
-from .waveform import MAX_FFT_LEN
 from .yaml_file import parse_yaml
 
 _FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)

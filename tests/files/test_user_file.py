@@ -4,8 +4,8 @@ import random
 
 import pytest
 from gnuradio.crmoop import PrimaryUser, load_scenario
+from gnuradio.crmoop.files.user_file import load_users
 from gnuradio.crmoop.model.propagation import Propagation
-from gnuradio.crmoop.model.user_file import load_users
 
 LOSS = Propagation().path_loss_db
 USERS = (

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.crmoop import load_scenario
-from gnuradio.crmoop.model import keys
-from gnuradio.crmoop.model.bundled import BUNDLED_SCENARIOS, find_scenario
+from gnuradio.crmoop.files import keys
+from gnuradio.crmoop.files.bundled import BUNDLED_SCENARIOS, find_scenario
 from gnuradio.crmoop.model.goal import Goal
 from gnuradio.crmoop.model.propagation import Propagation
 

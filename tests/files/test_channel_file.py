@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.crmoop import Waveform
-from gnuradio.crmoop.model.channel_file import load_channel
+from gnuradio.crmoop.files.channel_file import load_channel
 from scipy.io import savemat
 
 SHARED = Path(__file__).parents[3] / "shared" / "channels"

@@ -5,10 +5,10 @@ import reprlib
 from itertools import islice
 from pathlib import Path
 
+from ..model.primary_user import MAX_USERS
 from . import keys
 from .entry import Entry, FileError
 from .numerals import marks_in_use, plain
-from .primary_user import MAX_USERS
 from .section import match_key, unknown_key
 from .table_file import MAX_TITLE_ROWS, Row, delimiters, rows
 from .units import is_unit

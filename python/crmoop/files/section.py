@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, TypeVar
 
-from .checks import FieldError
+from ..model.checks import FieldError
 from .entry import Entry, FileError
 from .numerals import plain
 from .units import Kind, is_unit

@@ -5,19 +5,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
+from ..model.amplifier import Amplifier
+from ..model.goal import Goal
+from ..model.propagation import Propagation
+from ..model.scenario import Link, Scenario, Sensing, Transmitter
+from ..model.waveform import Waveform
 from . import keys, readers
-from .amplifier import Amplifier
 from .bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO, find_scenario
 from .channel_file import load_channel
 from .entry import Entry
-from .goal import Goal
 from .overrides import Override, apply, parse_overrides
-from .propagation import Propagation
-from .scenario import Link, Scenario, Sensing, Transmitter
 from .section import Reader, Section
 from .text_file import read_text
 from .user_file import build_users, settle_path_loss, user_sections
-from .waveform import Waveform
 from .yaml_file import parse_yaml
 
 __all__ = ["BUNDLED_SCENARIOS", "DEFAULT_SCENARIO", "load_scenario"]

@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..model.primary_user import MAX_USERS, PrimaryUser
+from ..model.propagation import Propagation
 from . import keys
 from .bundled import BUNDLED_SCENARIOS, find_scenario
 from .entry import Entry, FileError
 from .numerals import split_number
 from .overrides import Override, apply
-from .primary_user import MAX_USERS, PrimaryUser
-from .propagation import Propagation
 from .section import Section, match_key, unknown_key
 from .text_file import read_text
 from .user_table import parse_user_table

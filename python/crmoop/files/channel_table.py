@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..model.waveform import MAX_FFT_LEN, Waveform
 from .entry import FileError
 from .numerals import MAX_NUMERAL_LEN, plain
 from .table_file import MAX_TITLE_ROWS, Row, delimiters, rows
-from .waveform import MAX_FFT_LEN, Waveform
 
 MAX_TABLE_VALUES = 2**22
 MAX_TABLE_LINES = 2**18
