@@ -9,6 +9,13 @@ from types import ModuleType
 
 #: Each old path, and where its names are now. A module that was split has its parts joined by `+`.
 MOVED = {
+    "loading.acceleration": "loading.solver.acceleration",
+    "loading.algebra": "loading.solver.algebra",
+    "loading.certificate": "loading.solver.certificate",
+    "loading.interior": "loading.solver.interior",
+    "loading.kernel": "loading.solver.kernel",
+    "loading.linear_systems": "loading.solver.linear_systems",
+    "loading.newton": "loading.solver.newton",
     "model.array_file": "files.array_file",
     "model.bundled": "files.bundled",
     "model.channel_file": "files.channel_file",

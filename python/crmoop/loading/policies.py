@@ -10,8 +10,8 @@ from ..model.checks import choice, number, positive
 from ..model.goal import POLICIES, Goal
 from . import baselines
 from .goals import least_power, most_efficient
-from .kernel import FLOOR_ROUNDING
 from .solver import real_array, solve
+from .solver.kernel import FLOOR_ROUNDING
 
 _LN2 = math.log(2)
 _BASELINES = {

@@ -7,7 +7,8 @@ import sys
 import numpy as np
 import pytest
 from gnuradio.crmoop import solve
-from gnuradio.crmoop.loading import newton, solver
+from gnuradio.crmoop.loading import solver
+from gnuradio.crmoop.loading.solver import newton
 from solver_cases import neighbours, solver_path  # noqa: F401
 
 pytestmark = pytest.mark.timeout(400)  # the first test may have to compile

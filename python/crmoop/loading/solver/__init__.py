@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.checks import number, positive
+from ...model.checks import number, positive
 from . import kernel
 from .acceleration import compile_kernel, numba_wanted
 
