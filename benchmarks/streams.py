@@ -9,7 +9,7 @@ import pmt
 from gnuradio import blocks, crmoop, digital, gr
 from gnuradio.crmoop.blocks import messages
 from gnuradio.crmoop.flowgraphs.cores import threads_on, usable_cores
-from gnuradio.crmoop.phy.traffic import numbered_packet
+from gnuradio.crmoop.simulation.traffic import numbered_packet
 
 from .report import Row
 from .rigs import IdealReceiver, post

@@ -9,6 +9,7 @@ from types import ModuleType
 
 #: Each old path, and where its names are now. A module that was split has its parts joined by `+`.
 MOVED = {
+    "blocks.subscriber": "link.subscriber",
     "loading.acceleration": "loading.solver.acceleration",
     "loading.algebra": "loading.solver.algebra",
     "loading.certificate": "loading.solver.certificate",
@@ -35,6 +36,14 @@ MOVED = {
     "model.user_file": "files.user_file",
     "model.user_table": "files.user_table",
     "model.yaml_file": "files.yaml_file",
+    "phy.adaptation": "link.adaptation",
+    "phy.builder": "link.builder",
+    "phy.channel": "simulation.channel",
+    "phy.data_frames": "link.data_frames",
+    "phy.noise": "simulation.noise",
+    "phy.packets": "link.packets",
+    "phy.receiver": "link.receiver",
+    "phy.traffic": "simulation.traffic",
 }
 
 

@@ -9,7 +9,7 @@ import pytest
 from array_link import WAVEFORM
 from gnuradio import blocks, crmoop, gr
 from gnuradio.crmoop.blocks import messages
-from gnuradio.crmoop.phy.traffic import numbered_packet
+from gnuradio.crmoop.simulation.traffic import numbered_packet
 from graphs import Feeder, Probe, post, read_pdu, running, wait_for
 from plain_fft import band_power, db_over_limit
 

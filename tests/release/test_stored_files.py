@@ -12,7 +12,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, crmoop, gr
-from gnuradio.crmoop.phy.traffic import numbered_packet
+from gnuradio.crmoop.simulation.traffic import numbered_packet
 from graphs import Probe, running, wait_for
 from grc.conftest import grc_environment  # noqa: F401
 from release.interface import printed_json

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import pmt
 from gnuradio.crmoop.blocks import messages
-from gnuradio.crmoop.phy.adaptation import Feedback
+from gnuradio.crmoop.link.adaptation import Feedback
 from usrp.bench import SCENARIO
 
 _READY = b"\x05READY\x0bSocket-Type\0\0\0\x03PUB"

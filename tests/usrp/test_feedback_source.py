@@ -11,9 +11,9 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, zeromq
-from gnuradio.crmoop.blocks import subscriber
 from gnuradio.crmoop.blocks.feedback_source import feedback_source
 from gnuradio.crmoop.blocks.serialised import deserialise, symbols_in
+from gnuradio.crmoop.link import subscriber
 from usrp.bench import SCENARIO, wait_for
 from usrp.peers import HANDSHAKE, bad_messages, feedback, frame, publisher
 from virtual_usrp import free_address

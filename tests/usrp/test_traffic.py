@@ -4,7 +4,7 @@ import io
 
 import pytest
 from gnuradio.crmoop.flowgraphs.usrp_traffic import IncomingFile, PacketCount
-from gnuradio.crmoop.phy.traffic import file_packets, numbered_packet
+from gnuradio.crmoop.simulation.traffic import file_packets, numbered_packet
 
 
 def test_gaps_restarts_and_strangers_are_told_apart():

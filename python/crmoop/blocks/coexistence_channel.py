@@ -9,7 +9,7 @@ from ..model.checks import whole
 from ..model.primary_user import PrimaryUser, checked_users
 from ..model.scenario import Link
 from ..model.waveform import Waveform
-from ..phy.channel import Channel, gains_to_users
+from ..simulation.channel import Channel, gains_to_users
 from .base import Guarded
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from gnuradio import gr
 
+from ..link.receiver import Receiver
 from ..model.waveform import Waveform
-from ..phy.receiver import Receiver
 from . import messages
 from .base import Guarded
 from .viterbi import ViterbiDecoder

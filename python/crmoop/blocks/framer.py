@@ -9,11 +9,11 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..link.builder import FrameBuilder
+from ..link.data_frames import Frame
 from ..loading.bits import CODE_RATES, MAX_BITS
 from ..model.checks import number, whole
 from ..model.waveform import Waveform
-from ..phy.builder import FrameBuilder
-from ..phy.data_frames import Frame
 from ..phy.header import FRAME_NUMBERS
 from . import messages
 from .base import Guarded

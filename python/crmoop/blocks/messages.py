@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..link.adaptation import Feedback
 from ..loading.registry import USER_FIELDS
 from ..model.checks import number, whole
 from ..model.primary_user import PrimaryUser
 from ..model.waveform import Waveform
-from ..phy.adaptation import Feedback
 from . import vectors
 
 Pmt = Any

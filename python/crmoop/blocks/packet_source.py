@@ -6,7 +6,7 @@ from gnuradio import gr
 
 from ..model.checks import whole
 from ..model.scenario import MAX_PACKET_LEN
-from ..phy.traffic import numbered_packets
+from ..simulation.traffic import numbered_packets
 from . import messages
 from .base import Guarded
 from .messages import Pmt

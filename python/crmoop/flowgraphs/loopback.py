@@ -23,8 +23,8 @@ from ..model.checks import positive, whole
 from ..model.fading import link_fading
 from ..model.primary_user import PrimaryUser
 from ..model.scenario import Link, Scenario
-from ..phy.channel import block_len, fading_generator
-from ..phy.traffic import DeliveryCheck, numbered_packets
+from ..simulation.channel import block_len, fading_generator
+from ..simulation.traffic import DeliveryCheck, numbered_packets
 from .cores import threads_on, usable_cores
 from .far_end import BUFFER, FarEnd, RemoteFarEnd
 from .loopback_result import LoopbackResult

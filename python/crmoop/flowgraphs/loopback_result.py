@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..model.scenario import Scenario
-from ..phy.traffic import DeliveryCheck
+from ..simulation.traffic import DeliveryCheck
 from .tally import Tally
 
 

@@ -8,7 +8,7 @@ from ..blocks import messages
 from ..blocks.adaptive_rx import adaptive_rx
 from ..blocks.message_sink import message_sink
 from ..blocks.radio_meter import radio_meter
-from ..blocks.subscriber import tcp_endpoint
+from ..link.subscriber import tcp_endpoint
 from .usrp_radio import Radio
 from .usrp_run import RadioRun
 from .usrp_traffic import IncomingFile, PacketCount

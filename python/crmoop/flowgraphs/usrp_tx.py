@@ -14,7 +14,7 @@ from ..blocks.message_sink import message_sink
 from ..blocks.radio_meter import radio_meter
 from ..model.checks import number
 from ..model.scenario import Scenario
-from ..phy.traffic import numbered_packets
+from ..simulation.traffic import numbered_packets
 from .transmitter import TransmitterChain
 from .usrp_calibration import calibrate
 from .usrp_radio import Radio

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from .arrays import phasors, power_taper
+from ..phy.arrays import phasors, power_taper
 
 SIZE = 2048  # bins in which the spectrum is given
 _TAPER = 512

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import coding
-from .frame import FrameFormat, PayloadMap
-from .header import Lead, pack_table
+from ..phy import coding
+from ..phy.frame import FrameFormat, PayloadMap
+from ..phy.header import Lead, pack_table
 from .packets import MIN_ROOM, PacketQueue
 
 _PROBE_LEVEL = 0.25  # of the sounding allocation, on carriers that carry no data

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..loading.bits import MAX_BITS, load_bits, tolerable_z
 from ..model.waveform import Waveform
+from ..phy.frame import FrameFormat
+from ..phy.header import FRAME_NUMBERS, Lead
 from .adaptation import LinkEstimate
 from .data_frames import DataFrames, Frame
-from .frame import FrameFormat
-from .header import FRAME_NUMBERS, Lead
 from .packets import PacketQueue
 
 _DOUBT = 0.05  # seconds without feedback, after which the link sounds between its data frames

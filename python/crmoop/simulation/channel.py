@@ -10,9 +10,9 @@ from ..model.primary_user import PrimaryUser
 from ..model.scenario import Link
 from ..model.user_signal import heard_density
 from ..model.waveform import Waveform
+from ..phy.arrays import phasors, rows_of
+from ..phy.sample_buffer import SampleBuffer
 from . import noise
-from .arrays import phasors, rows_of
-from .sample_buffer import SampleBuffer
 
 _INTERPOLATOR_REACH = 16  # taps on each side of a fractional delay
 _BLOCK_TIME = 4e-3

@@ -3,7 +3,7 @@ import pytest
 from array_link import WAVEFORM, run
 from gnuradio.crmoop import PrimaryUser, Waveform
 from gnuradio.crmoop.blocks.viterbi import ViterbiDecoder
-from gnuradio.crmoop.phy.receiver import Receiver
+from gnuradio.crmoop.link.receiver import Receiver
 
 FADING = {"delay_spread": 1e-6, "doppler": 0.5}
 INSIDE = PrimaryUser("inside", 1, 1, 900.2e6, 1e5, signal_power=1e-9)  # 10 dB over our whole signal

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.waveform import Waveform
-from . import coding
+from ..phy import coding
+from ..phy.arrays import phasors, power
+from ..phy.estimation import NOISE_FLOOR, FrameEstimate, NoiseTracker
+from ..phy.frame import TRAINING_ROWS, FrameFormat, HeaderField, payload_map
+from ..phy.header import Lead
+from ..phy.sample_buffer import SampleBuffer
+from ..phy.sync import SEARCH_SYMBOLS, Synchroniser
 from .adaptation import Feedback
-from .arrays import phasors, power
-from .estimation import NOISE_FLOOR, FrameEstimate, NoiseTracker
-from .frame import TRAINING_ROWS, FrameFormat, HeaderField, payload_map
-from .header import Lead
 from .packets import Reassembler
-from .sample_buffer import SampleBuffer
-from .sync import SEARCH_SYMBOLS, Synchroniser
 
 _HEADER_PHASE_PRIOR = 5.0  # a header row's phase is expected within about 0.3 rad of the row before's
 

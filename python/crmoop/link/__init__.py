@@ -1,0 +1,1 @@
+"""Packets, rate adaptation and feedback: the link's two ends, on plain arrays."""
