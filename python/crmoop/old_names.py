@@ -44,6 +44,9 @@ MOVED = {
     "phy.packets": "link.packets",
     "phy.receiver": "link.receiver",
     "phy.traffic": "simulation.traffic",
+    "studies.paper_claims": "studies.paper.claims",
+    "studies.paper_figures": "studies.paper.figures",
+    "studies.paper_model": "studies.paper.model",
 }
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..model.checks import whole
-from .averages import chunks, estimate, ratio
-from .output import write_summary, write_table
-from .paper_claims import CO, judge
-from .paper_figures import write_figures, write_points
-from .paper_model import ALPHAS, LIMITS, LINK_LOSS_DB, USERS, Setup
-from .runner import Runner, finish
+from ...model.checks import whole
+from ..averages import chunks, estimate, ratio
+from ..output import write_summary, write_table
+from ..runner import Runner, finish
+from .claims import CO, judge
+from .figures import write_figures, write_points
+from .model import ALPHAS, LIMITS, LINK_LOSS_DB, USERS, Setup
 
 _CHUNK = 250
 _COLUMNS = {"power_w": "power", "rate_bps": "rate", "interference_w": "co_channel", "outage": "outage"}

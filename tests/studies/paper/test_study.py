@@ -7,10 +7,11 @@ import pytest
 from gnuradio.crmoop.loading.policies import allocate
 from gnuradio.crmoop.model.goal import Goal
 from gnuradio.crmoop.model.primary_user import KNOWLEDGE
-from gnuradio.crmoop.studies import paper_claims, paper_model
+from gnuradio.crmoop.studies.paper import claims as paper_claims
+from gnuradio.crmoop.studies.paper import model as paper_model
 from gnuradio.crmoop.studies.paper import study_paper
-from gnuradio.crmoop.studies.paper_claims import CONDITIONAL, FAILS, HOLDS
-from gnuradio.crmoop.studies.paper_model import ALPHAS, LIMITS, USERS, WAVEFORM
+from gnuradio.crmoop.studies.paper.claims import CONDITIONAL, FAILS, HOLDS
+from gnuradio.crmoop.studies.paper.model import ALPHAS, LIMITS, USERS, WAVEFORM
 from gnuradio.crmoop.studies.runner import Runner
 
 pytestmark = pytest.mark.timeout(400)  # the first test may have to compile the solver

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.primary_user import KNOWLEDGE
-from .averages import Estimate
-from .output import write_table
-from .paper_model import ALPHAS, LIMITS, SWEEPS
-from .plotting import curve, panels, save
+from ...model.primary_user import KNOWLEDGE
+from ..averages import Estimate
+from ..output import write_table
+from ..plotting import curve, panels, save
+from .model import ALPHAS, LIMITS, SWEEPS
 
 _KNOWN = {"path_loss": "path loss", "statistics": "path loss and statistics", "full": "full knowledge"}
 

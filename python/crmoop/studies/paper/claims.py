@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .averages import Estimate
-from .paper_model import LIMITS, USERS
+from ..averages import Estimate
+from .model import LIMITS, USERS
 
 HOLDS, CONDITIONAL, FAILS = "holds", "holds under a condition", "does not hold"
 CO, ADJACENT = 0, 1
