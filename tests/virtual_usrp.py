@@ -30,7 +30,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-SOURCE = Path(__file__).parent / "usrp" / "virtual_radio.cpp"
+SOURCE = Path(__file__).parent / "flowgraphs" / "radio" / "virtual_radio.cpp"
 
 
 def build_driver(folder):

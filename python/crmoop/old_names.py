@@ -10,6 +10,18 @@ from types import ModuleType
 #: Each old path, and where its names are now. A module that was split has its parts joined by `+`.
 MOVED = {
     "blocks.subscriber": "link.subscriber",
+    "flowgraphs.far_end": "flowgraphs.loopback.far_end",
+    "flowgraphs.loopback_plot": "flowgraphs.loopback.plot",
+    "flowgraphs.loopback_result": "flowgraphs.loopback.result",
+    "flowgraphs.usrp_calibration": "flowgraphs.radio.calibration",
+    "flowgraphs.usrp_radio": "flowgraphs.radio.usrp",
+    "flowgraphs.usrp_run": "flowgraphs.radio.run",
+    "flowgraphs.usrp_rx": "flowgraphs.radio.rx",
+    "flowgraphs.usrp_scenario": "flowgraphs.radio.scenario",
+    "flowgraphs.usrp_settings": "flowgraphs.radio.settings",
+    "flowgraphs.usrp_tally": "flowgraphs.radio.tally",
+    "flowgraphs.usrp_traffic": "flowgraphs.radio.traffic",
+    "flowgraphs.usrp_tx": "flowgraphs.radio.tx",
     "loading.acceleration": "loading.solver.acceleration",
     "loading.algebra": "loading.solver.algebra",
     "loading.certificate": "loading.solver.certificate",

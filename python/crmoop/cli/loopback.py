@@ -90,7 +90,7 @@ def loopback(
             _print_summary(summary)
     finally:  # a closed pipe must not cost the plot, nor a full disk the figures
         if plot is not None:
-            from ..flowgraphs.loopback_plot import save_plot
+            from ..flowgraphs.loopback.plot import save_plot
 
             save_plot(result, plot)
     if signals or (transfer and summary["file"]["missing_ranges"]):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..files import units
-from ..flowgraphs.usrp_settings import DEFAULT_FEEDBACK, DEFAULT_HEADROOM_DB, RadioSettings
+from ..flowgraphs.radio.settings import DEFAULT_FEEDBACK, DEFAULT_HEADROOM_DB, RadioSettings
 from .interpreter import require_gnuradio
 from .main import INTERRUPTED
 from .options import Quantity, chosen_scenario, json_option, loading_options
@@ -19,7 +19,7 @@ from .usrp_options import FullScale, radio_options
 from .usrp_report import print_reception, print_transmission, reception_status, transmission_status
 
 if TYPE_CHECKING:
-    from ..flowgraphs.usrp_run import RadioRun
+    from ..flowgraphs.radio.run import RadioRun
 
 _INCOMPLETE = 1
 _FREQUENCY = Quantity("hertz", units.FREQUENCY)
@@ -81,8 +81,8 @@ def tx(
     if users == "":
         raise ValueError("--users names no file")
     with stdout_to_stderr(), ExitStack() as files:
-        from ..flowgraphs.usrp_radio import Radio
-        from ..flowgraphs.usrp_tx import UsrpTransmitter
+        from ..flowgraphs.radio.tx import UsrpTransmitter
+        from ..flowgraphs.radio.usrp import Radio
 
         transfer = None if send is None else Transfer(files, send, None, scenario.transmitter.packet_len)
         end = UsrpTransmitter(
@@ -131,9 +131,9 @@ def rx(
     scenario = chosen_scenario(name, None, settings)
     wanted = RadioSettings(center_freq=scenario.waveform.center_freq if freq is None else freq, **options)
     with stdout_to_stderr(), ExitStack() as files:
-        from ..flowgraphs.usrp_radio import Radio
-        from ..flowgraphs.usrp_rx import UsrpReceiver
-        from ..flowgraphs.usrp_traffic import IncomingFile
+        from ..flowgraphs.radio.rx import UsrpReceiver
+        from ..flowgraphs.radio.traffic import IncomingFile
+        from ..flowgraphs.radio.usrp import Radio
 
         end = UsrpReceiver(Radio(wanted, scenario.waveform, transmit=False), feedback)
         if receive is not None:  # last, since it empties the file

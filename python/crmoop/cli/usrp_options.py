@@ -7,7 +7,7 @@ import click
 
 from ..files import units
 from ..files.numerals import split_number
-from ..flowgraphs.usrp_settings import checked_device
+from ..flowgraphs.radio.settings import checked_device
 from .options import Quantity
 
 

@@ -7,8 +7,8 @@ from .tables import print_facts, print_users, scaled
 from .transfer import describe
 
 if TYPE_CHECKING:
-    from ..flowgraphs.usrp_rx import UsrpReceiver
-    from ..flowgraphs.usrp_tx import UsrpTransmitter
+    from ..flowgraphs.radio.rx import UsrpReceiver
+    from ..flowgraphs.radio.tx import UsrpTransmitter
 
 _CALIBRATIONS = {"user": "as given", "uhd": "by UHD's calibration"}
 

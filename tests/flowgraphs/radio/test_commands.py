@@ -9,8 +9,8 @@ import sys
 
 import numpy as np
 import pytest
+from flowgraphs.radio.bench import BENCH, SCENARIO, shares_of_limit, wait_for
 from gnuradio.crmoop.cli.main import main
-from usrp.bench import BENCH, SCENARIO, shares_of_limit, wait_for
 from virtual_usrp import Recording, device_args, free_address, new_cable
 
 pytestmark = [pytest.mark.usefixtures("virtual_driver", "compiled_solver"), pytest.mark.timeout(300)]

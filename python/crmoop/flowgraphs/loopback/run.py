@@ -11,25 +11,25 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..blocks import messages
-from ..blocks.air_clock import Route, air_clock
-from ..blocks.coexistence_channel import coexistence_channel
-from ..blocks.energy_detector import energy_detector
-from ..blocks.leakage_monitor import leakage_monitor
-from ..blocks.message_sink import message_sink
-from ..blocks.power_amplifier import power_amplifier
-from ..blocks.sigmf_recorder import sigmf_recorder
-from ..model.checks import positive, whole
-from ..model.fading import link_fading
-from ..model.primary_user import PrimaryUser
-from ..model.scenario import Link, Scenario
-from ..simulation.channel import block_len, fading_generator
-from ..simulation.traffic import DeliveryCheck, numbered_packets
-from .cores import threads_on, usable_cores
+from ...blocks import messages
+from ...blocks.air_clock import Route, air_clock
+from ...blocks.coexistence_channel import coexistence_channel
+from ...blocks.energy_detector import energy_detector
+from ...blocks.leakage_monitor import leakage_monitor
+from ...blocks.message_sink import message_sink
+from ...blocks.power_amplifier import power_amplifier
+from ...blocks.sigmf_recorder import sigmf_recorder
+from ...model.checks import positive, whole
+from ...model.fading import link_fading
+from ...model.primary_user import PrimaryUser
+from ...model.scenario import Link, Scenario
+from ...simulation.channel import block_len, fading_generator
+from ...simulation.traffic import DeliveryCheck, numbered_packets
+from ..cores import threads_on, usable_cores
+from ..tally import Tally
+from ..transmitter import TransmitterChain
 from .far_end import BUFFER, FarEnd, RemoteFarEnd
-from .loopback_result import LoopbackResult
-from .tally import Tally
-from .transmitter import TransmitterChain
+from .result import LoopbackResult
 
 _SELF_LOSS_DB = 40.0  # from our antenna to the detector's
 _PATIENCE = 5.0  # seconds of air time for which finite traffic may stand still

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..phy.spectrum import band_sums
-from .loopback_result import LoopbackResult
+from ...phy.spectrum import band_sums
+from .result import LoopbackResult
 
 _OURS, _USER, _CHANNEL = "#1f6fb2", "#c8402f", "#444444"
 _MOST_LABELS = 12

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio.crmoop import load_scenario
-from gnuradio.crmoop.flowgraphs.usrp_radio import Radio
-from gnuradio.crmoop.flowgraphs.usrp_settings import RadioSettings
+from gnuradio.crmoop.flowgraphs.radio.settings import RadioSettings
+from gnuradio.crmoop.flowgraphs.radio.usrp import Radio
 from virtual_usrp import device_args
 
 BENCH = Path(__file__).with_name("bench.yml")

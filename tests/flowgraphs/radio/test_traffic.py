@@ -3,7 +3,7 @@
 import io
 
 import pytest
-from gnuradio.crmoop.flowgraphs.usrp_traffic import IncomingFile, PacketCount
+from gnuradio.crmoop.flowgraphs.radio.traffic import IncomingFile, PacketCount
 from gnuradio.crmoop.simulation.traffic import file_packets, numbered_packet
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..model.checks import positive
-from .cores import threads_on, usable_cores
-from .usrp_radio import Radio
+from ...model.checks import positive
+from ..cores import threads_on, usable_cores
+from .usrp import Radio
 
 _POLL = 0.05
 

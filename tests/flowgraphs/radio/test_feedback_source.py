@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pmt
 import pytest
+from flowgraphs.radio.bench import SCENARIO, wait_for
+from flowgraphs.radio.peers import HANDSHAKE, bad_messages, feedback, frame, publisher
 from gnuradio import blocks, gr, zeromq
 from gnuradio.crmoop.blocks.feedback_source import feedback_source
 from gnuradio.crmoop.blocks.serialised import deserialise, symbols_in
 from gnuradio.crmoop.link import subscriber
-from usrp.bench import SCENARIO, wait_for
-from usrp.peers import HANDSHAKE, bad_messages, feedback, frame, publisher
 from virtual_usrp import free_address
 
 GOOD = pmt.serialize_str(feedback(7))

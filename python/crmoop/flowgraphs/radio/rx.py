@@ -4,14 +4,14 @@ from typing import Any
 
 from gnuradio import zeromq
 
-from ..blocks import messages
-from ..blocks.adaptive_rx import adaptive_rx
-from ..blocks.message_sink import message_sink
-from ..blocks.radio_meter import radio_meter
-from ..link.subscriber import tcp_endpoint
-from .usrp_radio import Radio
-from .usrp_run import RadioRun
-from .usrp_traffic import IncomingFile, PacketCount
+from ...blocks import messages
+from ...blocks.adaptive_rx import adaptive_rx
+from ...blocks.message_sink import message_sink
+from ...blocks.radio_meter import radio_meter
+from ...link.subscriber import tcp_endpoint
+from .run import RadioRun
+from .traffic import IncomingFile, PacketCount
+from .usrp import Radio
 
 _BUFFER_TIME = 0.05  # seconds of samples that may wait while the receiver is busy
 _FILE_PATIENCE = 5.0  # seconds without a frame, after which the rest of a file is given up

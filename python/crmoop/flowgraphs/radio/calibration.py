@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from ..model.checks import positive
-from .usrp_radio import Radio, device_errors
+from ...model.checks import positive
+from .usrp import Radio, device_errors
 
 _DISAGREEMENT_DB = 1.0
 

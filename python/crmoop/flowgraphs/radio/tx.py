@@ -7,21 +7,21 @@ from typing import Any
 
 import pmt
 
-from ..blocks import messages
-from ..blocks.feedback_source import feedback_source
-from ..blocks.leakage_monitor import leakage_monitor
-from ..blocks.message_sink import message_sink
-from ..blocks.radio_meter import radio_meter
-from ..model.checks import number
-from ..model.scenario import Scenario
-from ..simulation.traffic import numbered_packets
-from .transmitter import TransmitterChain
-from .usrp_calibration import calibrate
-from .usrp_radio import Radio
-from .usrp_run import RadioRun
-from .usrp_scenario import blind_spots, on_a_radio
-from .usrp_settings import DEFAULT_HEADROOM_DB
-from .usrp_tally import RadioTally
+from ...blocks import messages
+from ...blocks.feedback_source import feedback_source
+from ...blocks.leakage_monitor import leakage_monitor
+from ...blocks.message_sink import message_sink
+from ...blocks.radio_meter import radio_meter
+from ...model.checks import number
+from ...model.scenario import Scenario
+from ...simulation.traffic import numbered_packets
+from ..transmitter import TransmitterChain
+from .calibration import calibrate
+from .run import RadioRun
+from .scenario import blind_spots, on_a_radio
+from .settings import DEFAULT_HEADROOM_DB
+from .tally import RadioTally
+from .usrp import Radio
 
 _QUIET = 0.1  # seconds of silence that end a run: the device's buffers empty meanwhile
 _WIND_DOWN = 4.0  # the longest wait for them

@@ -4,7 +4,7 @@ import os
 import shutil
 from typing import IO, Any
 
-from ..simulation.traffic import FILE_HEADER_LEN, FileAssembler, numbered_packet
+from ...simulation.traffic import FILE_HEADER_LEN, FileAssembler, numbered_packet
 
 _NUMBER_LEN = 4
 

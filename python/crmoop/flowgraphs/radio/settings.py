@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..model.checks import number, positive, settle
+from ...model.checks import number, positive, settle
 
 DEFAULT_FEEDBACK = "tcp://127.0.0.1:5591"
 DEFAULT_HEADROOM_DB = 12.0  # OFDM then clips less than one sample in ten million

@@ -8,11 +8,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 import pytest
-from gnuradio.crmoop import PrimaryUser, load_scenario
-from gnuradio.crmoop.blocks import messages
-from gnuradio.crmoop.flowgraphs.usrp_rx import UsrpReceiver
-from gnuradio.crmoop.flowgraphs.usrp_tx import UsrpTransmitter
-from usrp.bench import (
+from flowgraphs.radio.bench import (
     BENCH,
     FULL_SCALE,
     SCENARIO,
@@ -22,7 +18,11 @@ from usrp.bench import (
     shares_of_limit,
     wait_for,
 )
-from usrp.peers import HANDSHAKE, bad_messages, feedback, frame, publisher
+from flowgraphs.radio.peers import HANDSHAKE, bad_messages, feedback, frame, publisher
+from gnuradio.crmoop import PrimaryUser, load_scenario
+from gnuradio.crmoop.blocks import messages
+from gnuradio.crmoop.flowgraphs.radio.rx import UsrpReceiver
+from gnuradio.crmoop.flowgraphs.radio.tx import UsrpTransmitter
 from virtual_usrp import free_address, new_cable
 
 pytestmark = [pytest.mark.usefixtures("virtual_driver", "compiled_solver"), pytest.mark.timeout(300)]

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..model.scenario import Scenario
-from ..simulation.traffic import DeliveryCheck
-from .tally import Tally
+from ...model.scenario import Scenario
+from ...simulation.traffic import DeliveryCheck
+from ..tally import Tally
 
 
 @dataclass(frozen=True)

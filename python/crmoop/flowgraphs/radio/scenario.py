@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from ..model.primary_user import PrimaryUser
-from ..model.scenario import Scenario, Transmitter
-from ..model.waveform import Waveform
-from .usrp_calibration import dbm
+from ...model.primary_user import PrimaryUser
+from ...model.scenario import Scenario, Transmitter
+from ...model.waveform import Waveform
+from .calibration import dbm
 
 _COARSE_DB = 30.0  # this far under full scale, a 12-bit converter's noise is some 40 dB under the signal
 _MOST_BACKOFF_DB = 70.0  # and here the signal is about one step of it

@@ -8,9 +8,9 @@ from typing import Any
 
 from gnuradio import uhd
 
-from ..blocks.messages import LENGTH_TAG
-from ..model.waveform import Waveform
-from .usrp_settings import RadioSettings
+from ...blocks.messages import LENGTH_TAG
+from ...model.waveform import Waveform
+from .settings import RadioSettings
 
 _RATE_TOLERANCE = 0.2  # further off than this it is another signal, not a rounded one
 _TUNING_TOLERANCE = 2  # subcarriers: what the other end can follow

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import pmt
 
-from ..blocks import messages
-from ..blocks.messages import Pmt, symbol
-from ..loading.registry import UserRegistry
-from ..model.primary_user import MAX_USERS, PrimaryUser
-from .tally import UserTally
+from ...blocks import messages
+from ...blocks.messages import Pmt, symbol
+from ...loading.registry import UserRegistry
+from ...model.primary_user import MAX_USERS, PrimaryUser
+from ..tally import UserTally
 
 
 class RadioTally:

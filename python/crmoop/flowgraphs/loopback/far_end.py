@@ -13,12 +13,12 @@ from typing import Any
 import pmt
 from gnuradio import blocks, gr
 
-from ..blocks.adaptive_rx import adaptive_rx
-from ..blocks.coexistence_channel import coexistence_channel
-from ..blocks.message_sink import message_sink
-from ..blocks.messages import Pmt
-from ..model.scenario import Scenario
-from .cores import threads_on
+from ...blocks.adaptive_rx import adaptive_rx
+from ...blocks.coexistence_channel import coexistence_channel
+from ...blocks.message_sink import message_sink
+from ...blocks.messages import Pmt
+from ...model.scenario import Scenario
+from ..cores import threads_on
 
 BUFFER = 1 << 16  # samples; the air clock, not the buffers, bounds the loop's delay
 _PORTS = ("pdus", "feedback", "tick")  # a tick comes behind the messages that it vouches for

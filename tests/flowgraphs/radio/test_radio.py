@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import pytest
+from flowgraphs.radio.bench import SCENARIO, open_radio
 from gnuradio import uhd
 from gnuradio.crmoop import load_scenario
-from gnuradio.crmoop.flowgraphs.usrp_calibration import calibrate, dbm
-from gnuradio.crmoop.flowgraphs.usrp_scenario import blind_spots, on_a_radio
-from usrp.bench import SCENARIO, open_radio
+from gnuradio.crmoop.flowgraphs.radio.calibration import calibrate, dbm
+from gnuradio.crmoop.flowgraphs.radio.scenario import blind_spots, on_a_radio
 from virtual_usrp import new_cable
 
 pytestmark = pytest.mark.usefixtures("virtual_driver")

@@ -1,0 +1,1 @@
+"""The two ends of a link on radios, on the wall clock."""
