@@ -33,7 +33,7 @@ function(installed_route result from to)
     set(${result} "${route}" PARENT_SCOPE)
 endfunction()
 
-# cli/resources.py reads these two notes.
+# install/resources.py reads these two notes.
 installed_route(route "${package_dir}" "${GRC_BLOCKS_DIR}")
 file(WRITE "${PROJECT_BINARY_DIR}/grc.path" "${route}\n")
 installed_route(route "${package_dir}" "${EXAMPLES_DIR}")

@@ -10,6 +10,12 @@ from types import ModuleType
 #: Each old path, and where its names are now. A module that was split has its parts joined by `+`.
 MOVED = {
     "blocks.subscriber": "link.subscriber",
+    "cli.faults": "install.faults",
+    "cli.grc_setup": "install.grc_setup",
+    "cli.interpreter": "install.interpreter",
+    "cli.probe": "install.probe",
+    "cli.pythons": "install.pythons",
+    "cli.resources": "install.resources",
     "flowgraphs.far_end": "flowgraphs.loopback.far_end",
     "flowgraphs.loopback_plot": "flowgraphs.loopback.plot",
     "flowgraphs.loopback_result": "flowgraphs.loopback.result",

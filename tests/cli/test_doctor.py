@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from gnuradio.crmoop.cli.grc_setup import with_blocks_path
-from gnuradio.crmoop.cli.pythons import companion_python
-from gnuradio.crmoop.cli.resources import PACKAGE_DIR, blocks_dir
+from gnuradio.crmoop.install.grc_setup import with_blocks_path
+from gnuradio.crmoop.install.pythons import companion_python
+from gnuradio.crmoop.install.resources import PACKAGE_DIR, blocks_dir
 
 SEEN_BY_GRC = """
 from gnuradio import crmoop, gr

@@ -3,7 +3,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from gnuradio.crmoop.cli.resources import blocks_dir
+from gnuradio.crmoop.install.resources import blocks_dir
 from virtual_usrp import virtual_driver  # noqa: F401
 
 

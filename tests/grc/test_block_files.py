@@ -8,7 +8,7 @@ import pmt
 import pytest
 import yaml
 from gnuradio import crmoop, gr
-from gnuradio.crmoop.cli.resources import blocks_dir
+from gnuradio.crmoop.install.resources import blocks_dir
 from gnuradio.grc.core import Constants, schema_checker
 from gnuradio.grc.core.platform import Platform
 

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from gnuradio.crmoop.cli.resources import examples_dir
+from gnuradio.crmoop.install.resources import examples_dir
 
 EXAMPLES = sorted(examples_dir().glob("*.grc"))
 HERE = Path(__file__).parent

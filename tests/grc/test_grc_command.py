@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from gnuradio.crmoop.cli.resources import PACKAGE_DIR, blocks_dir, examples_dir
+from gnuradio.crmoop.install.resources import PACKAGE_DIR, blocks_dir, examples_dir
 
 COMMAND = [sys.executable, "-m", "gnuradio.crmoop", "grc"]
 REPORT = """

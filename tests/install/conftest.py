@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[2]
 SOURCE = ("pyproject.toml", "CMakeLists.txt", "LICENSE", "README.md", "gr-crmoop")
 FOLDERS = ("python", "grc", "examples", "cmake")
 RESOURCES = """
-from gnuradio.crmoop.cli import resources
+from gnuradio.crmoop.install import resources
 print(resources.PACKAGE_DIR, resources.blocks_dir(), resources.examples_dir(), sep="\\n")
 """
 

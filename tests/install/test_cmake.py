@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from gnuradio.crmoop.cli.pythons import companion_python
+from gnuradio.crmoop.install.pythons import companion_python
 
 pytestmark = pytest.mark.timeout(300)
 

@@ -5,7 +5,7 @@ import re
 import shutil
 
 import pytest
-from gnuradio.crmoop.cli.pythons import companion_python
+from gnuradio.crmoop.install.pythons import companion_python
 
 pytestmark = pytest.mark.timeout(300)
 

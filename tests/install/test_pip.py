@@ -7,7 +7,7 @@ import sys
 
 import numpy
 import pytest
-from gnuradio.crmoop.cli.pythons import companion_python
+from gnuradio.crmoop.install.pythons import companion_python
 
 pytestmark = [pytest.mark.usefixtures("package_index"), pytest.mark.timeout(600)]
 

@@ -21,7 +21,7 @@ import yaml
 from gnuradio import blocks, crmoop, gr
 from gnuradio.crmoop.blocks import messages
 from gnuradio.crmoop.cli.main import cli, main
-from gnuradio.crmoop.cli.resources import blocks_dir
+from gnuradio.crmoop.install.resources import blocks_dir
 
 if __name__ == "__main__":
     sys.path.insert(0, str(Path(__file__).parents[1]))

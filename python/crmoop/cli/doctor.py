@@ -8,10 +8,10 @@ from dataclasses import asdict
 import click
 
 from .. import __version__
-from . import grc_setup
-from .faults import Finding, faults_of, install_command, missing_dependencies, no_gnuradio
-from .pythons import Python, companion_python, examine, identity, other_pythons, plain_environment
-from .resources import PACKAGE_DIR
+from ..install import grc_setup
+from ..install.faults import Finding, faults_of, install_command, missing_dependencies, no_gnuradio
+from ..install.pythons import Python, companion_python, examine, identity, other_pythons, plain_environment
+from ..install.resources import PACKAGE_DIR
 
 _OPTIONAL = {
     "matplotlib": "plots cannot be drawn",

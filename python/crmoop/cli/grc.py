@@ -9,10 +9,10 @@ from pathlib import Path
 
 import click
 
-from .interpreter import environment_with_package, require_gnuradio
-from .probe import gnuradio_settings
-from .pythons import companion_python
-from .resources import blocks_dir, examples_dir
+from ..install.interpreter import environment_with_package, require_gnuradio
+from ..install.probe import gnuradio_settings
+from ..install.pythons import companion_python
+from ..install.resources import blocks_dir, examples_dir
 
 _EDITOR = "gnuradio-companion"
 

@@ -11,10 +11,9 @@ import click
 from ..files import units
 from ..files.bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO
 from ..flowgraphs.cores import usable_cores
-from .interpreter import require_gnuradio
-from .main import INTERRUPTED
+from ..install.interpreter import require_gnuradio
 from .options import Quantity, chosen_scenario, json_option, loading_options
-from .running import StatusLine, ending_on_signal, stdout_to_stderr
+from .running import INTERRUPTED, StatusLine, ending_on_signal, stdout_to_stderr
 from .tables import print_facts, print_users, scaled
 from .transfer import Transfer, describe, for_a_file
 

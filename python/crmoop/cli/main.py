@@ -9,10 +9,10 @@ from typing import NoReturn
 import click
 
 from .. import __version__
+from ..install.interpreter import ARGUMENTS, require_gnuradio
+from .running import BAD_INPUT, BROKEN_PIPE, INTERRUPTED
 
 PROGRAM = "gr-crmoop"
-ARGUMENTS = "crmoop.arguments"  # where Click's `context.meta` keeps the command line
-BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 # Listed here so that --help imports none of them.
 COMMANDS = {
@@ -39,8 +39,6 @@ class _Commands(click.Group):
             return getattr(import_module(f".{cmd_name}", __package__), cmd_name)
         except (ImportError, ValueError) as error:  # a SciPy built for another NumPy raises either
             if cmd_name in _NEED_GNURADIO:
-                from .interpreter import require_gnuradio
-
                 require_gnuradio()
             raise ImportError(str(error)) from error
 

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 
 import click
 
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141  # exit statuses
+
 
 @contextmanager
 def stdout_to_stderr() -> Iterator[None]:

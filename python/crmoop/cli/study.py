@@ -10,10 +10,10 @@ from typing import Any
 import click
 
 from ..files import units
+from ..install.interpreter import require_gnuradio
 from ..model.goal import POLICIES
 from ..model.scenario import Scenario
 from ..studies.runner import MAX_WORKERS, Runner
-from .interpreter import require_gnuradio
 from .options import Quantity, chosen_scenario, json_option
 from .running import StatusLine, stdout_to_stderr
 from .tables import scaled

@@ -10,10 +10,9 @@ import click
 
 from ..files import units
 from ..flowgraphs.radio.settings import DEFAULT_FEEDBACK, DEFAULT_HEADROOM_DB, RadioSettings
-from .interpreter import require_gnuradio
-from .main import INTERRUPTED
+from ..install.interpreter import require_gnuradio
 from .options import Quantity, chosen_scenario, json_option, loading_options
-from .running import StatusLine, ending_on_signal, stdout_to_stderr
+from .running import INTERRUPTED, StatusLine, ending_on_signal, stdout_to_stderr
 from .transfer import Transfer, for_a_file
 from .usrp_options import FullScale, radio_options
 from .usrp_report import print_reception, print_transmission, reception_status, transmission_status

@@ -13,9 +13,10 @@ from typing import NoReturn
 import click
 
 from .faults import faults_of, no_gnuradio
-from .main import ARGUMENTS
 from .pythons import ADDED_PATH, GNURADIO, Python, examine, other_pythons, plain_environment
 from .resources import PACKAGE_DIR, link_package
+
+ARGUMENTS = "crmoop.arguments"  # where Click's `context.meta` keeps the command line
 
 _RERUN_BY = "GR_CRMOOP_RERUN_BY"
 _START = "import sys; sys.path[:] = filter(None, sys.path); from gnuradio.crmoop.cli.main import main; main()"

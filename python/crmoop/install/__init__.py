@@ -1,0 +1,1 @@
+"""Finding interpreters, checking an installation, and setting up GRC."""
