@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from gnuradio.crmoop import Waveform
-from gnuradio.crmoop.blocks.viterbi import ViterbiDecoder
+from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
 from gnuradio.crmoop.link.builder import FrameBuilder
 from gnuradio.crmoop.link.receiver import Receiver
 from gnuradio.crmoop.model.leakage import pulse

@@ -9,7 +9,14 @@ from types import ModuleType
 
 #: Each old path, and where its names are now. A module that was split has its parts joined by `+`.
 MOVED = {
+    "blocks.base": "blocks.runtime.base",
+    "blocks.composite": "blocks.runtime.composite",
+    "blocks.gateway": "blocks.runtime.gateway",
+    "blocks.serialised": "blocks.runtime.serialised",
     "blocks.subscriber": "link.subscriber",
+    "blocks.timer": "blocks.runtime.timer",
+    "blocks.vectors": "blocks.runtime.vectors",
+    "blocks.viterbi": "blocks.runtime.viterbi",
     "cli.faults": "install.faults",
     "cli.grc_setup": "install.grc_setup",
     "cli.interpreter": "install.interpreter",

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from array_link import WAVEFORM, run
 from gnuradio.crmoop import PrimaryUser, Waveform
-from gnuradio.crmoop.blocks.viterbi import ViterbiDecoder
+from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
 from gnuradio.crmoop.link.receiver import Receiver
 
 FADING = {"delay_spread": 1e-6, "doppler": 0.5}

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, fec, gr
-from gnuradio.crmoop.blocks.viterbi import ViterbiDecoder
+from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
 from gnuradio.crmoop.loading.bits import load_bits, tolerable_z
 from gnuradio.crmoop.phy import coding
 from gnuradio.crmoop.phy.qam import Modem

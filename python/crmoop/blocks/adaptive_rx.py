@@ -3,8 +3,8 @@
 from gnuradio import gr
 
 from ..model.waveform import Waveform
-from .composite import Composite
 from .frame_receiver import frame_receiver
+from .runtime.composite import Composite
 
 
 class adaptive_rx(Composite):

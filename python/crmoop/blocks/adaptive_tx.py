@@ -8,9 +8,9 @@ from gnuradio import digital, fft, gr
 from ..model.amplifier import Amplifier
 from ..model.waveform import Waveform
 from .burst_limiter import burst_limiter
-from .composite import Composite
 from .framer import framer
 from .messages import LENGTH_TAG
+from .runtime.composite import Composite
 from .subcarrier_scaler import subcarrier_scaler
 
 _BUFFER_TIME = 3.2e-3

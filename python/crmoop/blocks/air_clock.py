@@ -10,8 +10,8 @@ from functools import partial
 from gnuradio import gr
 
 from . import messages
-from .base import Guarded
 from .messages import Pmt
+from .runtime.base import Guarded
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from ..model.amplifier import Amplifier
 from ..model.checks import positive
 from ..phy.limiter import Limiter
 from . import messages
-from .base import Guarded
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
+from .runtime.base import Guarded
 
 _LEAD_TIME = 4e-3  # `sent` comes this long before a burst's end: the time there is to build the next
 _UNDER_WAY = 14e-3  # unless that and the longest burst would come to more than this

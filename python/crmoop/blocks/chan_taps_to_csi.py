@@ -9,8 +9,8 @@ from gnuradio import gr
 from ..model.checks import positive, whole
 from ..model.waveform import Waveform
 from . import messages
-from .base import Guarded
 from .messages import Pmt, symbol
+from .runtime.base import Guarded
 
 TAPS_TAG = "ofdm_sync_chan_taps"
 

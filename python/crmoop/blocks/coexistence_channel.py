@@ -10,7 +10,7 @@ from ..model.primary_user import PrimaryUser, checked_users
 from ..model.scenario import Link
 from ..model.waveform import Waveform
 from ..simulation.channel import Channel, gains_to_users
-from .base import Guarded
+from .runtime.base import Guarded
 
 
 class coexistence_channel(Guarded, gr.basic_block):

@@ -10,7 +10,7 @@ from ..model.primary_user import PrimaryUser, checked_users
 from ..model.waveform import Waveform
 from ..phy.detector import EnergyDetector
 from . import messages
-from .base import Guarded
+from .runtime.base import Guarded
 
 
 class energy_detector(Guarded, gr.sync_block):

@@ -12,8 +12,8 @@ from ..link.adaptation import Feedback
 from ..link.subscriber import subscribe, tcp_endpoint
 from ..model.waveform import Waveform
 from . import messages
-from .base import Guarded
-from .serialised import deserialise, symbols_in
+from .runtime.base import Guarded
+from .runtime.serialised import deserialise, symbols_in
 
 _RATE, _BURST = 1000.0, 50  # messages a second, and at once; the rest wait at the publisher, or are lost
 _BAD_COST = 5  # a bad message counts as this many, so that a flood takes little of the processor

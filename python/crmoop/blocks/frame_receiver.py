@@ -8,8 +8,8 @@ from gnuradio import gr
 from ..link.receiver import Receiver
 from ..model.waveform import Waveform
 from . import messages
-from .base import Guarded
-from .viterbi import ViterbiDecoder
+from .runtime.base import Guarded
+from .runtime.viterbi import ViterbiDecoder
 
 
 class frame_receiver(Guarded, gr.sync_block):

@@ -16,8 +16,8 @@ from ..model.checks import number, whole
 from ..model.waveform import Waveform
 from ..phy.header import FRAME_NUMBERS
 from . import messages
-from .base import Guarded
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
+from .runtime.base import Guarded
 
 _IDLE_TIME = 2e-3
 

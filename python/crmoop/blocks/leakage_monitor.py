@@ -15,8 +15,8 @@ from ..model.primary_user import PrimaryUser
 from ..model.waveform import Waveform
 from ..phy.spectrum import SpectrumMeter, band_sums
 from . import messages
-from .base import Guarded
 from .messages import ALLOCATION_TAG, Pmt, symbol
+from .runtime.base import Guarded
 
 _BINS_PER_SUBCARRIER = 16
 

@@ -12,8 +12,8 @@ from ..model.primary_user import PrimaryUser, checked_users
 from ..model.waveform import Waveform
 from ..phy.spectrum import SpectrumMeter
 from . import messages
-from .base import Guarded
 from .messages import Pmt
+from .runtime.base import Guarded
 
 BINS_PER_SUBCARRIER = 4
 COPIES = 16

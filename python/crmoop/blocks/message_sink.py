@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from gnuradio import gr
 
-from .base import Guarded
 from .messages import Pmt
+from .runtime.base import Guarded
 
 
 class message_sink(Guarded, gr.basic_block):

@@ -12,7 +12,7 @@ from ..loading.registry import USER_FIELDS
 from ..model.checks import number, whole
 from ..model.primary_user import PrimaryUser
 from ..model.waveform import Waveform
-from . import vectors
+from .runtime import vectors
 
 Pmt = Any
 

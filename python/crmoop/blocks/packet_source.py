@@ -8,8 +8,8 @@ from ..model.checks import whole
 from ..model.scenario import MAX_PACKET_LEN
 from ..simulation.traffic import numbered_packets
 from . import messages
-from .base import Guarded
 from .messages import Pmt
+from .runtime.base import Guarded
 
 _MOST_AT_ONCE = 4096
 

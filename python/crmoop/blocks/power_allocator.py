@@ -19,9 +19,9 @@ from ..model.goal import Goal
 from ..model.primary_user import PrimaryUser, checked_users
 from ..model.waveform import Waveform
 from . import messages
-from .base import Guarded
 from .messages import Pmt
-from .timer import Timer
+from .runtime.base import Guarded
+from .runtime.timer import Timer
 
 _POWER_RANGE = 1e3  # without an amplifier to go by, `cmd` may raise max_power this far above the first
 

@@ -4,7 +4,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..model.amplifier import Amplifier
-from .base import OneToOne
+from .runtime.base import OneToOne
 
 
 class power_amplifier(OneToOne):

@@ -13,9 +13,9 @@ from ..model.checks import number
 from ..model.primary_user import PrimaryUser, checked_users
 from ..model.propagation import Propagation
 from . import messages
-from .base import Guarded
 from .messages import Pmt
-from .timer import Timer
+from .runtime.base import Guarded
+from .runtime.timer import Timer
 
 _POLL = 0.1  # seconds; a changed file is read once it has stayed the same for as long
 _FILE = "(the primary-user file)"

@@ -7,8 +7,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .base import Guarded
 from .messages import Pmt, symbol
+from .runtime.base import Guarded
 
 _FULL_SCALE = 0.999
 

@@ -10,7 +10,7 @@ from gnuradio import gr
 
 from .. import __version__
 from ..model.waveform import Waveform
-from .base import Guarded
+from .runtime.base import Guarded
 
 
 class sigmf_recorder(Guarded, gr.sync_block):

@@ -10,8 +10,8 @@ from gnuradio import gr
 from ..model.checks import number, positive, whole
 from ..model.waveform import MAX_FFT_LEN
 from . import messages
-from .base import OneToOne
 from .messages import ALLOCATION_TAG, Pmt, symbol
+from .runtime.base import OneToOne
 
 _ABSURD = 1e6  # times full scale, on one subcarrier
 

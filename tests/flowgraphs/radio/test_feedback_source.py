@@ -14,7 +14,7 @@ from flowgraphs.radio.bench import SCENARIO, wait_for
 from flowgraphs.radio.peers import HANDSHAKE, bad_messages, feedback, frame, publisher
 from gnuradio import blocks, gr, zeromq
 from gnuradio.crmoop.blocks.feedback_source import feedback_source
-from gnuradio.crmoop.blocks.serialised import deserialise, symbols_in
+from gnuradio.crmoop.blocks.runtime.serialised import deserialise, symbols_in
 from gnuradio.crmoop.link import subscriber
 from virtual_usrp import free_address
 

@@ -3,7 +3,7 @@
 import numpy as np
 from gnuradio import fec
 
-from ..phy.coding import POLYNOMIALS, TAIL
+from ...phy.coding import POLYNOMIALS, TAIL
 from .gateway import capsule_of
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pmt
 import pytest
-from gnuradio.crmoop.blocks import vectors
+from gnuradio.crmoop.blocks.runtime import vectors
 
 VALUES = np.array([0, 1.5, -2.25, 200])
 
