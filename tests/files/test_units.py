@@ -1,8 +1,7 @@
 import pytest
 from gnuradio.crmoop.files import units
 from gnuradio.crmoop.files.units import quantity
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 SPELLINGS = [
     (

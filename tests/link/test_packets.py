@@ -2,9 +2,10 @@ import io
 
 import numpy as np
 import pytest
+from gnuradio.crmoop.link.file_pieces import FileAssembler, file_packets
 from gnuradio.crmoop.link.packets import PacketQueue, Reassembler
 from gnuradio.crmoop.phy.header import Lead, pack_table, unpack_table
-from gnuradio.crmoop.simulation.traffic import DeliveryCheck, FileAssembler, file_packets
+from gnuradio.crmoop.simulation.traffic import DeliveryCheck
 
 
 def frames_of(packets, rng):

@@ -8,8 +8,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import IO, Any
 
+from ..link.file_pieces import FILE_HEADER_LEN, FileAssembler, file_packets
 from ..model.scenario import Scenario
-from ..simulation.traffic import FILE_HEADER_LEN, FileAssembler, file_packets
 
 _FILE_PER = 1e-5  # nothing is sent twice, so a file trades about a tenth of the rate for fewer holes
 _RANGES_SHOWN = 8

@@ -4,7 +4,8 @@ import io
 
 import pytest
 from gnuradio.crmoop.flowgraphs.radio.traffic import IncomingFile, PacketCount
-from gnuradio.crmoop.simulation.traffic import file_packets, numbered_packet
+from gnuradio.crmoop.link.file_pieces import file_packets
+from gnuradio.crmoop.simulation.traffic import numbered_packet
 
 
 def test_gaps_restarts_and_strangers_are_told_apart():

@@ -4,8 +4,7 @@ import cvxpy
 import numpy as np
 import pytest
 from gnuradio.crmoop import solve
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.optimize import brentq, fsolve, linprog
 from solver_cases import Problem, assert_optimal, awkward, neighbours, solver_path  # noqa: F401

@@ -7,9 +7,7 @@ import pytest
 from gnuradio.crmoop.loading.policies import allocate
 from gnuradio.crmoop.model.goal import Goal
 from gnuradio.crmoop.model.primary_user import KNOWLEDGE
-from gnuradio.crmoop.studies.paper import claims as paper_claims
-from gnuradio.crmoop.studies.paper import model as paper_model
-from gnuradio.crmoop.studies.paper import study_paper
+from gnuradio.crmoop.studies.paper import claims as paper_claims, model as paper_model, study_paper
 from gnuradio.crmoop.studies.paper.claims import CONDITIONAL, FAILS, HOLDS
 from gnuradio.crmoop.studies.paper.model import ALPHAS, LIMITS, USERS, WAVEFORM
 from gnuradio.crmoop.studies.runner import Runner

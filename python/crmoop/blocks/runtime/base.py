@@ -15,8 +15,8 @@ import pmt
 from gnuradio import gr
 
 from ...phy.arrays import keep_freed_memory
-from ..messages import Pmt, pack, symbol
 from .gateway import array_at, hold_thread_state, release_thread_state
+from .values import Pmt, pack, symbol
 
 logger = logging.getLogger("gnuradio.crmoop")
 

@@ -8,7 +8,7 @@ from collections.abc import Container, Iterator
 
 import pmt
 
-from ..messages import Pmt
+from .values import Pmt
 
 _MAX_ITEMS = 128
 # The tags of pmt_serial_tags.h.

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...model.scenario import Scenario
 from ...simulation.traffic import DeliveryCheck
-from ..tally import Tally
+from .tally import Tally
 
 
 @dataclass(frozen=True)

@@ -26,10 +26,10 @@ from ...model.scenario import Link, Scenario
 from ...simulation.channel import block_len, fading_generator
 from ...simulation.traffic import DeliveryCheck, numbered_packets
 from ..cores import threads_on, usable_cores
-from ..tally import Tally
 from ..transmitter import TransmitterChain
 from .far_end import BUFFER, FarEnd, RemoteFarEnd
 from .result import LoopbackResult
+from .tally import Tally
 
 _SELF_LOSS_DB = 40.0  # from our antenna to the detector's
 _PATIENCE = 5.0  # seconds of air time for which finite traffic may stand still

@@ -10,7 +10,7 @@ from ...blocks import messages
 from ...blocks.messages import Pmt, symbol
 from ...loading.registry import UserRegistry
 from ...model.primary_user import MAX_USERS, PrimaryUser
-from ..tally import UserTally
+from ..user_tally import UserTally
 
 
 class RadioTally:

@@ -4,7 +4,8 @@ import os
 import shutil
 from typing import IO, Any
 
-from ...simulation.traffic import FILE_HEADER_LEN, FileAssembler, numbered_packet
+from ...link.file_pieces import FILE_HEADER_LEN, FileAssembler
+from ...simulation.traffic import numbered_packet
 
 _NUMBER_LEN = 4
 

@@ -1,60 +1,15 @@
 """The loopback's bookkeeping: what was allocated, and what the samples held."""
 
-from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..model.fading import Fading
-from ..model.primary_user import PrimaryUser
-from ..model.scenario import Scenario
-from ..model.user_signal import noise_and_interference
-from ..phy.spectrum import band_sums
-
-WINDOW = 0.1  # seconds over which a limit is averaged
-GRACE = 0.02  # seconds that the transmitter has to make room for a user
-
-
-class _Mean:
-    """A mean over time."""
-
-    def __init__(self) -> None:
-        self.energy = self.time = 0.0
-
-    def add(self, value: float, seconds: float) -> None:
-        self.energy += value * seconds
-        self.time += seconds
-
-    @property
-    def value(self) -> float:
-        return self.energy / self.time if self.time else 0.0
-
-
-@dataclass
-class UserTally:
-    """Watts at one primary user, over the time for which it had to be protected."""
-
-    user: PrimaryUser
-    predicted: _Mean = field(default_factory=_Mean)
-    measured: _Mean = field(default_factory=_Mean)
-    worst: float = 0.0
-    _recent: deque[float] = field(default_factory=deque)
-
-    def is_protected(self, start: float, stop: float) -> bool:
-        spans = self.user.on_air
-        return spans is None or any(on + (GRACE if on else 0) <= start and stop <= off for on, off in spans)
-
-    def add_measurement(self, watts: float, start: float, stop: float, end: float) -> None:
-        if not self.is_protected(start, min(stop, end)):
-            self._recent.clear()
-            return
-        self.measured.energy += watts * (stop - start)  # there is only silence after the end
-        self.measured.time += min(stop, end) - start
-        count = max(round(WINDOW / (stop - start)), 1)
-        self._recent.append(watts)
-        if len(self._recent) > count:
-            self._recent.popleft()
-        self.worst = max(self.worst, sum(self._recent) / count)
+from ...model.fading import Fading
+from ...model.primary_user import PrimaryUser
+from ...model.scenario import Scenario
+from ...model.user_signal import noise_and_interference
+from ...phy.spectrum import band_sums
+from ..user_tally import TimeMean, UserTally
 
 
 @dataclass
@@ -76,7 +31,7 @@ class Tally:
         self._scenario, self._fading = scenario, fading
         self.end = np.inf
         self.users = [UserTally(user) for user in scenario.primary_users]
-        self.shannon, self.power, self.alpha = _Mean(), _Mean(), _Mean()
+        self.shannon, self.power, self.alpha = TimeMean(), TimeMean(), TimeMean()
         self.picture = Picture()
         self._bands = [user.sampled_band(scenario.waveform) for user in scenario.primary_users]
         self._noise: tuple[tuple[PrimaryUser, ...], np.ndarray] | None = None
