@@ -9,7 +9,7 @@ from gnuradio.crmoop.install.pythons import companion_python
 
 pytestmark = pytest.mark.timeout(300)
 
-TOOLS = "bash sh env cat cksum dirname head mktemp mv readlink rm sed flock uname grcc"
+TOOLS = "bash sh env cat cksum dirname head mktemp mv readlink rm sed flock sleep tail tee tr true uname grcc"
 APT = """
 echo "apt-get $*" >>"$MACHINE/log"
 case "$*" in *install*)
@@ -57,20 +57,33 @@ def test_help_installs_nothing(user, source, machine):
     assert not (machine["MACHINE"] / "log").exists()
 
 
-@pytest.mark.usefixtures("package_index")
-def test_first_run_sets_up_and_later_ones_do_not(user, source, machine, tmp_path):
+def test_a_step_that_fails_shows_its_end_and_points_to_the_log(user, source, machine, tmp_path):
     checkout = shutil.copytree(source, tmp_path / "a checkout")
+    (machine["PATH"] / "apt-get").write_text("#!/bin/sh\necho first; echo 'E: no such package'; exit 100\n")
+    result = user.attempt(checkout / "gr-crmoop", "loopback", **machine)
+    assert (result.returncode, result.stdout) == (1, "")
+    assert "E: no such package" in result.stderr and result.stderr.endswith(f"{checkout}/setup.log\n")
+    assert "first" in (checkout / "setup.log").read_text()
+
+
+@pytest.mark.usefixtures("package_index")
+def test_each_command_sets_up_what_it_needs_once(user, source, machine, tmp_path):
+    checkout = shutil.copytree(source, tmp_path / "a checkout")
+    # Numba has no wheel here, and no other extra can be installed. The real ones are in the venv that
+    # runs this test.
     project = checkout / "pyproject.toml"
-    # The real extras take a minute to install, and the venv that runs this test has shown that they do.
-    project.write_text(re.sub(r"(?ms)^(fast|cluster|test) = \[.*?\]$", r"\1 = []", project.read_text()))
+    extras = r"(?ms)^(fast|cluster|benchmark|test) = \[.*?\]$"
+    project.write_text(re.sub(extras, r'\1 = ["numba<0"]', project.read_text()))
     (checkout / ".venv").mkdir()
     (checkout / ".venv" / "mine").touch()
 
     first = user.run(checkout / "gr-crmoop", "--version", **machine)
     assert first.stdout.startswith("gr-crmoop, version") and first.stdout.count("\n") == 1
-    assert first.stderr.index("with sudo apt-get: gnuradio") < first.stderr.index("Unpacking")
+    assert "installing with apt: gnuradio" in first.stderr and "without Numba" in first.stderr
+    assert first.stderr.count("gr-crmoop:") < 12 and "Unpacking" not in first.stderr
+    assert "Unpacking" in (checkout / "setup.log").read_text()
     log = (tmp_path / "log").read_text()
-    assert re.fullmatch(r"sudo\napt-get .*update\nsudo\napt-get .*install .*gnuradio .*\n", log)
+    assert re.fullmatch(r"(sudo\n)+apt-get .*update\nsudo\napt-get .*install .*gnuradio [^+]*\n", log)
     assert list(checkout.glob(".venv.old.*/.venv/mine"))
     query = ["-c", "import numpy; from gnuradio import blocks; print(numpy.__file__)"]
     assert (
@@ -81,3 +94,17 @@ def test_first_run_sets_up_and_later_ones_do_not(user, source, machine, tmp_path
     again = user.run(tmp_path / "link", "--version", **machine)
     assert (again.stdout, again.stderr, (tmp_path / "log").read_text()) == (first.stdout, "", log)
     assert user.attempt(tmp_path / "link", "nonsense", **machine).returncode == 2
+
+    user.attempt(tmp_path / "link", "grc", **machine)
+    assert "gir1.2-gtk-3.0" in (tmp_path / "log").read_text()
+    (checkout / ".venv/bin/python").unlink()
+    (checkout / ".venv/bin/python").write_text('#!/bin/sh\necho "$*" >>"$MACHINE/python"\n')
+    (checkout / ".venv/bin/python").chmod(0o755)
+    for extra, *command in (
+        ("cluster", "study", "paper", "--scheduler=nowhere"),
+        ("benchmark", "benchmark"),
+        ("test", "test"),
+    ):
+        for _ in range(2):
+            user.attempt(tmp_path / "link", *command, **machine)
+        assert (tmp_path / "python").read_text().count(f".[{extra}]") == 1
