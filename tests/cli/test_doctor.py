@@ -3,16 +3,21 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from gnuradio import gr
 from gnuradio.crmoop.install.grc_setup import with_blocks_path
+from gnuradio.crmoop.install.probe import gnuradio_settings
 from gnuradio.crmoop.install.pythons import companion_python
 from gnuradio.crmoop.install.resources import PACKAGE_DIR, blocks_dir
 
 SEEN_BY_GRC = """
 from gnuradio import crmoop, gr
-from gnuradio.grc.core.Config import Config
-print(crmoop.__file__, *Config(gr.version(), prefs=gr.prefs()).block_paths, sep="\\n")
+from gnuradio.grc.core.platform import Platform
+more = {"install_prefix": gr.prefix()} if tuple(map(int, gr.version().split(".")[:2])) > (3, 10) else {}
+grc = Platform(name="test", prefs=gr.prefs(), version=gr.version(), **more)
+print("seen", crmoop.__file__, *grc.config.block_paths, sep="\\n")
 """
 
 
@@ -39,17 +44,32 @@ def test_fix_makes_the_blocks_work_in_plain_grc_and_keeps_the_users_settings(hom
     mine = f"# mine\n[grc]\nlocal_blocks_path = {tmp_path}/my blocks\ncanvas_font_size = 12\n[audio]\nx = 1\n"
     config.write_text(mine)
 
-    assert "not on GRC's path" in doctor(home)("fault")[0]["text"]
+    fresh = doctor(home)
+    assert not fresh("fault") and "not on GRC's path" in fresh("note")[-1]["text"]
     assert config.read_text() == mine
     fixed = doctor(home, "--fix")
     assert fixed("fixed") and not fixed("fault")
     assert config.read_text().replace(f":{tmp_path}/.local/share/gr-crmoop/blocks", "") == mine
 
     seen = subprocess.check_output([companion_python(), "-c", SEEN_BY_GRC], env=home, cwd="/", text=True)
-    package, *folders = (Path(line).resolve() for line in seen.splitlines())
+    package, *folders = (Path(line).resolve() for line in seen.partition("seen\n")[2].splitlines())
     assert package.parent == PACKAGE_DIR
     assert {blocks_dir(), (tmp_path / "my blocks").resolve()} <= set(folders)
     assert not doctor(home, "--fix")("fixed")
+
+
+def test_blocks_that_grc_lists_and_cannot_run_are_a_fault(home):
+    (fault,) = doctor(home | {"GRC_BLOCKS_PATH": str(blocks_dir())})("fault")
+    assert "cannot import it" in fault["text"]
+
+
+def test_the_path_is_read_from_a_grc_that_wants_its_install_prefix(monkeypatch):
+    class Config:
+        def __init__(self, version, install_prefix, version_parts=None, name=None, prefs=None):
+            self.block_paths = [f"{install_prefix}/share/gnuradio/grc/blocks"]
+
+    monkeypatch.setitem(sys.modules, "gnuradio.grc.core.Config", SimpleNamespace(Config=Config))
+    assert gnuradio_settings()["block_paths"] == [f"{gr.prefix()}/share/gnuradio/grc/blocks"]
 
 
 def test_a_foreign_pmt_is_found(home, tmp_path):

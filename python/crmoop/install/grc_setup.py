@@ -15,18 +15,25 @@ _SETTING = re.compile(r"(?P<key>\s*(?P<name>[\w.]+)\s*=[ \t]*)(?P<value>[^#]*?)(
 
 
 def check(python: Python) -> list[Finding]:
-    """Whether GRC, running on `python`, lists the blocks and can run them."""
+    """Whether a plainly started GRC, running on `python`, lists the blocks and can run them.
+
+    `gr-crmoop grc` needs neither, so the only fault is blocks that are listed and then fail.
+    """
+    if python.gnuradio and not python.gnuradio["block_paths"]:  # GRC's own blocks are always on its path
+        return [Finding("note", "this GRC does not say where it looks for blocks: it was not checked")]
+    finds, imports = _finds_blocks(python), _imports_package(python)
     listed = Finding("ok", f"GRC finds the blocks in {blocks_dir()}")
-    if not _finds_blocks(python):
-        listed = Finding("fault", f"the blocks in {blocks_dir()} are not on GRC's path", _FIX)
-    imported = Finding("ok", f"GRC's flowgraphs import gnuradio.crmoop with {python.executable}")
-    if not _imports_package(python):
-        other = python.modules["gnuradio.crmoop"].file
-        problem = f"imports another copy, {Path(other).resolve().parent}" if other else "cannot import it"
-        imported = Finding(
-            "fault", f"GRC's flowgraphs need gnuradio.crmoop: {python.executable} {problem}", _FIX
-        )
-    return [listed, imported]
+    if not finds:
+        text = f"the blocks in {blocks_dir()} are not on GRC's path. 'gr-crmoop grc' opens GRC with them"
+        listed = Finding("note", f"{text}; for a plain 'gnuradio-companion':", _FIX)
+    if imports:
+        return [listed, Finding("ok", f"GRC's flowgraphs import gnuradio.crmoop with {python.executable}")]
+    other = python.modules["gnuradio.crmoop"].file
+    if not (finds or other):
+        return [listed]
+    problem = f"imports another copy, {Path(other).resolve().parent}" if other else "cannot import it"
+    text = f"GRC's flowgraphs need gnuradio.crmoop: {python.executable} {problem}"
+    return [listed, Finding("fault" if finds else "note", text, _FIX)]
 
 
 def fix(python: Python) -> list[str]:

@@ -9,6 +9,7 @@ import contextlib
 import importlib
 import importlib.metadata
 import importlib.util
+import inspect
 import io
 import json
 import os
@@ -54,7 +55,10 @@ def gnuradio_settings() -> dict:
     with contextlib.suppress(Exception):  # GRC is an optional part of GNU Radio
         from gnuradio.grc.core.Config import Config
 
-        settings["block_paths"] = Config(gr.version(), prefs=gr.prefs()).block_paths
+        arguments = {"version": gr.version(), "prefs": gr.prefs()}
+        if "install_prefix" in inspect.signature(Config).parameters:  # after 3.10.12
+            arguments["install_prefix"] = gr.prefix()
+        settings["block_paths"] = Config(**arguments).block_paths
     return settings
 
 
