@@ -17,7 +17,6 @@ from .runtime.serialised import deserialise, symbols_in
 
 _RATE, _BURST = 1000.0, 50  # messages a second, and at once; the rest wait at the publisher, or are lost
 _BAD_COST = 5  # a bad message counts as this many, so that a flood takes little of the processor
-_LOG_INTERVAL = 5.0
 
 
 class feedback_source(Guarded, gr.basic_block):
@@ -37,7 +36,6 @@ class feedback_source(Guarded, gr.basic_block):
         self._symbols, self._max_size = frozenset(symbols_in(model)), 2 * len(model)
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None
-        self._complained = -math.inf
         self.received = 0
         self.open_outputs("feedback")
 
@@ -68,10 +66,7 @@ class feedback_source(Guarded, gr.basic_block):
             message = deserialise(data, self._symbols)
             messages.read_feedback(message, self._waveform)
         except Exception as error:  # this thread must outlive any message
-            self.dropped += 1
-            if time.monotonic() - self._complained >= _LOG_INTERVAL:
-                self._complained = time.monotonic()
-                self.warn(f"dropped a message ({self.dropped} so far): {str(error)[:300]}")
+            self.drop("feedback", error)
             return False
         self.received += 1
         self.publish("feedback", message)

@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import repeat
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,15 @@ import pmt
 from gnuradio import gr
 
 from ...phy.arrays import keep_freed_memory
-from .gateway import array_at, hold_thread_state, release_thread_state
+from .gateway import buffers, hold_thread_state, release_thread_state
+from .self_check import gateway_is_known
 from .values import Pmt, pack, symbol
 
 logger = logging.getLogger("gnuradio.crmoop")
 
 _LOG_INTERVAL = 5.0  # seconds between complaints about one port
 _KEPT = 1024  # messages that wait on a port where newer ones make older ones useless
-_WORK_DONE = -1
+WORK_DONE = -1
 
 # A flowgraph holds no reference to a Python block, and crashes if one is collected. These are the blocks
 # that have been connected and have not stopped since.
@@ -35,7 +36,21 @@ class _Port:
     waiting: deque[Pmt]
     newest: bool
     lazy: bool
-    complained: float = -math.inf
+
+
+def _ending_on_error(work: Callable[..., int]) -> Callable[..., int]:
+    """An exception that reaches GNU Radio hangs the flowgraph. This ends the stream instead."""
+
+    @wraps(work)
+    def guarded(block: "Guarded", input_items: Any, output_items: Any) -> int:
+        try:
+            return work(block, input_items, output_items)
+        except Exception as error:
+            block.failure = error
+            block.warn(f"stopped: {error!r}")
+            return WORK_DONE
+
+    return guarded
 
 
 class Guarded:
@@ -54,15 +69,21 @@ class Guarded:
     superseded = 0
     failure: BaseException | None = None
     _scheduler_thread: int | None = None
+    _has_short_cuts = False
+
+    def __init_subclass__(cls) -> None:
+        for name in vars(cls).keys() & {"work", "general_work"}:
+            setattr(cls, name, _ending_on_error(vars(cls)[name]))
 
     def to_basic_block(self) -> Any:
         _in_use.add(self)
+        self._has_short_cuts = gateway_is_known()  # here, since no flowgraph can run a block before this
         return self.gateway.to_basic_block()
 
     def start(self) -> bool:
         _in_use.add(self)
         keep_freed_memory()
-        if self._scheduler_thread is None:
+        if self._has_short_cuts and self._scheduler_thread is None:
             self._scheduler_thread = threading.get_ident()
             hold_thread_state()
         return True
@@ -134,9 +155,9 @@ class Guarded:
     def drop(self, name: str, error: Exception) -> None:
         """Count a bad message, and complain unless this port has just done so."""
         self.dropped += 1
-        port, now = self._ports[name], time.monotonic()
-        if now - port.complained >= _LOG_INTERVAL:
-            port.complained = now
+        complained, now = vars(self).setdefault("_complained", {}), time.monotonic()
+        if now - complained.get(name, -math.inf) >= _LOG_INTERVAL:
+            complained[name] = now
             self.warn(f"dropped a message on '{name}' ({self.dropped} so far): {str(error)[:300]}")
 
     def warn(self, text: str) -> None:
@@ -157,24 +178,18 @@ class Guarded:
         return total
 
     def handle_general_work(
-        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
+        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any], *more: Any
     ) -> int:
-        """In place of GNU Radio's own, which is slow, and hangs the flowgraph on an exception."""
+        """In place of GNU Radio's own, which is slow."""
         block: Any = self
-        try:
-            is_general = isinstance(self, gr.basic_block)
-            counts = available if is_general else [room] * len(inputs)
-            sources = list(map(array_at, inputs, block.in_sig().port_types(len(inputs)), counts))
-            targets = list(map(array_at, outputs, block.out_sig().port_types(len(outputs)), repeat(room)))
-            if is_general:
-                return block.general_work(sources, targets)
-            done = block.work(sources, targets)
-            block.consume_items(done)
-            return done
-        except Exception as error:
-            self.failure = error
-            self.warn(f"stopped: {error!r}")
-            return _WORK_DONE
+        arguments = room, available, inputs, outputs
+        if not self._has_short_cuts:
+            return super().handle_general_work(*arguments, *more)  # type: ignore[misc]
+        if isinstance(self, gr.basic_block):
+            return block.general_work(*buffers(self, True, *arguments))
+        done = block.work(*buffers(self, False, *arguments))
+        block.consume_items(done)
+        return done
 
 
 class OneToOne(Guarded, gr.basic_block):

@@ -1,6 +1,10 @@
-"""The costly steps between GNU Radio's scheduler and a Python block, done cheaply."""
+"""The costly steps between GNU Radio's scheduler and a Python block, done cheaply.
+
+`self_check` tries them before they are used.
+"""
 
 import ctypes
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -28,6 +32,17 @@ def array_at(capsule: Any, item: np.dtype, count: int) -> np.ndarray:
     """A stream's buffer as an array. GNU Radio's own way makes a new class each time."""
     memory = _memory(_address(capsule, None), count * item.itemsize, _WRITABLE)
     return np.frombuffer(memory, item.base).reshape(count, *item.shape)
+
+
+def buffers(
+    block: Any, is_general: bool, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """A block's inputs and outputs, from the arguments of its `handle_general_work`."""
+    counts = available if is_general else [room] * len(inputs)
+    return (
+        list(map(array_at, inputs, block.in_sig().port_types(len(inputs)), counts)),
+        list(map(array_at, outputs, block.out_sig().port_types(len(outputs)), repeat(room))),
+    )
 
 
 def capsule_of(array: np.ndarray) -> Any:
