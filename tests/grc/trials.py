@@ -20,6 +20,7 @@ FOLDER = Path(sys.argv[1])
 def load(name, **parameters):
     """The flowgraph as its `main` would have it just before the start."""
     module = runpy.run_path(str(FOLDER / f"{name}.py"))
+    assert "snippets_init_before_blocks" not in module  # Ubuntu 22.04's GRC would never run it
     graph = module[name](**parameters)
     module["snippets_main_after_init"](graph)
     graph.show()

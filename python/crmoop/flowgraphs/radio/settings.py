@@ -23,6 +23,16 @@ def checked_device(arguments: str) -> str:
     return arguments
 
 
+def require_settings(device: str, numbers: dict[str, float]) -> str:
+    """For a GRC example: `device`, or an exit with one message unless it and the `numbers` are all set."""
+    if not (device.strip() and all(value > 0 for value in numbers.values())):
+        raise SystemExit(f"Set these parameters: {', '.join(['device', *numbers])}.")
+    try:
+        return checked_device(device)
+    except ValueError as error:
+        raise SystemExit(str(error)) from None
+
+
 @dataclass(frozen=True)
 class RadioSettings:
     """`gain_db`, `antenna` and `clock_source` stay as the device has them if they are None."""
