@@ -234,6 +234,6 @@ def test_the_transmitter_is_silent_once_allocations_stop():
     allocations = Feeder(graph, tx, "allocation")
     graph.connect(tx, blocks.throttle(8, 1e6), sink)
     with running(graph):
-        allocations.send(messages.pdu({}, WAVEFORM.spread(np.full(128, 1e-3))))
-        wait_for(lambda: np.any(sink.data()))
+        allocation = messages.pdu({}, WAVEFORM.spread(np.full(128, 1e-3)))
+        wait_for(lambda: allocations.send(allocation) or np.any(sink.data()))
         wait_for(lambda: not np.any(sink.data()[-200_000:]))

@@ -63,7 +63,7 @@ def test_the_allocator_counts_and_drops_them(port, caplog):
         first = probe.wait(lambda a: True)
         for count, message in enumerate(bad, 1):
             post(block, port, message)
-            wait_for(lambda count=count: block.dropped == count, 10)
+            wait_for(lambda count=count: block.dropped == count)
         post(block, "cmd", {"alpha": 0.5})
         last = probe.wait(lambda a: a["seq"] > 0)
     assert last["seq"] == 1 and last["vector"] == pytest.approx(first["vector"])
@@ -93,7 +93,7 @@ def test_the_transmitter_stays_silent_and_alive(port):
     with running(graph):
         for count, message in enumerate(bad, 1):
             feeder.send(message)
-            wait_for(lambda count=count: block.dropped == count, 10)
+            wait_for(lambda count=count: block.dropped == count)
         seen = sink.nitems_read(0)
         wait_for(lambda: sink.nitems_read(0) > seen + 30_000)
     assert block.failure is None and not np.any(sink.data())

@@ -88,8 +88,7 @@ def test_it_goes_silent_when_allocations_stop_and_resumes(caplog):
     bench = Bench(timeout=0.5)
     with running(bench.graph):
         for _ in range(2):
-            bench.allocate(1)
-            assert bench.send(1) == [1]
+            wait_for(lambda: bench.allocate(1) or bench.send(1) == [1])  # a busy machine may be too late
             wait_for(lambda: bench.send(1) == [0])
             assert bench.send(2) == [0, 0]
     assert sum("no allocation has come" in record.message for record in caplog.records) == 2

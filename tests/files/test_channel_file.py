@@ -8,7 +8,6 @@ from gnuradio.crmoop import Waveform
 from gnuradio.crmoop.files.channel_file import load_channel
 from scipy.io import savemat
 
-SHARED = Path(__file__).parents[3] / "shared" / "channels"
 WAVEFORM = Waveform(12, 4, 1e6, 900e6, carriers=[-3, -2, -1, 1, 2, 3])
 H = np.round(np.random.default_rng(0).normal(size=(3, 6, 2)) @ [1, 1j], 4)
 
@@ -89,15 +88,6 @@ def test_real_numbers_are_amplitudes(load):
         assert channel.dtype == complex and channel.tolist() == [[1] * 6]
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="the measured channel is not beside the checkout")
-def test_measured_channel_in_both_formats():
-    waveform = Waveform(128, 32, 2.5e6, 900e6, carriers=[*range(-28, 0), *range(1, 29)])
-    binary = load_channel(SHARED / "atheros_indoor.npy", waveform)
-    np.testing.assert_allclose(
-        load_channel(SHARED / "atheros_indoor_matlab.csv", waveform), binary[:20], atol=1e-4
-    )
-
-
 HUGE = {"descr": "<c16", "fortran_order": False, "shape": (10**9, 6)}
 REFUSED = {
     "narrow.npy": (saved(np.save, H[:, :5]), r"shape 3 × 5, but .* 6 columns .* or 12 \(fft_len\)"),
@@ -152,6 +142,13 @@ def test_a_compressed_matrix_is_measured_before_it_is_inflated(load):
     body = zlib.compress(plain[128:].replace(np.int32([3, 6]).tobytes(), np.int32([2**30, 6]).tobytes()))
     with pytest.raises(ValueError, match="beyond the limit"):
         load("bomb.mat", plain[:128] + np.uint32([15, len(body)]).tobytes() + body)
+
+
+def test_a_type_tag_that_crashes_scipys_reader_gives_one_message(load):
+    damaged = bytearray(saved(savemat, {"H": H}))
+    damaged[176] = 99
+    with pytest.raises(ValueError, match="unknown type 99"):
+        load("damaged.mat", bytes(damaged))
 
 
 @pytest.mark.parametrize("name", ["plain.npy", "plain.mat", "workspace.mat", "format 4.mat"])

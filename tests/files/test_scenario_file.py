@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from gnuradio.crmoop import load_scenario
 from gnuradio.crmoop.files import keys
 from gnuradio.crmoop.files.bundled import BUNDLED_SCENARIOS, find_scenario
@@ -13,7 +14,6 @@ from gnuradio.crmoop.model.goal import Goal
 from gnuradio.crmoop.model.propagation import Propagation
 
 ROOT = Path(__file__).parents[2]
-SHARED = ROOT.parent / "shared" / "scenarios"
 
 CLEAN = """\
 waveform:
@@ -118,13 +118,6 @@ def test_every_key_is_in_the_reference():
 def test_bundled_scenarios_load_by_name(name):
     scenario = load_scenario(name.upper())
     assert scenario.name == name and scenario.primary_users
-
-
-@pytest.mark.skipif(not SHARED.is_dir(), reason="the reference scenarios are not beside the checkout")
-def test_reference_scenarios():
-    for name in ("neighbours", "microphone"):
-        assert figures(load_scenario(name)) == figures(load_scenario(SHARED / f"{name}.yml"))
-    assert load_scenario(SHARED / "measured.yml").link.trace.shape == (401, 56)
 
 
 def test_a_file_hides_a_bundled_name_but_a_folder_does_not(tmp_path, monkeypatch):
@@ -296,6 +289,16 @@ def test_an_override_of_the_goal_replaces_the_files(load):
 def test_a_bad_override_is_blamed_and_not_the_file(load, key, value, message):
     with pytest.raises(ValueError, match=f"override {key}: .*{message}"):
         load(CLEAN, {key: value})
+
+
+def test_libyamls_own_limit_on_nesting_reads_as_ours(load, monkeypatch):
+    def parse(text, loader):
+        mark = yaml.Mark("", 9, 1, 9, None, None)
+        raise yaml.scanner.ScannerError("while parsing", mark, "exceeded maximum nesting depth", mark)
+
+    monkeypatch.setattr(yaml, "parse", parse)
+    with pytest.raises(ValueError, match="line 2: is nested deeper"):
+        load(CLEAN)
 
 
 def test_a_mangled_file_loads_or_gives_one_message(load):

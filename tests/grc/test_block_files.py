@@ -34,7 +34,8 @@ def platform(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         home = tmp_path_factory.mktemp("home")
         patch.setenv("HOME", str(home))
-        patch.setattr(Constants, "CACHE_FILE", str(home / "cache.json"))
+        patch.setenv("XDG_CACHE_HOME", str(home))
+        patch.setattr(Constants, "CACHE_FILE", str(home / "cache.json"), raising=False)  # until 3.10.9
         grc = Platform(name="test", prefs=gr.prefs(), version=gr.version())
         patterns = ("options.block.yml", "variable.block.yml", "*.domain.yml")
         stock = [path for folder in grc.config.block_paths for p in patterns for path in Path(folder).glob(p)]

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -24,7 +25,8 @@ def run(environment, *command):
 def compiled(grc_environment, tmp_path_factory):
     folder = tmp_path_factory.mktemp("compiled")
     output = run(grc_environment, shutil.which("grcc"), "-o", folder, *EXAMPLES)
-    assert "Warning" not in output
+    # Their successors are not in Debian 12 or Ubuntu 22.04.
+    assert "Warning" not in re.sub("Warning: The block '(throttle|scrambler)' is deprecated", "", output)
     return folder
 
 

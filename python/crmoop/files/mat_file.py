@@ -1,7 +1,8 @@
 """The numeric matrices of a MATLAB file.
 
-Formats 5 to 7 are read here: `scipy.io.loadmat` crashes the process on a damaged type tag, and inflates
-a compressed variable to any size.
+SciPy reads format 4. Formats 5 to 7 are read here, because one damaged byte in a type tag ends
+`scipy.io.loadmat` (1.15) in a segmentation fault, and because it inflates a compressed variable to any
+size. A user gets one message that names the file instead.
 """
 
 import io

@@ -13,6 +13,7 @@ MAX_VALUES = 200_000
 MAX_DEPTH = 20
 
 _Parser = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 _NULLS = ("~", "null", "Null", "NULL")
 _SURROGATE_PAIR = re.compile(
     r"\\u[dD][89abAB][\da-fA-F]{2}\\u[dD][c-fC-F][\da-fA-F]{2}", re.ASCII
@@ -50,7 +51,7 @@ class _Composer:
     def _entry(self, event: yaml.NodeEvent, depth: int) -> Entry:
         place = f"{self._source}, line {event.start_mark.line + 1 if event.start_mark else 1}"
         if depth > MAX_DEPTH:
-            raise FileError(f"{place}: is nested deeper than the limit of {MAX_DEPTH} levels")
+            raise FileError(f"{place}: {_TOO_DEEP}")
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise FileError(f"{place}: the alias *{event.anchor} has no complete anchor before it")
@@ -104,6 +105,8 @@ def _syntax_error(error: yaml.YAMLError, text: str, source: str) -> FileError:
     problem = getattr(error, "problem", None) or " ".join(str(error).split())
     if mark is None:
         return FileError(f"{source}: is not valid YAML: {problem}")
+    if "nesting" in problem:  # a newer libyaml has a limit of its own, and reads ahead of ours
+        return FileError(f"{source}, line {mark.line + 1}: {_TOO_DEEP}")
     line = "".join(text.split("\n")[mark.line : mark.line + 1])
     begun = getattr(error, "context_mark", None)
     if re.match(r"[ -]*\t", line):

@@ -10,7 +10,6 @@ from gnuradio.crmoop import Amplifier, Link, load_scenario
 from gnuradio.crmoop.flowgraphs.loopback import Loopback, run_loopback
 from plain_fft import band_power, db_over_limit
 
-MEASURED = Path(__file__).parents[3] / "shared" / "scenarios" / "measured.yml"
 RAPP_AT_6_DB = {"transmitter.backoff": "6 dB", "transmitter.amplifier.model": "rapp"}
 
 
@@ -82,9 +81,14 @@ def test_the_summary_is_the_recordings_and_a_seed_repeats_it_in_two_processes(ru
     assert (same == samples).all() and again | {"wall_s": 0} == summary | {"wall_s": 0}
 
 
-@pytest.mark.skipif(not MEASURED.exists(), reason="the measured channel is not part of the project")
-def test_a_measured_channel(run):
-    summary, _, over = run(MEASURED, 1)
+def test_a_trace_with_a_cards_noise_and_phase_jumps(run, tmp_path):
+    rng, carriers = np.random.default_rng(0), load_scenario("neighbours").waveform.carriers
+    taps = [0.8, 0.5j, -0.3] + np.cumsum(0.02 * rng.standard_normal((21, 3, 2)) @ [1, 1j], axis=0)
+    rows = taps @ np.exp(-2j * np.pi * np.outer([0, 2, 5], carriers) / 256)
+    rows += 0.01 * rng.standard_normal((*rows.shape, 2)) @ [1, 1j]
+    np.save(tmp_path / "card.npy", rows * np.exp(2j * np.pi * rng.random((21, 1))))
+    no_fading = {"link.delay_spread": None, "link.doppler": None}
+    summary, _, over = run("neighbours", 1, no_fading | {"link.trace": str(tmp_path / "card.npy")})
     assert binds(over("upper")) and loss(summary) < 0.05
 
 

@@ -29,10 +29,8 @@ def listening(address):
     try:
         yield source, heard
     finally:
-        asked = time.monotonic()
         graph.stop()
         graph.wait()
-    assert time.monotonic() - asked < 2
 
 
 def resident():

@@ -1,9 +1,8 @@
 """The transmitter and the receiver in this process, judged by the samples that the device was given."""
 
 import os
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pmt
@@ -21,6 +20,7 @@ from flowgraphs.radio.bench import (
 from flowgraphs.radio.peers import HANDSHAKE, bad_messages, feedback, frame, publisher
 from gnuradio.crmoop import PrimaryUser, load_scenario
 from gnuradio.crmoop.blocks import messages
+from gnuradio.crmoop.blocks.runtime.base import Guarded
 from gnuradio.crmoop.flowgraphs.radio.rx import UsrpReceiver
 from gnuradio.crmoop.flowgraphs.radio.tx import UsrpTransmitter
 from virtual_usrp import free_address, new_cable
@@ -175,19 +175,19 @@ def test_a_timeline_and_an_amplifier_do_not_weaken_protection(recording):
         assert 0.5 < interference(samples, user, 500e3, 915e6) / user.limit <= 1
 
 
-def test_the_blocks_share_one_core_and_the_caller_keeps_all():
-    cores, seen = os.sched_getaffinity(0), {}
+def test_the_blocks_share_one_core_and_the_caller_keeps_all(monkeypatch):
+    """Each block is asked on its own thread. A thread's name will not do: it is cut as block ids grow."""
+    cores, seen, start = os.sched_getaffinity(0), {}, Guarded.start
 
-    def look():
-        for task in Path("/proc/self/task").iterdir():
-            with suppress(OSError):
-                seen[(task / "comm").read_text().rstrip("0123456789\n")] = os.sched_getaffinity(
-                    int(task.name)
-                )
+    def look(block):
+        seen[block.name()] = os.sched_getaffinity(0)
+        return start(block)
 
-    transmitter(free_address(), {}).run(0.1, look)
+    monkeypatch.setattr(Guarded, "start", look)
+    tx = transmitter(free_address(), {})
+    tx.run(0.1)
     assert seen["framer"] == seen["burst_limiter"] == {max(cores)}
-    assert seen["usrp_sink"] == os.sched_getaffinity(0) == cores
+    assert set(tx.radio.block.processor_affinity()) == os.sched_getaffinity(0) == cores
 
 
 @pytest.mark.parametrize("transmit", [True, False])

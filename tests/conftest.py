@@ -1,0 +1,9 @@
+import signal
+
+import pytest
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ctrl_c_works():
+    """A shell starts a background job with Ctrl-C ignored, and our children would inherit that."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
