@@ -28,3 +28,17 @@ def db_over_limit(samples, waveform, user, start=0.0, stop=np.inf, taper=False):
     )
     assert len(watts), "the recording is shorter than one window"
     return 10 * np.log10(watts * user.coupling / user.limit + 1e-30)
+
+
+def sliding_power(samples, samp_rate, low, high):
+    """The mean power between two offsets in every 100 ms, sample by sample, behind an ideal filter."""
+    window = round(0.1 * samp_rate)
+    padded = np.pad(np.asarray(samples, complex), window)
+    offsets = np.fft.fftfreq(len(padded), 1 / samp_rate)
+    energy = np.cumsum(np.abs(np.fft.ifft(np.fft.fft(padded) * ((offsets >= low) & (offsets < high)))) ** 2)
+    return (energy[window:] - energy[:-window])[window:-window] / window
+
+
+def binds(levels):
+    """Whether no window is over its limit, and the typical one is within 1.5 dB of it."""
+    return levels.max() <= 0 and np.median(levels) > -1.5

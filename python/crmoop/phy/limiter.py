@@ -1,54 +1,134 @@
 """Holds each burst to the limits by measuring it before it leaves."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..model.amplifier import Amplifier
-from .spectrum import Band, burst_energy
+from ..model.waveform import Waveform
+from .band_meter import energy_by_cell, filter_reach, joint_energy
+from .spectrum import Band
 
-#: Bursts may use this share of a limit. The rest covers the credit, and the bursts that an averaging
-#: window cuts in two.
-_CEILING = 0.925
-_CREDIT_TIME = 1e-3  # of unspent allowance that a later burst may use: 1% of the 100 ms average
+_WINDOW = 0.1  # seconds over which a limit is averaged
+_CELLS = 200  # in a window. One more is summed, which covers a window at any offset
+#: A window may hold this share of a limit. The rest is for what a spectrum analyser's own window adds.
+_CEILING = 0.96
+#: A burst's mean may be this share, so that no burst takes what those after it need.
+_PACE = 0.925
+_CREDIT_TIME = 1e-3  # of unspent allowance that a later burst may use: 1% of the window
+#: What a burst must leave of the windows that end after it: enough for the next to start, at half its limit.
+_RESERVE = 0.02 + 0.5 * np.arange(_CELLS + 1) / _CELLS
+_MOST_REACH = 0.02  # seconds of the stream that are kept, for the narrowest bands' filters
 _TRIES = 6
 
 
 class Limiter:
     """An allocation limits what random data leaks on average; one frame can leak more by chance.
 
-    So each burst goes through the amplifier's model, and is turned down if it would overspend a band's
-    allowance. This also holds for a payload that happens to be worst for a primary user.
+    So each burst goes through the amplifier's model, and its energy in each band is set against a running
+    account of the last 100 ms, in cells of 0.5 ms. It is turned down until every window that it touches
+    holds. That is so for any payload and any length of burst.
+
+    The account is in shares of the limit of the time, so a new limit starts with no debt.
     """
 
     def __init__(self, amplifier: Amplifier | None, samp_rate: float) -> None:
         self._amplifier = amplifier
+        self._window = _WINDOW * samp_rate
         self._credit_len = _CREDIT_TIME * samp_rate
-        self._credit: dict[Band, float] = {}  # in samples at the full allowance
+        self._most_reach = round(_MOST_REACH * samp_rate)
+        self._bands: tuple[Band, ...] = ()
+        self._reach = 1
+        self._credit = np.zeros(0)  # in samples at the full allowance
+        self._account = np.zeros((0, _CELLS + 1))  # the last cell is under way
+        self._into_cell = 0.0
+        self._tail = np.zeros(0, np.complex64)  # the end of what has left
 
-    def gain(self, burst: np.ndarray, bands: Sequence[Band], allowed: np.ndarray) -> float:
-        """The amplitude to send `burst` with, for mean powers of at most `allowed` in the `bands`."""
-        credit = np.array([self._credit.get(band, 0.0) for band in bands])
-        budget = credit + _CEILING * len(burst)
-        gain, spent = 1.0, np.zeros(len(bands))
-        for attempt in range(_TRIES if bands else 0):
+    def gain(
+        self, burst: np.ndarray, bands: Sequence[Band], allowed: np.ndarray, pulse: Waveform | None = None
+    ) -> float:
+        """The amplitude to send `burst` with, for mean powers of at most `allowed` in the `bands`.
+
+        With the `pulse`, the parts of bands that lie beyond half the sample rate count too.
+        """
+        self._open_accounts(tuple(bands))
+        if not bands:
+            self._tail = self._tail[:0]
+            return 1.0
+        edges = self._cell_edges(len(burst))
+        per_window = 1 / (np.maximum(allowed, 1e-200) * self._window)
+        gain = 1.0
+        for attempt in range(_TRIES):
             scaled = burst * np.float32(gain) if attempt else burst
             is_linear = self._amplifier is None or self._amplifier.is_linear_for(scaled)
             emitted = scaled if is_linear or self._amplifier is None else self._amplifier.apply(scaled)
-            spent = burst_energy(emitted, bands) / np.maximum(allowed, 1e-200)
-            excess = float(np.max(spent / budget))
-            if excess <= 1:
+            own = energy_by_cell(emitted, self._bands, edges, self._reach, pulse) * per_window[:, None]
+            # A radio may put a gap between bursts, so what their meeting takes away is not credited.
+            joint = np.maximum(joint_energy(self._tail, emitted, self._bands, self._reach), 0) * per_window
+            fits = self._share_that_fits(own, joint, len(burst))
+            if not fits > 1e-15:  # a limit of zero, or samples that are not numbers
                 break
-            if not excess < 1e30:
-                gain, spent = 0.0, 0 * budget
-                break
-            if is_linear:
-                gain, spent = gain * excess**-0.5, spent / excess
-                break
+            if is_linear or fits == 1:
+                own *= fits**2
+                own[:, 0] += joint * fits
+                self._book(own, emitted[-self._reach :] * np.float32(fits), len(burst))
+                return gain * fits
             # Regrowth falls faster than the signal does, so the first step is a gentle one.
-            gain *= 0.998 * excess ** (-0.5 if attempt else -0.3)
-        else:
-            gain = 0.0 if bands else 1.0
-        left = np.clip(budget - spent, 0, self._credit_len)
-        self._credit = dict(zip(bands, left.tolist(), strict=True))
-        return gain
+            gain *= 0.998 * fits ** (1 if attempt else 0.6)
+        self.pause(len(burst))
+        return 0.0
+
+    def pause(self, samples: int) -> None:
+        """So many zeros have left."""
+        nothing = np.zeros((len(self._bands), len(self._cell_edges(samples)) - 1))
+        self._book(nothing, np.zeros(min(samples, self._reach), np.complex64), samples)
+
+    def _open_accounts(self, bands: tuple[Band, ...]) -> None:
+        """A band keeps its account. After a retune, each takes over that of the band in its place."""
+        if bands == self._bands:
+            return
+        known = {band: row for row, band in enumerate(self._bands)}
+        rows = [
+            known.get(band, row if len(bands) == len(self._bands) else -1) for row, band in enumerate(bands)
+        ]
+        self._account = np.vstack([self._account, np.zeros(_CELLS + 1)])[rows]
+        self._credit = np.append(self._credit, 0)[rows]
+        self._bands, self._reach = bands, filter_reach(bands, self._most_reach)
+
+    def _cell_edges(self, samples: int) -> np.ndarray:
+        cell = self._window / _CELLS
+        edges = (np.arange(math.floor(self._into_cell + samples / cell) + 2) - self._into_cell) * cell
+        return edges.clip(0, samples)
+
+    def _share_that_fits(self, own: np.ndarray, joint: np.ndarray, samples: int) -> float:
+        """The greatest amplitude g, up to 1, for which own g² + joint g fits the pace and every window."""
+        count = own.shape[1]
+        timeline = np.zeros((2, len(own), 2 * _CELLS + count + 1))
+        timeline[0, :, 1 : _CELLS + 2] = self._account
+        timeline[1, :, _CELLS + 1 : _CELLS + 1 + count] = own
+        sums = np.cumsum(timeline, axis=2)
+        past, new = sums[:, :, _CELLS + 1 :] - sums[:, :, : -_CELLS - 1]
+        room = _CEILING - past
+        room[:, count - 1 :] -= _RESERVE
+        cross = joint[:, None] * (np.arange(count + _CELLS) <= _CELLS)
+        budget = (self._credit + _PACE * samples) / self._window
+        return min(_root(new, cross, room), _root(own.sum(axis=1), joint, budget), 1.0)
+
+    def _book(self, spent: np.ndarray, ending: np.ndarray, samples: int) -> None:
+        left = self._credit + _PACE * samples - spent.sum(axis=1) * self._window
+        self._credit = left.clip(0, self._credit_len)
+        spent[:, 0] += self._account[:, -1]
+        self._account = np.hstack([self._account[:, :-1], spent])[:, -_CELLS - 1 :]
+        self._into_cell = (self._into_cell + samples / (self._window / _CELLS)) % 1
+        self._tail = np.concatenate([self._tail, ending])[-self._reach :]
+
+
+def _root(square: np.ndarray, linear: np.ndarray, room: np.ndarray) -> float:
+    """The greatest g with square g² + linear g <= room in every entry; 0 if any is not a number."""
+    if np.all(square + linear <= room):
+        return 1.0
+    with np.errstate(all="ignore"):
+        room = np.maximum(room, 1e-12)  # a window that is full to the last digit still takes next to nothing
+        least = float(np.min(2 * room / (linear + np.sqrt(linear**2 + 4 * np.maximum(square, 0) * room))))
+    return least if least >= 0 else 0.0

@@ -1,0 +1,121 @@
+"""When, within a burst, its energy falls in each band."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from ..model.leakage import leakage
+from ..model.waveform import Waveform
+from .arrays import power
+from .spectrum import Band, band_sums
+
+_RINGING = 8  # a band's filter is followed for this many times 1 / its width, which leaves about 1% out
+_LEAST_REACH = 512  # samples; a shorter taper would itself leak into a deep notch
+_PADDING = 64  # samples that keep a burst's two ends apart in its FFT
+_FINE = 1024  # a narrower band's envelope is sampled twice over, since each point then stands for long
+
+
+def filter_reach(bands: tuple[Band, ...], most: int) -> int:
+    """The samples for which the narrowest band's filter rings, up to `most`."""
+    narrowest = min((high - low for low, high in bands if high > low), default=np.inf)
+    return int(min(max(_RINGING / narrowest, _LEAST_REACH), max(most, 1)))
+
+
+def energy_by_cell(
+    burst: np.ndarray, bands: tuple[Band, ...], edges: np.ndarray, reach: int, pulse: Waveform | None = None
+) -> np.ndarray:
+    """The energy in each band (rows) between these `edges` (columns), which run from 0 to the burst's end.
+
+    The inverse FFT of a band's own bins is the output of an ideal filter for that band, decimated. The burst
+    has silence on both sides, and what rings on there is counted at its ends.
+
+    Samples say nothing of frequencies beyond half their rate. Given the `pulse`, each subcarrier's measured
+    energy is weighted by the share that the continuous-time pulse puts there.
+    """
+    size = fft.next_fast_len(max(len(burst) + _PADDING, 2 * reach), real=True)
+    spectrum = fft.fftshift(fft.fft(burst, size))
+    energy = np.zeros((len(bands), len(edges) - 1))
+    whole, groups = _filter_bank(bands, size, 1 << len(edges).bit_length())
+    middle = (
+        len(burst) + size
+    ) / 2  # of the silence: before it the burst rings on, after it the ringing leads
+    for rows, bins, weights in groups:
+        points = bins.shape[1]
+        envelope = power(fft.ifft(spectrum[bins] * weights, overwrite_x=True))
+        marks = np.concatenate([edges[1:-1], [middle, size]]) * (points / size) + 0.5
+        energy[rows] = _fold_last(np.diff(_integral(envelope, marks), prepend=0)) * (points / size)
+    shares = None if pulse is None else _shares_beyond(bands, pulse)
+    if len(whole) or shares is not None:
+        overall = np.diff(_integral(power(burst)[None], edges))[0]
+        energy[whole] = overall
+        if pulse is not None and shares is not None:
+            carrier_edges = (np.arange(pulse.fft_len + 1) - pulse.fft_len // 2 - 0.5) / pulse.fft_len
+            marks = carrier_edges * size + size // 2 + 0.5
+            marks[[0, -1]] = 0, size
+            on_carriers = np.diff(_integral(power(spectrum)[None], marks))[0] / size
+            energy += np.outer(shares @ on_carriers, overall / max(overall.sum(), 1e-300))
+    return np.maximum(energy, 0)
+
+
+def joint_energy(before: np.ndarray, after: np.ndarray, bands: tuple[Band, ...], reach: int) -> np.ndarray:
+    """What each band holds on top of two stretches' own energies, when one runs straight into the other.
+
+    That is 2 Re ∫ B(f) A*(f) df. It matters for short bursts: a tone that is cut into many is wide in each
+    of them, and narrow in the whole.
+    """
+    fade = np.sin(np.pi / 2 * np.minimum((np.arange(reach) + 0.5) / (reach / 2), 1)) ** 2
+    before, after = before[-reach:], after[:reach]
+    both = np.zeros((2, fft.next_fast_len(3 * reach)), np.complex64)
+    both[0, reach - len(before) : reach] = before * fade[reach - len(before) :]
+    both[1, reach : reach + len(after)] = after * fade[::-1][: len(after)]
+    first, second = fft.fft(both, overwrite_x=True)
+    return band_sums(2 * (first * second.conj()).real, bands) / both.shape[1]
+
+
+def _integral(density: np.ndarray, marks: np.ndarray) -> np.ndarray:
+    """Each row's sum up to each of the ascending `marks`, where entry j is spread from j to j + 1."""
+    marks = np.clip(marks, 0, density.shape[1])
+    entry = np.minimum(marks.astype(int), density.shape[1] - 1)
+    return np.cumsum(density, axis=1, dtype=float)[:, entry] - (entry + 1 - marks) * density[:, entry]
+
+
+def _fold_last(cells: np.ndarray) -> np.ndarray:
+    cells[:, 0] += cells[:, -1]
+    return cells[:, :-1]
+
+
+@lru_cache(maxsize=8)
+def _filter_bank(
+    bands: tuple[Band, ...], size: int, least: int
+) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray, np.ndarray]]]:
+    """The bands that take in every sample, and the rest in groups that share an inverse FFT's length."""
+    cycles = np.reshape(bands, (-1, 2))
+    is_whole = (cycles[:, 0] <= -0.5) & (cycles[:, 1] >= 0.5)
+    low, high = np.clip(cycles * size + size // 2 + 0.5, 0, size).T
+    counts = np.ceil(high) - np.floor(low)
+    wanted = np.maximum(np.maximum(counts, np.minimum(2 * counts, _FINE)), least)
+    lengths = np.where(wanted > _FINE, np.ceil(wanted / _FINE) * _FINE, 2 ** np.ceil(np.log2(wanted)))
+    lengths[is_whole | (high <= low)] = 0
+    groups = []
+    for length in np.unique(lengths[lengths > 0]):
+        rows = np.flatnonzero(lengths == length)
+        bins = low[rows, None].astype(int) + np.arange(fft.next_fast_len(int(length)))
+        inside = np.minimum(high[rows, None], bins + 1) - np.maximum(low[rows, None], bins)
+        groups.append((rows, np.minimum(bins, size - 1), np.sqrt(inside.clip(0, 1)).astype(np.float32)))
+    return np.flatnonzero(is_whole), groups
+
+
+@lru_cache(maxsize=2)
+def _shares_beyond(bands: tuple[Band, ...], pulse: Waveform) -> np.ndarray | None:
+    """For each band and subcarrier, the share beyond half the sample rate. None if no band reaches there.
+
+    Outside the carriers in use there are only sidelobes, which the model has counted already. They get the
+    weight of the outermost carrier, and not the far greater one of their own place.
+    """
+    shares = np.zeros((len(bands), pulse.fft_len))
+    for row, (low, high) in zip(shares, bands, strict=True):
+        for start, stop in ((low, min(high, -0.5)), (max(low, 0.5), high)):
+            if start < stop and np.isfinite(high - low):
+                row += leakage(pulse, (start + stop) / 2, stop - start)
+    return shares[:, np.arange(pulse.fft_len).clip(pulse.bins[0], pulse.bins[-1])] if shares.any() else None
