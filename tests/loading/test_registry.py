@@ -24,17 +24,50 @@ def test_any_message_about_a_user_renews_its_lifetime():
     assert not users.doubt(1e9)
 
 
-@pytest.mark.parametrize(
-    "fields", [{"limt": 1e-15}, {"limit": "low"}, {"active": "no"}, {"valid_for": -1}, {"bandwidth": None}]
-)
-def test_only_a_good_message_about_the_same_user_clears_a_doubt(fields):
+def misread(*messages):
     users = UserRegistry([TV])
-    with pytest.raises(ValueError):
-        users.update({"name": "tv"} | fields, 0)
-    users.update({"name": "other", "active": False}, 0)
-    assert "'tv'" in users.doubt(0) and users.active == {"tv": TV}
-    users.update({"name": "tv"}, 0)
+    for message in messages:
+        with pytest.raises(ValueError):
+            users.update(message, 0)
+    return users
+
+
+@pytest.mark.parametrize(
+    "fields, cure",
+    [
+        ({"limt": 1e-15}, {"limit": 1e-15}),
+        ({"limit": "low"}, {"limit": 1e-15}),
+        ({"threshold": 1e-15}, {"limit": 1e-15}),
+        ({"distance": 10}, {"path_loss_db": 60}),
+        ({"valid_for": -1}, {"valid_for": 1}),
+        ({"limit": 1e-15, "bandwith": 2e5}, {"limit": 1e-15, "bandwidth": 2e5}),
+    ],
+)
+def test_only_what_the_bad_message_meant_to_give_ends_its_silence(fields, cure):
+    users = misread({"name": "tv"} | fields)
+    for other in ({"name": "other", "active": False}, {"name": "tv"}, {"name": "tv", "confidence": 0.9}):
+        users.update(other, 0)
+        assert "'tv'" in users.doubt(0) and all(key in users.doubt(0) for key in cure)
+    users.update({"name": "tv", "active": False}, 0)
     assert not users.doubt(0)
+    users.update({"name": "tv"}, 0)
+    assert users.doubt(0)
+    users.update({"name": "tv"} | cure, 0)
+    assert not users.doubt(0)
+
+
+def test_another_users_renewal_does_not_pass_for_a_message_that_had_no_name():
+    users = misread({"limit": TV.limit})
+    users.update({"name": "tv", "limit": TV.limit, "path_loss_db": 100}, 0)
+    assert "no 'name'" in users.doubt(0)
+
+
+def test_one_source_cannot_withdraw_anothers_user_of_the_same_name():
+    users = UserRegistry()
+    for source in ("first", "second"):
+        users.update({"name": "tv", "limit": 1, "path_loss_db": 1, "source": source}, 0)
+    users.update({"name": "tv", "active": False, "source": "first"}, 0)
+    assert list(users.active) == ["tv (second)"]
 
 
 def test_a_user_too_many_is_a_doubt_and_not_a_loss():

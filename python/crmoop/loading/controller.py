@@ -10,10 +10,12 @@ import numpy as np
 from ..model.checks import FieldError, number, positive
 from ..model.goal import Goal
 from .planner import Allocation, Infeasible, Planner
-from .registry import UserRegistry
+from .radio_state import RadioState
+from .registry import UserRegistry, joined
 
 _GOAL_KEYS = ("alpha", "target_rate", "circuit_power")
 _MAX_GAMMA = 1e30
+_CANNOT = "the limits cannot be met: {}. This ends with a change to them"
 
 
 class Controller:
@@ -27,6 +29,7 @@ class Controller:
     ) -> None:
         self.planner = planner
         self.users = UserRegistry(planner.model.users)
+        self.radio = RadioState(planner.waveform.center_freq, planner.waveform.samp_rate)
         self.sounding = np.zeros(planner.waveform.fft_len)
         self.allocation = Allocation(self.sounding)
         self._noise = None if noise_power is None else self._checked_noise(noise_power)
@@ -36,6 +39,7 @@ class Controller:
         self._waveform = planner.waveform
         self._gamma: np.ndarray | None = None
         self._stale_at = math.inf
+        self._full_scale: float | None = None
         self._doubt = ""
         self._limits_changed = self._changed = True
 
@@ -54,18 +58,31 @@ class Controller:
         self._limits_changed = True
 
     def take_command(self, command: Mapping[str, Any]) -> None:
-        """Keys that are not ours are passed over, since a radio's commands may share the wire."""
-        if not command.keys() & {"freq", "max_power", *_GOAL_KEYS}:
-            raise ValueError(f"it has none of freq, max_power, {', '.join(_GOAL_KEYS)}")
-        if "freq" in command:  # first and by itself: the radio moves whatever else is wrong
-            self._waveform = replace(self._waveform, center_freq=positive("freq", command["freq"], 1e12))
-            self._gamma, self._limits_changed = None, True
+        """Our own commands, and those for the radio, which may share the wire."""
+        try:  # first and by itself: the radio moves whatever else is wrong
+            is_for_radio = self.radio.update(command)
+        finally:
+            self._follow_radio()
+        if not command.keys() & {"max_power", *_GOAL_KEYS}:
+            if not is_for_radio:
+                raise ValueError(f"it has none of a radio's keys, max_power, {', '.join(_GOAL_KEYS)}")
+            self._changed |= bool(command.keys() & {"freq", "full_scale_power"})  # these get an answer
+            return
         goal = {key: number(key, command[key]) for key in _GOAL_KEYS if key in command}
         new_goal = Goal(**{"alpha": self.planner.goal.alpha, **goal}) if goal else self.planner.goal
         if "max_power" in command:
             self.planner.max_power = positive("max_power", command["max_power"], self._ceiling)
             self._limits_changed = True
         self.planner.goal, self._changed = new_goal, True
+
+    def _follow_radio(self) -> None:
+        radio = self.radio
+        if radio.center_freq != self._waveform.center_freq:
+            self._waveform = replace(self._waveform, center_freq=radio.center_freq)
+            self._gamma, self._limits_changed = None, True
+        if radio.full_scale_power not in (None, self._full_scale):
+            self._full_scale, self._limits_changed = radio.full_scale_power, True
+            self.planner.model.set_full_scale(radio.full_scale_power or 0.0)
 
     def take_measurement(self, band_power: dict[tuple[float, float], float], sent: np.ndarray | None) -> None:
         """Watts in bands while transmitting, and the watts on each subcarrier that were meant to cause it."""
@@ -84,8 +101,10 @@ class Controller:
         """Bring `allocation` and `sounding` up to date. True if there was anything to do."""
         if self._gamma is not None and now >= self._stale_at:
             self._gamma, self._changed = None, True
-        waiting = self._wait_for_pu and not self.users.informed
-        doubt = self.users.doubt(now) or ("no primary-user information has come yet" if waiting else "")
+        reasons = self.radio.reasons() + self.users.reasons(now)
+        if self._wait_for_pu and not self.users.informed:
+            reasons.append("no primary-user information has come yet. This ends with the first message on pu")
+        doubt = joined(reasons)
         self._limits_changed |= doubt != self._doubt
         if not (self._changed or self._limits_changed):
             return False
@@ -97,9 +116,9 @@ class Controller:
                     self.planner.model.set_users(self._waveform, users)
                 reason = self._plan()
         except Infeasible as error:
-            reason = f"the limits cannot be met: {error}"
+            reason = _CANNOT.format(error)
         except Exception as error:  # whatever went wrong, the last allocation may no longer be safe
-            reason = f"the allocation failed: {error!r}"
+            reason = f"the allocation failed: {error!r}. It is tried again at the next message"
         if reason:
             self.sounding = np.zeros(self._waveform.fft_len)
             self.allocation = Allocation(
@@ -115,7 +134,7 @@ class Controller:
             self.sounding = self.planner.sounding()
             if not self.sounding.any():
                 strictest = min(self.planner.model.users, key=lambda user: user.limit)
-                return f"the limits cannot be met: that of {strictest.name!r} leaves no power"
+                return _CANNOT.format(f"that of {strictest.name!r} leaves no power")
         self.allocation = self.planner.plan(self._flat if self._gamma is None else self._gamma)
         if self._gamma is None and not self.allocation.power.any():
             self.allocation = self.planner.plan(None)  # a link must be able to begin

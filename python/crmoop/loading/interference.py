@@ -1,12 +1,12 @@
 """Predicts what an allocation puts on each primary user, amplifier and all."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..model.amplifier import Amplifier
-from ..model.primary_user import PrimaryUser
+from ..model.primary_user import MAX_USERS, PrimaryUser
 from ..model.regrowth import Regrowth
 from ..model.waveform import Waveform
 
@@ -15,6 +15,8 @@ _EXCESS_MARGIN = 1.1  # and it is burstier than the signal, so it counts for a l
 _ATTACK, _RELEASE = 0.5, 0.1  # the share of a surprise that one report corrects
 _ALARM = 1.4  # times the limit, which one report does not reach by chance
 _NEGLIGIBLE = 2e-3  # of a limit
+_REMEMBERED = 4 * MAX_USERS  # bands whose excess is kept, for users that return and retunes that go back
+_TOO_LOUD = 2.0  # times the limit: chance in so much leakage would drown the excess
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class InterferenceModel:
     def __init__(self, waveform: Waveform, amplifier: Amplifier | None, leakage_model: str) -> None:
         self.waveform = waveform
         self._leakage_model = leakage_model
+        self._amplifier = amplifier
         self._regrowth = Regrowth(amplifier, waveform) if amplifier else None
         self._shares: dict[tuple[float, float], np.ndarray] = {}
         self._excess: dict[tuple[float, float], float] = {}  # band: watts in it at 1 W, by `_EXCESS_LAW`
@@ -46,7 +49,10 @@ class InterferenceModel:
             if band not in self._shares:
                 known = cached.get(band)
                 self._shares[band] = user.shares(waveform, self._leakage_model) if known is None else known
-        self._excess = {band: self._excess.get(band, 0.0) for band in self.bands}
+        for band in self.bands:  # the most recently used come last
+            self._excess[band] = self._excess.pop(band, 0.0)
+        for band in list(self._excess)[:-_REMEMBERED]:
+            del self._excess[band]
         self.coupling = np.array([user.coupling for user in users])
         self._zeros = np.zeros(len(users))
         self.limits = np.array([user.limit for user in users])
@@ -59,9 +65,16 @@ class InterferenceModel:
             grid = [self._regrowth.grid_shares(self._shares[band], band) for band in self.bands]
             self._grid_weights = self.coupling[:, None] * np.array(grid)
 
+    def set_full_scale(self, full_scale_power: float) -> None:
+        """The radio's gain has changed, and with it the watts at which a known amplifier saturates."""
+        if self._amplifier:
+            amplifier = replace(self._amplifier, full_scale_power=full_scale_power)
+            self._regrowth = Regrowth(amplifier, self.waveform)
+
     def predict(self, power: np.ndarray, with_excess: bool = True) -> Prediction:
         """For `power` on the carriers in use."""
-        if self._regrowth is None and not any(self._excess.values()):
+        has_excess = any(self._excess[band] > 0 for band in self.bands)
+        if self._regrowth is None and not has_excess:
             return Prediction(self.weights @ power, self.weights, self._zeros)
         total = float(power.sum())
         rows, extra = self.weights, np.zeros((2, len(self.users)))  # watts, and watts times their power law
@@ -70,7 +83,7 @@ class InterferenceModel:
             rows = rows * terms[0]
             if np.any(terms[1:].sum() * total * self.coupling > _NEGLIGIBLE * self.limits):
                 extra += np.outer([1, law], self._grid_weights @ self._regrowth.distortion(power, terms))
-        if with_excess and any(self._excess.values()):
+        if with_excess and has_excess:
             excess = np.maximum([self._excess[band] for band in self.bands], 0) * self.coupling
             extra += np.outer([1, _EXCESS_LAW], _EXCESS_MARGIN * excess * total**_EXCESS_LAW)
         watts = rows @ power + extra[0]
@@ -91,7 +104,8 @@ class InterferenceModel:
         for band, watts, coupling, limit in zip(
             self.bands, expected, self.coupling, self.limits, strict=True
         ):
-            if band in measured and coupling > 0:
+            # A report may be of frames from before this user came.
+            if band in measured and coupling > 0 and watts <= _TOO_LOUD * limit:
                 before, seen = self._excess[band], measured.pop(band)
                 sample = (seen - watts / coupling) / total**_EXCESS_LAW
                 alarming = seen * coupling > _ALARM * limit and sample > before

@@ -8,47 +8,58 @@ from typing import Any
 
 from ..model.checks import FieldError, number
 from ..model.primary_user import MAX_NAME_LEN, MAX_USERS, PrimaryUser, checked_users
+from .misread import Misread
 
 USER_FIELDS = tuple(field.name for field in fields(PrimaryUser))
 
-_MAX_DOUBTS = 64 * MAX_USERS
+_ENVELOPE = ("active", "valid_for", "time", "source")  # keys that are about the message, not the user
+_REASONS_GIVEN = 4
 
 
 class UserRegistry:
-    """A message changes only the fields that it gives. A withdrawn user is remembered, and may return."""
+    """A message changes only the fields that it gives. A withdrawn user is remembered, and may return.
+
+    A name belongs to the first `source` that speaks for it. Another source's user of the same name is kept
+    beside it, so that neither can withdraw or loosen the other's.
+    """
 
     def __init__(self, users: Iterable[PrimaryUser] = ()) -> None:
         self.active = {user.name: user for user in checked_users(users)}
         self.withdrawn: dict[str, PrimaryUser] = {}
         self.informed = bool(self.active)
         self._lifetimes: dict[str, tuple[float, float]] = {}  # name: (valid_for, when it lapses)
-        self._doubts: dict[str, str] = {}
+        self._sources: dict[str, str] = {}
+        self._misread = Misread()
 
     def update(self, message: Mapping[str, Any], now: float) -> None:
-        """Apply a message. A bad one raises ValueError, and leaves the user that it names in doubt."""
-        name = message.get("name")
+        """Apply a message. A bad one raises ValueError, and means silence if it may be about a user."""
+        name, source = message.get("name"), message.get("source")
         if not isinstance(name, str) or not name.strip():
+            self._misread.add_unnamed(message)
             raise FieldError("name", "is missing, or is not text")
+        if isinstance(source, str) and self._sources.get(name, source) != source:
+            name = f"{name[: MAX_NAME_LEN // 2]} ({source[-MAX_NAME_LEN // 3 :]})"
+        before = self.active.get(name)
         try:
-            self._apply(name, message, now)
-        except ValueError as error:
-            # Past the bound a name cannot be kept, so its doubt is one that no message clears.
-            key = name[: MAX_NAME_LEN + 1] if len(self._doubts) < _MAX_DOUBTS else ""
-            self._doubts.setdefault(
-                key, f"the message about {reprlib.repr(name)} was not understood: {error}"
-            )
+            self._apply(name, {**message, "name": name}, now)
+        except Exception as error:  # a value of an unforeseen kind is misread too
+            self._misread.add(name, message, error)
             raise
-        self._doubts.pop(name[: MAX_NAME_LEN + 1], None)
+        is_known = name in self.active or name in self.withdrawn
+        if is_known and isinstance(source, str):
+            self._sources[name] = source
+        self._misread.settle(name, message, self.active.get(name) != before, is_known)
         self.informed = True
 
+    def reasons(self, now: float) -> list[str]:
+        """Why it is not safe to transmit, and what ends each cause."""
+        lapsed = (name for name, (_, lapses) in self._lifetimes.items() if now >= lapses)
+        text = "the information about {!r} has lapsed. This ends with any good message about that user"
+        return self._misread.reasons() + [text.format(name) for name in lapsed]
+
     def doubt(self, now: float) -> str:
-        """Why it is not safe to transmit, or nothing."""
-        for reason in self._doubts.values():
-            return reason
-        for name, (_, lapses) in self._lifetimes.items():
-            if now >= lapses:
-                return f"the information about {name!r} has lapsed"
-        return ""
+        """The `reasons` as one text, which is empty when it is safe."""
+        return joined(self.reasons(now))
 
     def next_lapse(self, now: float) -> float:
         return min((lapses for _, lapses in self._lifetimes.values() if lapses > now), default=math.inf)
@@ -56,7 +67,7 @@ class UserRegistry:
     def _apply(self, name: str, message: Mapping[str, Any], now: float) -> None:
         if "error" in message:
             raise ValueError(str(message["error"])[:500])
-        changes = {key: value for key, value in message.items() if key not in ("active", "valid_for", "time")}
+        changes = {key: value for key, value in message.items() if key not in _ENVELOPE}
         for key in changes:
             if key not in USER_FIELDS:
                 raise FieldError(reprlib.repr(key), "is not a field of a primary user")
@@ -90,3 +101,11 @@ class UserRegistry:
             forgotten = next(iter(self.withdrawn))
             del self.withdrawn[forgotten]
             self._lifetimes.pop(forgotten, None)
+            self._sources.pop(forgotten, None)
+
+
+def joined(reasons: list[str]) -> str:
+    """Several causes of silence in a text of bounded length."""
+    return ". Also, ".join(
+        reasons[:_REASONS_GIVEN] + ["there are more causes"] * (len(reasons) > _REASONS_GIVEN)
+    )
