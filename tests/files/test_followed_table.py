@@ -1,0 +1,45 @@
+import pytest
+from gnuradio.crmoop.files.followed_table import FollowedTable
+from gnuradio.crmoop.files.user_file import load_users
+
+HEADER = "name,path_loss_db,limit\n"
+
+
+@pytest.fixture
+def follow(tmp_path):
+    path = tmp_path / "users.csv"
+    path.write_text(HEADER + "tv,90,1e-13\n")
+    table = FollowedTable(str(path), lambda: load_users(path, 900e6))
+
+    def poll(rows=None):
+        if rows is not None:
+            path.write_text(HEADER + rows)
+        table.poll()
+        return table.error or {user.name: user.limit for user in table.users}
+
+    return poll
+
+
+def test_a_file_that_never_settles_is_followed_both_ways(follow):
+    assert follow("tv,90,1e-13\nmic,90,1e-13\n") == {"tv": 1e-13, "mic": 1e-13}
+    assert follow("mic,90,1e-14\n") == {"tv": 1e-13, "mic": 1e-14}
+    assert follow("mic,90,1e-15\n") == {"mic": 1e-15}
+
+
+def test_a_read_of_half_a_file_lifts_nothing(follow):
+    assert follow("") == {"tv": 1e-13}
+    assert follow("tv,90,1e-1") == {"tv": 0.1, "tv (before)": 1e-13}
+    follow("tv,90,1e-13\n")
+    assert follow() == {"tv": 1e-13}
+
+
+def test_a_looser_limit_counts_once_it_is_read_twice(follow):
+    follow("tv,90,1e-12\n")
+    assert follow() == {"tv": 1e-12}
+
+
+@pytest.mark.parametrize("second", [None, "tv,90,lower\n"])
+def test_two_bad_reads_in_a_row_are_an_error_until_a_good_one(follow, second):
+    follow("tv,90,low\n")
+    assert "users.csv" in follow(second) and "users.csv" in follow()
+    assert follow("tv,90,1e-13\n") == {"tv": 1e-13}
