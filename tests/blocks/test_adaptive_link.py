@@ -18,7 +18,7 @@ TV = crmoop.PrimaryUser("tv", 2e-14, 90, 900.79e6, 312.5e3)
 
 class Transmitter:
     def __init__(self, graph, users=(), **options):
-        self.tx = crmoop.adaptive_tx(WAVEFORM, **options)
+        self.tx = crmoop.adaptive_tx(WAVEFORM, 16.0, **options)
         self.allocator = crmoop.power_allocator(WAVEFORM, 1.0, 0.0, users)
         self.feeder = Feeder(graph, self.tx, "pdus")
         graph.msg_connect(self.tx, "csi", self.allocator, "csi")
@@ -103,8 +103,9 @@ def test_zeros_keep_the_limit_and_use_it():
     with running(graph):
         ours.send([bytes(1000)] * 400)
         wait_for(lambda: len(got.seen) == 400)
-    levels = db_over_limit(np.array(sink.data()), WAVEFORM, TV, taper=True)
-    assert -1.5 < levels.max() < 0
+    samples = 4 * np.array(sink.data())
+    assert db_over_limit(samples, WAVEFORM, TV, taper=True).max() < 0
+    assert np.median(db_over_limit(samples[samples != 0], WAVEFORM, TV, taper=True)) > -1.5
 
 
 class Gate(gr.sync_block):
@@ -131,12 +132,13 @@ def test_at_most_20_ms_of_the_old_allocation_is_under_way_when_a_user_appears():
         wait_for(lambda: go.is_set() or len(pieces) < allowance[0])
         pieces.append(samples)
 
-    gate = Gate(take)
+    gate, source = Gate(take), crmoop.packet_source()
+    graph.msg_connect(ours.tx, "ready", source, "ready")
+    graph.msg_connect(source, "pdus", ours.tx, "pdus")
     graph.connect(ours.tx, gate)
     worst = 0
     with running(graph):
         try:
-            ours.send([numbered_packet(number, 1000) for number in range(3000)])
             wait_for(lambda: len(got.seen) > 20)
             for trial in range(8):
                 allowance[0] = mark = len(pieces) + 60 + 3 * trial
@@ -147,10 +149,10 @@ def test_at_most_20_ms_of_the_old_allocation_is_under_way_when_a_user_appears():
                 wait_for(lambda mark=mark: len(pieces) >= mark + 100)
                 after = pieces[mark : mark + 100]
                 loud = [
-                    band_power(p * np.hanning(len(p)), 2.5e6, 170e3, 230e3) > 1e-3 and len(p) > 256
+                    band_power(p * np.hanning(len(p)), 2.5e6, 170e3, 230e3) > 1e-3 / 16 and len(p) > 256
                     for p in after
                 ]
-                worst = max(worst, sum(map(len, after[: np.flatnonzero(loud).max() + 1])))
+                worst = max(worst, sum(map(len, after[: np.flatnonzero(loud).max(initial=-1) + 1])))
                 post(ours.allocator, "pu", {"name": "mic", "active": False})
                 allocations.wait(lambda a: not a["interference"])
         finally:

@@ -42,7 +42,7 @@ ALLOCATOR_GARBAGE = {
         messages.pdu({"noise_power": bad}, np.ones(256, complex))
         for bad in (*BAD_NUMBERS, 0.0, "x", np.ones(3))
     ],
-    "cmd": [{key: bad} for key in ("alpha", "max_power", "freq") for bad in (*BAD_NUMBERS, "x", True, None)]
+    "cmd": [{key: bad} for key in ("alpha", "max_power") for bad in (*BAD_NUMBERS, "x", True, None)]
     + [
         {"max_power": 1e9},
         {"alpha": 0.0, "max_power": -1.0},
@@ -50,7 +50,7 @@ ALLOCATOR_GARBAGE = {
         {"target_rate": 1e300},
     ],
     "measured": [{"duty": 1.0, "bands": np.array([*TV.sampled_band(WAVEFORM), bad])} for bad in BAD_NUMBERS],
-    "pu": [{"limit": 1.0}, {"name": 5}],
+    "pu": [{"active": False}, {"colour": "red"}],
     "clock": [{"time": 1.0}],
 }
 

@@ -1,3 +1,4 @@
+import json
 import threading
 
 import numpy as np
@@ -23,10 +24,10 @@ def allocator(alpha=0.1, **options):
 
 
 def answer(block, probe, port, message):
-    count = len(probe.seen)
+    """The next allocation that is no renewal."""
+    seq = probe.seen[-1]["seq"] if probe.seen else -1
     post(block, port, message)
-    wait_for(lambda: len(probe.seen) > count)
-    return probe.seen[-1]
+    return probe.wait(lambda a: a["seq"] > seq)
 
 
 def is_silent(allocation):
@@ -93,7 +94,16 @@ def test_the_goal_changes_live():
     [
         ({}, {"name": "tv", "valid_for": 0.05}, {"name": "tv", "valid_for": 1e3}, "lapsed"),
         ({}, {"name": "tv", "limit": float("nan")}, {"name": "tv", "limit": 1e-13}, "not understood"),
-        ({}, pmt.list_add(pmt.to_pmt({"name": "tv"}), pmt.PMT_T), {"name": "tv"}, "not understood"),
+        (
+            {},
+            pmt.list_add(pmt.to_pmt({"name": "tv"}), pmt.PMT_T),
+            {"name": "tv", "limit": 1e-13},
+            "not understood",
+        ),
+        ({}, {"limit": 1e-14}, {"name": "tv", "limit": 1e-14}, "no 'name'"),
+        ({}, pmt.to_pmt([MIC]), {"name": "(unnamed)", "active": False}, "no 'name'"),
+        ({}, pmt.to_pmt({"user": MIC}), {"name": "(unnamed)", "active": False}, "no 'name'"),
+        ({}, messages.packet(json.dumps(MIC).encode()), {"name": "(unnamed)", "active": False}, "no 'name'"),
         ({}, {"name": "new", "limit": 1e-13}, {"name": "new", "active": False}, "path_loss_db is missing"),
         ({}, {"name": "tv", "limit": 0.0}, {"name": "tv", "limit": 1e-13}, "cannot be met"),
         ({"floor": 1e-4}, MIC, {"name": "mic", "limit": 1e-9}, "floor"),
@@ -134,6 +144,13 @@ def test_a_heartbeat_repeats_the_allocation():
     graph, _, probe = allocator(heartbeat=0.01)
     with running(graph):
         assert probe.wait(lambda a: a["seq"] >= 5)["vector"].tolist() == probe.seen[0]["vector"].tolist()
+
+
+def test_an_allocation_is_renewed_under_its_own_number():
+    graph, _, probe = allocator()
+    with running(graph):
+        wait_for(lambda: len(probe.seen) >= 3)
+    assert {a["seq"] for a in probe.seen} == {0} and all(0 <= a["valid_for"] <= 0.5 for a in probe.seen)
 
 
 def test_users_that_were_announced_before_the_start_are_in_the_first_allocation():

@@ -1,5 +1,6 @@
 """The adaptive transmitter."""
 
+import math
 import mmap
 from functools import partial
 
@@ -13,8 +14,9 @@ from .messages import LENGTH_TAG
 from .runtime.composite import Composite
 from .subcarrier_scaler import subcarrier_scaler
 
-_BUFFER_TIME = 3.2e-3
+_LEAD_TIME = 7.2e-3  # of samples still unread when the next frame is built: the time there is to build it
 _PROMISED_REACTION = 0.02
+_SOLVING_TIME = 3e-3  # of that
 _PAGE = mmap.PAGESIZE // gr.sizeof_gr_complex
 _DEFAULT_BUFFER = 8192  # GNU Radio's, in complex samples
 
@@ -35,9 +37,11 @@ class adaptive_tx(Composite):
     Each subcarrier gets up to `max_bits` bits, for a packet error rate of `target_per`. Packets wait in a
     queue of `queue_len` until the receiver has been heard from. Between frames it emits zeros, or with
     `drop_idle` nothing. `quiet_time` is a pause after each frame, for sensing.
-    After `timeout` seconds without an allocation it is silent. With `external_clock` it sends one burst
-    for each tick that the allocator has answered. `seed` fixes the first frame number, which is
-    otherwise random, so that feedback from before a restart is not mistaken for news.
+    It is silent once its allocation lapses, or after `timeout` seconds without one; `silent` says why. When
+    a block that sends it messages finishes, it empties its queue and ends.
+    With `external_clock` it sends one burst for each tick that the allocator has answered. `seed` fixes the
+    first frame number, which is otherwise random, so that feedback from before a restart is not mistaken
+    for news.
     """
 
     def __init__(
@@ -71,14 +75,16 @@ class adaptive_tx(Composite):
         )
         rows = 2 * self._framer.max_rows + 2  # a block is offered at most half its buffer
         samples = self._framer.builder.format.samples(rows)
-        # Samples behind the limiter are out of a new limit's reach, unless a clock holds the framer back.
-        waiting = (
-            samples if external_clock else max(round(_BUFFER_TIME * waveform.samp_rate / _PAGE), 2) * _PAGE
-        )
+        # The output buffer holds a whole burst, since a tagged-stream block reads no less. Samples in it are
+        # out of a new limit's reach, so the next frame waits until it is half empty, unless a clock holds it.
+        frame_time = self._framer.builder.max_rows * waveform.symbol_time
+        lead = min(_LEAD_TIME, _PROMISED_REACTION - _SOLVING_TIME - frame_time) * waveform.samp_rate
+        pages = max(math.ceil((self.max_burst_len + 1) / _PAGE), int(2 * lead / _PAGE))
+        waiting = samples if external_clock else pages * _PAGE
+        self._limiter.room_for_next = 1 if external_clock else waiting // 2
         self._buffers = [(block, rows) for block in (self._framer, self._scaler, inverse_fft)]
         self._buffers += [(prefixer, samples), (self._limiter, waiting)]
-        reaction = self._framer.max_rows * waveform.symbol_time
-        reaction += 0 if external_clock else waiting / waveform.samp_rate
+        reaction = frame_time + (0 if external_clock else waiting / 2 / waveform.samp_rate)
         if reaction > _PROMISED_REACTION:
             self._framer.warn(
                 f"symbols of {waveform.symbol_time * 1e3:.2g} ms make long frames: a new primary user may "
@@ -87,6 +93,8 @@ class adaptive_tx(Composite):
         self._size_buffers()
         self._framer.on_fresh_start = partial(_forget_burst, prefixer)
         self._framer.on_stop = self._size_buffers
+        self._framer.on_flush = self._limiter.flush
+        self._limiter.on_stop = self._framer.cut_off
         self.connect(self._framer, self._scaler, inverse_fft, prefixer, self._limiter, self)
 
         self.msg_connect(self._limiter, "sent", self._framer, "sent")
@@ -101,6 +109,16 @@ class adaptive_tx(Composite):
                 0, items if block is self._limiter and items < _DEFAULT_BUFFER else -1
             )
             block.set_min_output_buffer(0, items)
+
+    @property
+    def max_burst_len(self) -> int:
+        """The most samples in a burst. A tagged-stream block with an output needs a buffer of twice this."""
+        return self._framer.builder.format.samples(self._framer.max_rows)
+
+    @property
+    def silent(self) -> str:
+        """Why nothing is being sent, and what will end that. Empty otherwise."""
+        return self._framer.silent or self._limiter.silent
 
     @property
     def packets_sent(self) -> int:

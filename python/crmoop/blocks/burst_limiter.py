@@ -1,7 +1,8 @@
 """The burst limiter block."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pmt
@@ -9,13 +10,32 @@ from gnuradio import gr
 
 from ..model.amplifier import Amplifier
 from ..model.checks import positive
+from ..model.waveform import Waveform
 from ..phy.limiter import Limiter
+from ..phy.spectrum import Band
 from . import messages
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
+from .permit import Permit, told_full_scale
 from .runtime.base import Guarded
 
 _LEAD_TIME = 4e-3  # `sent` comes this long before a burst's end: the time there is to build the next
 _UNDER_WAY = 14e-3  # unless that and the longest burst would come to more than this
+# Clipping is worth a warning from this share of the samples on. At 12 dB of backoff it is 300 times rarer.
+_CLIPPED_SHARE, _LEAST_CLIPPED = 1e-5, 10
+
+
+@dataclass(frozen=True)
+class _Limits:
+    """What an allocation says that bursts are held to."""
+
+    bands: Sequence[Band] = ()
+    watts: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    pulse: Waveform | None = None
+    full_scale: float | None = None
+
+    @classmethod
+    def read(cls, meta: Pmt) -> "_Limits":
+        return cls(*messages.read_bands(meta), messages.read_pulse(meta), told_full_scale(meta))
 
 
 class burst_limiter(Guarded, gr.basic_block):
@@ -44,9 +64,16 @@ class burst_limiter(Guarded, gr.basic_block):
             raise ValueError("the amplifier's full_scale_power must be the same as the transmitter's")
         self._length_key, self._drop_idle = symbol(len_tag_key), drop_idle
         self._limiter = Limiter(amplifier, samp_rate)
-        self._bands: tuple[list[tuple[float, float]], np.ndarray] = [], np.zeros(0)
-        self._newest: tuple[list[tuple[float, float]], np.ndarray] | None = None
+        self._tagged = _Limits()
+        self._newest: _Limits | None = None
+        self._permit = Permit()
+        self._clipped = self._watched = 0
+        self._has_warned = amplifier is not None  # which stands for the converter too
+        #: If set, `sent` waits until the output buffer has room for so many samples.
+        self.room_for_next = 0
+        self.on_stop: Callable[[], None] = lambda: None
         self._burst = self._leaving = np.zeros(0, np.complex64)
+        self._is_flushing = False
         self._filled = self._start = self._longest = 0
         self._tags: list[Pmt] = []
         self._owes_credit = False
@@ -59,27 +86,47 @@ class burst_limiter(Guarded, gr.basic_block):
         meta = messages.split_pdu(message)[0]
         if messages.lookup(meta, "bands") is None:
             raise ValueError("it has no bands")
-        is_silent = messages.lookup(meta, "silent") is not None
-        self._newest = ([(-np.inf, np.inf)], np.zeros(1)) if is_silent else messages.read_bands(meta)
+        newest = _Limits.read(meta)
+        self._permit.take(meta, time.monotonic())
+        self._newest = newest
 
     def start(self) -> bool:
         if not self.gateway.nitems_read(0):  # new buffers: what was under way is gone
             self._leaving, self._filled, self._owes_credit = self._leaving[:0], 0, False
+            self.gateway.set_min_noutput_items(1)
         return super().start()
 
+    def stop(self) -> bool:
+        self.on_stop()
+        return super().stop()
+
+    def flush(self, is_flushing: bool) -> None:
+        """While flushing, zeros pass in spite of `drop_idle`, to push the last frame through what follows."""
+        self._is_flushing = is_flushing
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if len(self._leaving) else 1]
+        return [0 if len(self._leaving) or self._owes_credit else 1]
 
     def general_work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         if not len(self._leaving):
+            if self._owes_credit:  # the room that it waited for has come
+                self.gateway.set_min_noutput_items(1)
+                self._give_credit()
+                return 0
             self._gather(input_items[0])
         count = min(len(output_items[0]), len(self._leaving))
         output_items[0][:count], self._leaving = self._leaving[:count], self._leaving[count:]
         lead = min(_LEAD_TIME * self._samp_rate, max(_UNDER_WAY * self._samp_rate - self._longest, 0))
-        if self._owes_credit and len(self._leaving) <= lead:
-            self._owes_credit = False
-            self.publish("sent", True)
+        if self._owes_credit and self.room_for_next:
+            if not len(self._leaving):
+                self.gateway.set_min_noutput_items(self.room_for_next)
+        elif self._owes_credit and len(self._leaving) <= lead:
+            self._give_credit()
         return count
+
+    def _give_credit(self) -> None:
+        self._owes_credit = False
+        self.publish("sent", True)
 
     def _gather(self, samples: np.ndarray) -> None:
         at = self.gateway.nitems_read(0)
@@ -105,17 +152,49 @@ class burst_limiter(Guarded, gr.basic_block):
     def _release(self, burst: np.ndarray) -> None:
         for tag in self._tags:
             if pmt.eq(tag.key, symbol(ALLOCATION_TAG)):
-                self._bands = messages.read_bands(messages.split_pdu(tag.value)[0])
+                self._tagged = _Limits.read(messages.split_pdu(tag.value)[0])
         if burst[len(burst) // 4] or burst.any():
-            bands, allowed = self._newest or self._bands
-            gain = self._limiter.gain(burst, bands, allowed / self._full_scale)
+            gain = self._gain(burst)
             if gain < 1:
                 self.limited += 1
                 burst = burst * np.float32(gain) if gain else np.zeros_like(burst)
-        elif self._drop_idle:
+            if not self._has_warned:
+                self._watch_full_scale(burst)
+        elif self._drop_idle and not self._is_flushing:  # not booked: a radio's buffer may close it up
             time.sleep(len(burst) / self._samp_rate)
             return
+        else:
+            self._limiter.pause(len(burst))
         shift = self.gateway.nitems_written(0) - self._start
         for tag in self._tags:
             self.gateway.add_item_tag(0, tag.offset + shift, tag.key, tag.value)
         self._leaving = burst
+
+    def _gain(self, burst: np.ndarray) -> float:
+        refusal = "" if self._newest is None else self._permit.refusal()
+        if refusal or self._permit.withheld:
+            self.set_silent(refusal or self._permit.withheld, log=bool(refusal))
+            self._limiter.pause(len(burst))
+            return 0.0
+        limits = self._newest or self._tagged
+        allowed = limits.watts / (limits.full_scale or self._full_scale)
+        gain = self._limiter.gain(burst, limits.bands, allowed, limits.pulse)
+        self.set_silent(
+            "" if gain else "no gain makes a burst fit the limits. This ends with one that can fit"
+        )
+        return gain
+
+    def _watch_full_scale(self, burst: np.ndarray) -> None:
+        parts = burst.view(np.float32)
+        self._watched += len(burst)
+        if parts.max() <= 1 and parts.min() >= -1:
+            return
+        clipped = np.count_nonzero(np.maximum(np.abs(burst.real), np.abs(burst.imag)) > 1)
+        self._clipped += clipped
+        if self._clipped >= max(_CLIPPED_SHARE * self._watched, _LEAST_CLIPPED) or clipped >= _LEAST_CLIPPED:
+            self._has_warned = True
+            self.warn(
+                f"{clipped / len(burst):.2%} of a burst's samples are past full scale. A real converter "
+                "clips them, which breaks the limits by many dB. Make full_scale_power 16 times max_power, "
+                "for 12 dB of backoff, or give an amplifier so that the clipping is allowed for."
+            )

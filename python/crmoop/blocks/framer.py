@@ -2,7 +2,6 @@
 
 import math
 import secrets
-import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -17,9 +16,13 @@ from ..model.waveform import Waveform
 from ..phy.header import FRAME_NUMBERS
 from . import messages
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
-from .runtime.base import Guarded
+from .permit import Permit, told_full_scale
+from .runtime.base import WORK_DONE, Guarded
 
 _IDLE_TIME = 2e-3
+_WORTH_SAYING = 1.0  # seconds of air time for which packets may wait before the log says why
+_PATIENCE = 5.0  # and before a transmitter whose source has finished gives them up
+_FLUSH_TIME = 0.02  # of zeros at the end, which push the last frame through the blocks behind
 
 
 class framer(Guarded, gr.basic_block):
@@ -27,6 +30,8 @@ class framer(Guarded, gr.basic_block):
 
     It emits one burst, a frame or a stretch of zeros, for each message on `sent`. So frames do not pile
     up in buffers, where a new limit could not reach them. A frame's powers travel with it as a tag.
+
+    When a block that sends it messages finishes, it empties its queue and then ends.
     """
 
     def __init__(
@@ -51,17 +56,21 @@ class framer(Guarded, gr.basic_block):
         )
         self._idle_rows = math.ceil(_IDLE_TIME / waveform.symbol_time)
         self._quiet_rows = math.ceil(number("quiet_time", quiet_time, 0, 0.01) / waveform.symbol_time)
-        self.max_rows = max(self.builder.format.max_rows + self._quiet_rows, self._idle_rows)
-        self._timeout = number("timeout", timeout, 0) or math.inf
+        self.max_rows = max(self.builder.max_rows + self._quiet_rows, self._idle_rows)
+        self._permit = Permit(timeout)
         self._external_clock = external_clock
         self._allocation: Pmt | None = None  # its metadata
+        self._has_power = False
         self._tagged: np.ndarray | None = None
-        self._lapses = self._until = math.inf
+        self._until = self._ends = math.inf
+        self._is_closing = self._is_cut_off = self._has_said_why = False
+        self._progress = (0, 0.0)  # packets sent, and since when the next one has waited
         self._samples = self._taken = 0
         self._pending = np.zeros((0, waveform.fft_len), np.complex64)
         self._may_send = self._answered = False
         self.on_fresh_start: Callable[[], None] = lambda: None  # before any block has worked
         self.on_stop: Callable[[], None] = lambda: None
+        self.on_flush: Callable[[bool], None] = lambda is_flushing: None
 
         self.open_outputs("csi", "ready", "loading", "tick")
         self.open_input("pdus", self._take_packet)
@@ -69,6 +78,7 @@ class framer(Guarded, gr.basic_block):
         self.open_input("allocation", self._take_allocation, newest=True, lazy=True)
         self.open_input("sent", self._take_credit)
         self.open_input("clock", self._take_tick, newest=True)
+        self.on_finished_sender(self._close)
 
     @property
     def air_time(self) -> float:
@@ -78,13 +88,24 @@ class framer(Guarded, gr.basic_block):
         if not self.gateway.nitems_written(0):  # new buffers: what was under way is gone
             self._pending, self._tagged = self._pending[:0], None
             self.on_fresh_start()
-        self._may_send = True
+        self._may_send, self._ends = True, math.inf
+        self._is_closing = self._is_cut_off = False
+        self.on_flush(False)
         self._announce()
         return super().start()
 
     def stop(self) -> bool:
         self.on_stop()
         return super().stop()
+
+    def cut_off(self) -> None:
+        """From any thread: the blocks behind have ended, so no more will be asked for."""
+        self._is_cut_off = True
+        self.nudge()
+
+    def _close(self) -> None:
+        self._is_closing = True
+        self._progress = self._progress[0], self.air_time
 
     def _take_packet(self, message: Pmt) -> None:
         self._taken += 1
@@ -102,9 +123,11 @@ class framer(Guarded, gr.basic_block):
         given = messages.lookup(meta, "sounding")
         sounding = power if given is None else messages.watts_of(given, size, "sounding", 1e12)
         messages.read_bands(meta)
-        self._allocation = meta
-        self.builder.allocate(power[bins], sounding[bins])
-        self._lapses = time.monotonic() + self._timeout
+        messages.read_pulse(meta)
+        told_full_scale(meta)
+        if not self._permit.take(meta, self._ports["allocation"].arrival):
+            self._allocation, self._has_power = meta, bool(sounding.any() or power.any())
+            self.builder.allocate(power[bins], sounding[bins])
         self._answered = messages.lookup(meta, "time") == self.air_time
 
     def _take_credit(self, message: Pmt) -> None:
@@ -119,9 +142,13 @@ class framer(Guarded, gr.basic_block):
         self.publish("tick", message)
 
     def general_work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
+        if self._is_cut_off or (self._is_closing and self._external_clock):
+            return WORK_DONE
         is_due = self._may_send and not len(self._pending)
         if is_due:
             self.serve(lazy=True)
+            if self._has_finished():
+                return WORK_DONE
         if is_due and (self._answered or not self._external_clock):
             self._may_send = self._answered = False
             self._pending = self._next_burst()
@@ -133,11 +160,32 @@ class framer(Guarded, gr.basic_block):
             output_items[0][:count], self._pending = self._pending[:count], self._pending[count:]
         return count
 
+    def _has_finished(self) -> bool:
+        """Whether it is closing, and the last frame and the zeros behind it have left."""
+        queue, now = self.builder.queue, self.air_time
+        is_held_back = self._permit.withheld and not self._permit.refusal()  # the allocator says why
+        if queue.sent != self._progress[0] or not queue or is_held_back:
+            self._progress, self._has_said_why = (queue.sent, now), False
+        waited = now - self._progress[1]
+        if waited >= _WORTH_SAYING and not (self._has_said_why or self.silent):
+            self._has_said_why = True
+            self.warn(f"{len(queue)} packets are waiting: {self.builder.why_waiting(now)}")
+        if self._is_closing and queue and (waited >= _PATIENCE or self._permit.has_ended):
+            cause = self._permit.refusal() or self.silent or self.builder.why_waiting(now)
+            self.warn(f"ending with {len(queue)} packets unsent: {cause}")
+            return True
+        self._ends = min(self._ends, now + _FLUSH_TIME) if self._is_closing and not queue else math.inf
+        self.on_flush(self._ends < math.inf)
+        return now >= self._ends
+
     def _next_burst(self) -> np.ndarray:
-        if self._allocation is not None and time.monotonic() >= self._lapses:
-            self._allocation = None
-            self.warn(f"silent: no allocation has come for {self._timeout:g} s")
-        if self._allocation is not None:
+        permit = self._permit
+        if refusal := permit.refusal():
+            self.set_silent(refusal, log=not permit.is_starting)
+        else:
+            unwanted = "" if self._has_power else "the allocation is all zeros, as at an alpha of 1"
+            self.set_silent(permit.withheld or unwanted, log=False)
+        if self._allocation is not None and not refusal and self._ends == math.inf:
             frame = self.builder.build(self.air_time, self._until)
             if frame is not None:
                 self._describe(frame, self._allocation)
@@ -166,7 +214,7 @@ class framer(Guarded, gr.basic_block):
     def _announce(self) -> None:
         queue, layout = self.builder.queue, self.builder.format
         wanted = 3 * layout.max_rows * layout.carriers - queue.backlog  # a cell holds at most a byte
-        room = queue.capacity - len(queue)
+        room = 0 if self._is_closing else queue.capacity - len(queue)
         self.publish(
             "ready",
             {

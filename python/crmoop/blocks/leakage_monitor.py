@@ -4,18 +4,20 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
 from scipy import fft
 
+from ..loading.radio_state import RadioState
 from ..loading.registry import UserRegistry
 from ..model.checks import number, positive
 from ..model.primary_user import PrimaryUser
 from ..model.waveform import Waveform
 from ..phy.spectrum import SpectrumMeter, band_sums
 from . import messages
-from .messages import ALLOCATION_TAG, Pmt, symbol
+from .messages import ALLOCATION_TAG, symbol
 from .runtime.base import Guarded
 
 _BINS_PER_SUBCARRIER = 16
@@ -39,6 +41,7 @@ class leakage_monitor(Guarded, gr.sync_block):
     ) -> None:
         gr.sync_block.__init__(self, "leakage_monitor", [np.complex64], None)
         self._waveform, self._full_scale = waveform, positive("full_scale_power", full_scale_power)
+        self._radio = RadioState(waveform.center_freq, waveform.samp_rate)
         self.set_primary_users(primary_users)
         samples = number("interval", interval, 1e-4, 1) * waveform.samp_rate
         wanted = min(
@@ -53,20 +56,22 @@ class leakage_monitor(Guarded, gr.sync_block):
         self.observer: Callable[[float, float, np.ndarray], None] | None = None
         self.open_outputs("measured", "tick")
         self.open_input(
-            "pu", lambda message: self._users.update(messages.read_dict(message), time.monotonic())
+            "pu", lambda message: self._users.update(messages.read_user(message), time.monotonic())
         )
-        self.open_input("cmd", self._take_command)
+        self.open_input("cmd", lambda message: self._follow(messages.read_command(message)))
 
     def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
         self._users = UserRegistry(primary_users)
 
     def set_center_freq(self, center_freq: float) -> None:
-        self._waveform = replace(self._waveform, center_freq=positive("freq", center_freq, 1e12))
+        self._follow({"freq": center_freq})
 
-    def _take_command(self, message: Pmt) -> None:
-        command = messages.read_dict(message)
-        if "freq" in command:
-            self.set_center_freq(command["freq"])
+    def _follow(self, command: dict[str, Any]) -> None:
+        try:
+            self._radio.update(command)
+        finally:
+            self._waveform = replace(self._waveform, center_freq=self._radio.center_freq)
+            self._full_scale = self._radio.full_scale_power or self._full_scale
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         start, count = self.gateway.nitems_read(0), len(input_items[0])

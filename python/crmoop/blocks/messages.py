@@ -1,5 +1,8 @@
 """Every message format, to and from PMTs. Readers raise ValueError on anything else."""
 
+import re
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +23,7 @@ from .runtime.values import (
     read_dict as read_dict,
     split_pdu as split_pdu,
     symbol as symbol,
+    texts_in,
     unpack as unpack,
 )
 
@@ -27,6 +31,7 @@ from .runtime.values import (
 ALLOCATION_TAG = "allocation"
 LENGTH_TAG = "packet_len"
 
+_USER_WORD = re.compile(r"\b(name|limit|path_loss_db|center_freq|bandwidth)\b", re.IGNORECASE)
 _LEAST_DUTY = 0.02  # a report on less than this holds only the edge of a burst
 
 
@@ -97,10 +102,53 @@ def read_bands(meta: Pmt) -> tuple[list[tuple[float, float]], np.ndarray]:
     return [(low, high) for low, high, _ in flat.reshape(-1, 3).tolist()], flat[2::3]
 
 
+def pulse(waveform: Waveform) -> np.ndarray:
+    """What the limiter needs to model a band beyond the samples."""
+    ends = waveform.carriers[0], waveform.carriers[-1]
+    return np.array([waveform.fft_len, waveform.cp_len, waveform.rolloff, *ends], float)
+
+
+def read_pulse(meta: Pmt) -> Waveform | None:
+    """An allocation's `pulse`, as a waveform at one sample a second whose carriers are the outermost two."""
+    given = lookup(meta, "pulse")
+    return None if given is None else _pulse_waveform(*vector_of(given, 5, "f", "pulse").tolist())
+
+
+@lru_cache(maxsize=8)
+def _pulse_waveform(fft_len: int, cp_len: int, rolloff: int, lowest: int, highest: int) -> Waveform:
+    return Waveform(fft_len, cp_len, 1.0, 0.0, rolloff, list({lowest, highest}))
+
+
 def user(primary_user: PrimaryUser, **more: Any) -> Pmt:
     """Every field that protection depends on, so that it replaces what was said before."""
     names = (name for name in USER_FIELDS if name not in ("on_air", "signal_power"))
     return pack({name: getattr(primary_user, name) for name in names} | more)
+
+
+def read_user(message: Pmt) -> dict[str, Any]:
+    """A `pu` message of any shape. Users in a list, a nested dict or JSON show as fields with no value."""
+    entries: dict[str, Any] = {}
+    with suppress(ValueError):
+        entries = read_dict(message)
+    if not isinstance(entries.get("name"), str):
+        given = {key.lower() for key in entries}
+        words = {word.lower() for text in texts_in(message) for word in _USER_WORD.findall(text)}
+        entries |= dict.fromkeys(words - given)
+    return entries
+
+
+def read_command(message: Pmt) -> dict[str, Any]:
+    """A command in any of gr-uhd's forms: a dict, a pair, or a tuple of key, value and channel."""
+    if pmt.is_tuple(message) and pmt.length(message) in (2, 3):
+        key, value, *channel = (pmt.tuple_ref(message, index) for index in range(pmt.length(message)))
+        message = pmt.dict_add(pack({"chan": channel[0]} if channel else {}), key, value)
+    command = read_dict(message)
+    for key in command.keys() & {"tune", "mtune", "gain"}:
+        value = command[key]
+        if isinstance(value, pmt.pmt_base) and pmt.is_pair(value):
+            is_dict = pmt.is_dict(value)
+            command[key] = read_dict(value) if is_dict else (unpack(pmt.car(value)), unpack(pmt.cdr(value)))
+    return command
 
 
 def feedback(report: Feedback, waveform: Waveform, time: float) -> Pmt:

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from ..loading.controller import Controller
@@ -24,6 +25,12 @@ from .runtime.base import Guarded
 from .runtime.timer import Timer
 
 _POWER_RANGE = 1e3  # without an amplifier to go by, `cmd` may raise max_power this far above the first
+_VALID_FOR = 0.5  # seconds for which a stall can go unnoticed: any shorter, a busy machine looks like one
+_RENEWAL = _VALID_FOR / 5
+_FINISHED = (
+    "a block that sends it messages has finished, and may have been its source of limits. "
+    "Keep that block running, and start the flowgraph again"
+)
 
 
 class power_allocator(Guarded, gr.basic_block):
@@ -36,6 +43,9 @@ class power_allocator(Guarded, gr.basic_block):
     seconds gives way to the flat allocation. `heartbeat` repeats the allocation every so many seconds,
     for a scaler's timeout. With `wait_for_pu` it is silent until it has heard of primary users. With
     `external_clock`, time is what the `clock` port says, and each tick is answered by one allocation.
+
+    On the wall clock an allocation holds for its `valid_for`, and is sent again under the same `seq` before
+    that runs out. So the transmitter falls silent by itself if this block ends, fails or stalls.
     """
 
     def __init__(
@@ -76,15 +86,17 @@ class power_allocator(Guarded, gr.basic_block):
         self._heartbeat = number("heartbeat", heartbeat, 0) or math.inf
         self._air_time = 0.0 if external_clock else None
         self._seq, self._published, self._alarm = -1, -math.inf, math.inf
-        self._said = Allocation(np.zeros(0))
+        self._heard = self._renewed = -math.inf  # when messages last got through, and when we last vouched
+        self._message: Pmt | None = None
+        self._note = ""
         self._lock = threading.RLock()
         self._timer = Timer(self._on_timer)
         self._shared: tuple[np.ndarray, Pmt] | None = None
         warm_up()
 
         self.open_outputs("allocation")
-        self.open_input("pu", lambda m: self._controller.take_user(messages.read_dict(m), self._now()))
-        self.open_input("cmd", lambda m: self._controller.take_command(messages.read_dict(m)))
+        self.open_input("pu", lambda m: self._controller.take_user(messages.read_user(m), self._now()))
+        self.open_input("cmd", lambda m: self._controller.take_command(messages.read_command(m)))
         self.open_input("measured", self._take_measured, lossy=True)
         self.open_input("csi", self._take_csi, newest=True)
         self.open_input("clock", self._take_tick, newest=True)
@@ -109,6 +121,10 @@ class power_allocator(Guarded, gr.basic_block):
     def set_center_freq(self, center_freq: float) -> None:
         self._command(freq=center_freq)
 
+    def set_full_scale_power(self, full_scale_power: float) -> None:
+        """The radio's gain has changed, and a sample of magnitude 1 is now this many watts."""
+        self._command(full_scale_power=full_scale_power)
+
     def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
         """Replace the users that were given as an argument. Those from messages stay."""
         users = {user.name: asdict(user) for user in checked_users(primary_users)}
@@ -121,18 +137,23 @@ class power_allocator(Guarded, gr.basic_block):
         self._timer.wake()
 
     def start(self) -> bool:
-        self._published = -math.inf
+        self._published, self._heard = -math.inf, time.monotonic()
         if self._air_time is None:
-            self._collect()  # what is already known must be in the first allocation
+            for sender in self.senders():  # what is already known must be in the first allocation
+                sender.listener_starting()
+            self._collect()
             self._step()
             self._timer.start()
         return super().start()
 
     def stop(self) -> bool:
         self._timer.stop()
+        if self.gateway.finished() and self.failure is None:
+            self._vouch(0.0, _FINISHED)
         return super().stop()
 
     def arrived(self, backlog: int) -> None:
+        self._heard = time.monotonic()
         if self._air_time is not None:
             if self._ports["clock"].waiting:
                 with self._lock:
@@ -148,23 +169,43 @@ class power_allocator(Guarded, gr.basic_block):
         return time.monotonic() if self._air_time is None else self._air_time
 
     def _on_timer(self) -> float:
+        """Only the block's own thread can show that a new limit would get through, so this asks it to."""
         with self._lock:
             self._alarm = self._step()
-        return self._alarm - time.monotonic()
+        now = time.monotonic()
+        if now - self._heard >= _RENEWAL and not self.gateway.nmsgs(messages.symbol("pu")):
+            self.nudge()
+        return min(self._alarm - now, max(self._heard + _RENEWAL - now, _RENEWAL / 5))
 
     def _step(self) -> float:
         """Serve the messages and publish if need be. Returns when it is next due."""
         with self._lock:
-            self.serve()
-            now = self._now()
-            if self._controller.decide(now) or now - self._published >= self._heartbeat:
-                self._publish(now)
-            return min(self._controller.next_deadline(now), self._published + self._heartbeat)
+            if self.failure is not None:
+                return math.inf
+            try:
+                heard = self._heard
+                self.serve()
+                now = self._now()
+                is_new = self._controller.decide(now) or now - self._published >= self._heartbeat
+                if is_new:
+                    self._compose(now)
+                if is_new or heard - self._renewed >= _RENEWAL:
+                    self._renewed = heard
+                    self._vouch(max(heard + _VALID_FOR - time.monotonic(), 0.0))
+                return min(self._controller.next_deadline(now), self._published + self._heartbeat)
+            except Exception as error:
+                self.failure = error
+                self.warn(f"stopped: {error!r}")
+                self._vouch(0.0, f"it failed with {error!r}")
+                self.finish()
+                return math.inf
 
     def _command(self, **command: float) -> None:
-        with self._lock:
-            self._controller.take_command(command)
-        self._timer.wake()
+        try:
+            with self._lock:
+                self._controller.take_command(command)
+        finally:  # a bad frequency means silence
+            self._timer.wake()
 
     def _take_csi(self, message: Pmt) -> None:
         channel, noise = messages.read_csi(message, self._controller.planner.waveform.fft_len)
@@ -179,14 +220,20 @@ class power_allocator(Guarded, gr.basic_block):
             raise ValueError("this allocator keeps its own time")
         self._air_time = max(self._air_time, messages.read_time(message))
         self._controller.decide(self._air_time)
-        self._publish(self._air_time)
+        self._compose(self._air_time)
+        self._vouch(None)
 
-    def _publish(self, now: float) -> None:
+    def _compose(self, now: float) -> None:
+        """Make the message for the newest allocation."""
         controller, allocation = self._controller, self._controller.allocation
         self._explain(allocation)
         self._seq, self._published = self._seq + 1, now
         if self._shared is None or self._shared[0] is not controller.sounding:
-            slow = {"sounding": controller.sounding, "bands": controller.planner.model.allowances}
+            model = controller.planner.model
+            slow: dict[str, Any] = {"sounding": controller.sounding, "bands": model.allowances}
+            slow["pulse"] = messages.pulse(model.waveform)
+            if controller.radio.full_scale_power is not None:
+                slow["full_scale_power"] = controller.radio.full_scale_power
             self._shared = controller.sounding, messages.pack(slow)
         meta = {
             "seq": self._seq,
@@ -201,12 +248,17 @@ class power_allocator(Guarded, gr.basic_block):
             meta["silent"] = allocation.silent
         if self._air_time is not None:
             meta["time"] = now
-        self.publish("allocation", messages.pdu(meta, allocation.power, self._shared[1]))
+        self._message = messages.pdu(meta, allocation.power, self._shared[1])
+
+    def _vouch(self, valid_for: float | None, ended: str = "") -> None:
+        """Publish the newest allocation, as good for so many seconds from now."""
+        if self._message is not None:
+            terms: dict[str, Any] = {} if valid_for is None else {"valid_for": valid_for}
+            meta = messages.extended(pmt.car(self._message), terms | ({"ended": ended} if ended else {}))
+            self.publish("allocation", pmt.cons(meta, pmt.cdr(self._message)))
 
     def _explain(self, allocation: Allocation) -> None:
-        """Say why once, not for every allocation."""
-        if allocation.silent != self._said.silent:
-            self.warn(f"silent: {allocation.silent}" if allocation.silent else "transmitting again")
-        if allocation.note and not self._said.note:
+        self.set_silent(allocation.silent)
+        if allocation.note and not self._note:
             self.warn(allocation.note)
-        self._said = allocation
+        self._note = allocation.note

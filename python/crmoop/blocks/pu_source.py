@@ -2,12 +2,13 @@
 
 import math
 import os
+import threading
 import time
 from collections.abc import Iterable
-from functools import partial
 
 from gnuradio import gr
 
+from ..files.followed_table import FollowedTable
 from ..files.user_file import load_users
 from ..model.checks import number
 from ..model.primary_user import PrimaryUser, checked_users
@@ -17,8 +18,7 @@ from .messages import Pmt
 from .runtime.base import Guarded
 from .runtime.timer import Timer
 
-_POLL = 0.1  # seconds; a changed file is read once it has stayed the same for as long
-_FILE = "(the primary-user file)"
+_POLL = 0.1  # seconds between looks at the table
 
 
 class pu_source(Guarded, gr.basic_block):
@@ -27,9 +27,12 @@ class pu_source(Guarded, gr.basic_block):
     The users are `primary_users` and those in the file at `path`, whose distances become path losses at
     `center_freq`, by `propagation` unless the file has its own. The file is read again when it changes.
     While it cannot be read, a message with an `error` keeps the allocator silent.
+    Timelines count from the first start, and run on through `lock()`, `unlock()` and restarts.
     With `valid_for`, messages carry that lifetime and are renewed.
     With `external_clock`, time is what the `clock` port says, and each tick is passed on to `tick`.
     """
+
+    _follows_listeners = True
 
     def __init__(
         self,
@@ -42,38 +45,58 @@ class pu_source(Guarded, gr.basic_block):
         external_clock: bool = False,
     ) -> None:
         gr.basic_block.__init__(self, "pu_source", None, None)
-        self._path = os.path.expanduser(path)
-        self._load = partial(load_users, self._path, center_freq, propagation or Propagation())
+        path = os.path.expanduser(path)
         self._valid_for = number("valid_for", valid_for, 0) or math.inf
         self._external_clock = external_clock
-        self._read_stamp = self._seen_stamp = self._stamp()
-        self._from_file = self._load() if self._path else ()
-        self._error = ""
+        self._given: tuple[PrimaryUser, ...] = ()
+
+        def load() -> tuple[PrimaryUser, ...]:
+            users = load_users(path, center_freq, propagation or Propagation())
+            checked_users(self._given + users)
+            return users
+
+        self._table = FollowedTable(path, load) if path else None
+        # Its own name, so that no other source can end its silence or withdraw its users.
+        self._name = f"{os.path.basename(path)[:100] or 'pu_source'} #{self.gateway.unique_id()}"
         self._told: dict[str, tuple[PrimaryUser, bool]] = {}
-        self._told_error: str | None = None
-        self._renewed = self._polled = self._started = 0.0
-        self._timer = Timer(lambda: self._step(time.monotonic() - self._started))
+        self._told_error = ""
+        self._tells_all = True
+        self._started: float | None = None
+        self._renewed, self._polled = 0.0, -math.inf
+        self._stopped_listeners: set[str] = set()
+        self._lock = threading.Lock()
+        self._timer = Timer(self._step_now)
         self.set_primary_users(primary_users)
         self.open_outputs("pu", "tick")
         self.open_input("clock", self._take_tick, newest=True)
 
     def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
         users = checked_users(primary_users)
-        checked_users(users + self._from_file)
+        checked_users(users + (self._table.users if self._table else ()))
         self._given = users
         self._timer.wake()
 
     def start(self) -> bool:
-        self._started = time.monotonic()
-        self._renewed, self._told_error = 0.0, None
+        self._stopped_listeners.clear()
         if not self._external_clock:
-            self._step(0.0)
+            self._step_now()
             self._timer.start()
         return super().start()
 
     def stop(self) -> bool:
         self._timer.stop()
+        self._tells_all = True  # the next start may find a new listener
         return super().stop()
+
+    def listener_starting(self) -> None:
+        if not self._external_clock:
+            self._step_now()
+
+    def listener_stopped(self, alias: str) -> None:
+        """With nobody left to tell it ends, so that `run()` can."""
+        self._stopped_listeners.add(alias)
+        if self.listeners() <= self._stopped_listeners:
+            self.finish()
 
     def _take_tick(self, message: Pmt) -> None:
         if not self._external_clock:
@@ -81,45 +104,35 @@ class pu_source(Guarded, gr.basic_block):
         self._step(messages.read_time(message))
         self.publish("tick", message)
 
+    def _step_now(self) -> float:
+        with self._lock:
+            if self._started is None:
+                self._started = time.monotonic()
+            return self._step(time.monotonic() - self._started)
+
     def _step(self, now: float) -> float:
         """Publish what has changed by `now`. Returns the seconds until something else may."""
-        self._reload()
-        users = self._given + self._from_file
+        table = self._table
+        if table and time.monotonic() - self._polled >= 0.9 * _POLL:
+            self._polled = time.monotonic()
+            table.poll()
+        users, error = (self._given + table.users, table.error) if table else (self._given, "")
         state = {user.name: (user, user.is_on_air(now)) for user in users}
-        renew = now - self._renewed >= self._valid_for / 3
+        renew = self._tells_all or now - self._renewed >= self._valid_for / 3
         if renew:
             self._renewed = now
         # New protection goes out before old protection is lifted.
-        if self._error and self._error != self._told_error:
-            self.publish("pu", {"name": _FILE, "error": self._error})
+        if error and (self._tells_all or error != self._told_error):
+            self.warn(error)
+            self.publish("pu", {"name": self._name, "error": error})
         for user, active in sorted(state.values(), key=lambda entry: not entry[1]):
             if renew or self._told.get(user.name) != (user, active):
-                self.publish("pu", messages.user(user, active=active, valid_for=self._valid_for))
+                more = {"active": active, "valid_for": self._valid_for, "source": self._name}
+                self.publish("pu", messages.user(user, **more))
         for name in self._told.keys() - state.keys():
-            self.publish("pu", {"name": name, "active": False})
-        if not self._error and (self._told_error or (self._told_error is None and not users)):
-            self.publish("pu", {"name": _FILE, "active": False})  # also how to say that there is nobody
-        self._told, self._told_error = state, self._error
+            self.publish("pu", {"name": name, "active": False, "source": self._name})
+        if not error and (self._told_error or (self._tells_all and not users)):
+            self.publish("pu", {"name": self._name, "active": False})  # also how to say that there is nobody
+        self._told, self._told_error, self._tells_all = state, error, False
         edges = (edge for user in users for span in user.on_air or () for edge in span if edge > now)
-        return min(min(edges, default=math.inf) - now, self._valid_for / 3, _POLL if self._path else math.inf)
-
-    def _stamp(self) -> tuple[int, ...]:
-        try:
-            status = os.stat(self._path)
-        except OSError:
-            return ()
-        return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
-
-    def _reload(self) -> None:
-        if not self._path or time.monotonic() - self._polled < 0.9 * _POLL:
-            return
-        self._polled, before, self._seen_stamp = time.monotonic(), self._seen_stamp, self._stamp()
-        if before == self._seen_stamp != self._read_stamp:
-            self._read_stamp = self._seen_stamp
-            try:
-                users = self._load()
-                checked_users(self._given + users)
-                self._from_file, self._error = users, ""
-            except Exception as error:  # this thread must outlive any file
-                self._error = str(error) or repr(error)
-                self.warn(self._error)
+        return min(min(edges, default=math.inf) - now, self._valid_for / 3, _POLL if table else math.inf)

@@ -1,19 +1,20 @@
 """The subcarrier scaler block."""
 
-import math
 import time
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..model.checks import number, positive, whole
+from ..model.checks import positive, whole
 from ..model.waveform import MAX_FFT_LEN
 from . import messages
 from .messages import ALLOCATION_TAG, Pmt, symbol
+from .permit import Permit, told_full_scale
 from .runtime.base import OneToOne
 
 _ABSURD = 1e6  # times full scale, on one subcarrier
+_BACKOFF = 16.0  # 12 dB: OFDM then clips less than one sample in ten million
 
 
 class subcarrier_scaler(OneToOne):
@@ -21,7 +22,8 @@ class subcarrier_scaler(OneToOne):
 
     With `len_tag_key` it changes only between frames. It tags the first symbol of each new allocation,
     and says on `applied` which frame that was. An `allocation` tag on the input acts as a message does,
-    exactly at its symbol. After `timeout` seconds without an allocation it emits zeros again.
+    exactly at its symbol. It emits zeros again once an allocation's `valid_for` has run out, or after
+    `timeout` seconds without one.
     """
 
     def __init__(
@@ -31,11 +33,10 @@ class subcarrier_scaler(OneToOne):
         signature = [(np.complex64, (self._fft_len,))]
         gr.basic_block.__init__(self, "subcarrier_scaler", signature, signature)
         self._full_scale = positive("full_scale_power", full_scale_power)
-        self._timeout = number("timeout", timeout, 0) or math.inf
+        self._permit = Permit(timeout)
         self._length_key = symbol(len_tag_key) if len_tag_key else None
         self._scale: np.ndarray | None = None
         self._next: tuple[Pmt, np.ndarray] | None = None
-        self._lapses, self._lapsed = math.inf, False
         self._frames = self._frame_end = 0
         self.open_outputs("applied")
         self.open_input("allocation", self._take, newest=True)
@@ -45,13 +46,32 @@ class subcarrier_scaler(OneToOne):
             self._frame_end = 0
         return super().start()
 
-    def _take(self, message: Pmt) -> None:
+    def _read(self, message: Pmt) -> tuple[Pmt, np.ndarray]:
+        """The allocation as a PDU, and the factor for each I and each Q."""
         meta, power = messages.read_allocation(message, self._fft_len, _ABSURD * self._full_scale)
-        scale = np.repeat(np.sqrt(power / self._full_scale), 2).astype(np.float32)  # for I and for Q
-        self._next = pmt.cons(meta, messages.split_pdu(message)[1]), scale
-        self._lapses = time.monotonic() + self._timeout
+        # A radio that was turned down cannot be made up for by driving its converter into clipping.
+        least = min(self._full_scale, _BACKOFF * power.sum())
+        full_scale = max(told_full_scale(meta) or self._full_scale, least)
+        scale = np.repeat(np.sqrt(power / full_scale), 2).astype(np.float32)
+        return pmt.cons(meta, messages.split_pdu(message)[1]), scale
+
+    def _take(self, message: Pmt) -> None:
+        allocation = self._read(message)
+        is_renewal = self._permit.take(pmt.car(allocation[0]), time.monotonic())
+        if not is_renewal or (self._scale is None and self._next is None):
+            self._next = allocation
 
     def convert(self, source: np.ndarray, target: np.ndarray) -> None:
+        self._convert(source, target)
+        refusal = self._permit.refusal()
+        if not refusal:
+            self.set_silent(self._permit.withheld, log=False)
+        elif refusal != self._said_silent:  # zeros in, as in an idle `adaptive_tx`, are nothing withheld
+            self.set_silent(refusal, log=not self._permit.is_starting and bool(source.any()))
+
+    def _convert(self, source: np.ndarray, target: np.ndarray) -> None:
+        if self._permit.refusal():  # at once, however long the frame
+            self._scale = self._next = None
         source, target = source.view(np.float32), target.view(np.float32)
         start, count = self.gateway.nitems_read(0), len(target)
         tags = self.gateway.get_tags_in_range(0, start, start + count, symbol(ALLOCATION_TAG))
@@ -77,34 +97,26 @@ class subcarrier_scaler(OneToOne):
 
     def _change_point(self, start: int, stop: int, frames: list[Pmt]) -> int:
         """The first symbol from `start` on at which a change is both due and allowed, or `stop`."""
-        if self._next is None and (self._scale is None or time.monotonic() < self._lapses):
+        if self._next is None:
             return stop
         return max(min([self._frame_end, *(tag.offset for tag in frames)]), start)
 
     def _change(self, offset: int) -> None:
-        lapsed = time.monotonic() >= self._lapses
-        if lapsed != self._lapsed:
-            self.warn(
-                f"silent: no allocation has come for {self._timeout:g} s" if lapsed else "transmitting again"
-            )
-        self._lapsed, self._scale = lapsed, None
-        if self._next is not None and not lapsed:
-            message, self._scale = self._next
-            self.gateway.add_item_tag(0, offset, symbol(ALLOCATION_TAG), message)
-            meta = messages.extended(pmt.car(message), {"frame": self._frames})
-            self.publish("applied", pmt.cons(meta, pmt.cdr(message)))
-        self._next = None
+        assert self._next is not None
+        (message, self._scale), self._next = self._next, None
+        self.gateway.add_item_tag(0, offset, symbol(ALLOCATION_TAG), message)
+        meta = messages.extended(pmt.car(message), {"frame": self._frames})
+        self.publish("applied", pmt.cons(meta, pmt.cdr(message)))
 
     def _take_tag(self, value: Pmt) -> None:
         """The tag travels on by itself. A bad one leaves no allocation that is known to be meant."""
         self._scale = None
         try:
-            self._take(value)
+            self._scale, self._next = self._read(value)[1], None
         except (ValueError, TypeError) as error:
             self.drop("allocation", error)
-        else:
-            assert self._next is not None
-            self._scale, self._next = self._next[1], None
+        else:  # whoever tagged the stream answers for the allocation's life
+            self._permit.take(pmt.PMT_NIL, time.monotonic())
 
     def _note_frames(self, frames: list[Pmt]) -> None:
         if frames:

@@ -15,7 +15,7 @@ _CALIBRATIONS = {"user": "as given", "uhd": "by UHD's calibration"}
 
 def transmission_status(end: "UsrpTransmitter") -> str:
     state = f"{end.chain.tx.packets_sent} packets sent" if end.feedback.received else "no feedback yet"
-    silent = ", silent" if end.chain.allocator.allocation.silent else ""
+    silent = ", silent" if end.chain.tx.silent else ""
     return f"{state}, {end.tally.underflows} underflows{silent}"
 
 

@@ -18,6 +18,7 @@ _CALL_TIME = 0.1
 _SOUNDING_ROWS = 4  # of lead at least: the noise estimate needs them
 _SOUNDING_INTERVAL = 0.01
 _SOUNDING_SNR = 10.0
+_LONGEST_FRAME = 12e-3  # seconds: a new limit waits for one frame and half of another
 
 
 class FrameBuilder:
@@ -32,6 +33,9 @@ class FrameBuilder:
         max_bits: int = MAX_BITS,
     ) -> None:
         self.format = FrameFormat(waveform)
+        self.max_rows = min(
+            self.format.max_rows, max(int(_LONGEST_FRAME / waveform.symbol_time), self.format.min_rows)
+        )
         self.queue = PacketQueue(queue_len)
         self.link = LinkEstimate(target_per)
         self.number = first_number % FRAME_NUMBERS
@@ -49,7 +53,7 @@ class FrameBuilder:
         """The frame to send at `now` and end by `until`, or None to stay quiet."""
         waveform, unheard = self.format.waveform, now - self.link.heard
         room = ((until - now) * waveform.samp_rate - waveform.flank_len) / waveform.symbol_len
-        rows = int(min(room, self.format.max_rows))
+        rows = int(min(room, self.max_rows))
         has_data = bool(self.queue) and self._power.any()
         if has_data:
             self._first_call = min(self._first_call, now)
@@ -66,6 +70,15 @@ class FrameBuilder:
         self.link.remember(self.number, frame.power, frame.lead.payload_rows > 0, now)
         self.number = (self.number + 1) % FRAME_NUMBERS
         return frame
+
+    def why_waiting(self, now: float) -> str:
+        """What keeps packets in the queue."""
+        if now - self.link.heard >= _TIMEOUT:
+            return (
+                "no feedback is coming from a receiver, and until it does only the channel is sounded. "
+                "Connect adaptive_rx's feedback output, and see that it hears the signal"
+            )
+        return "the receiver reports too little SNR to carry data at this allocation"
 
     def _data_frames(self) -> DataFrames | None:
         """The loading, which holds until the allocation, the estimate or the size of the packets changes."""

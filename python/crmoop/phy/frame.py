@@ -123,8 +123,9 @@ class FrameFormat:
             raise ValueError("the link needs a cyclic prefix, but cp_len is 0")
         self._lead_rows = self.least_rows(LEAD_LEN)
         least = 4 * (TRAINING_ROWS + self.lead_rows(0) + self.least_rows(self.carriers // 4 + 4))
+        self.min_rows = min(least // 2 + 2, 255)  # a header, and as much again
         rows = max(int(_FRAME_TIME / waveform.symbol_time), 24, least)
-        self.max_rows = min(rows, max(int(_LONGEST_TIME / waveform.symbol_time), least // 2 + 2), 255)
+        self.max_rows = min(rows, max(int(_LONGEST_TIME / waveform.symbol_time), self.min_rows), 255)
         self.doublings = [d for d in LEAD_DOUBLINGS if self.lead_rows(d) <= self.max_rows // 2]
 
     @cached_property

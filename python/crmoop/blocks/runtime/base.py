@@ -17,13 +17,15 @@ from gnuradio import gr
 from ...phy.arrays import keep_freed_memory
 from .gateway import buffers, hold_thread_state, release_thread_state
 from .self_check import gateway_is_known
-from .values import Pmt, pack, symbol
+from .values import Pmt, pack, symbol, unpack
 
 logger = logging.getLogger("gnuradio.crmoop")
 
 _LOG_INTERVAL = 5.0  # seconds between complaints about one port
 _KEPT = 1024  # messages that wait on a port where newer ones make older ones useless
 WORK_DONE = -1
+_SYSTEM = "system"  # the port on which a block hears that one of its senders has finished
+_NUDGE = symbol("crmoop: nudge")
 
 # A flowgraph holds no reference to a Python block, and crashes if one is collected. These are the blocks
 # that have been connected and have not stopped since.
@@ -36,6 +38,7 @@ class _Port:
     waiting: deque[Pmt]
     newest: bool
     lazy: bool
+    arrival: float = -math.inf  # of the newest message
 
 
 def _ending_on_error(work: Callable[..., int]) -> Callable[..., int]:
@@ -57,7 +60,8 @@ class Guarded:
     """Goes before a `gr` block class among a block's bases.
 
     `dropped` counts bad messages, and `superseded` those that a newer one replaced. `failure` is the
-    exception that ended the block's stream, if one did.
+    exception that ended the block's stream, if one did. `silent` is why it lets no power through, and
+    what will end that; it is empty otherwise.
 
     GNU Radio empties one port's queue before it looks at the next port, the stream or a stop request.
     So each handler call moves all the queues into ours, and `serve` takes them in the order in which
@@ -68,8 +72,12 @@ class Guarded:
     dropped = 0
     superseded = 0
     failure: BaseException | None = None
+    silent = ""
+    _said_silent = ""
+    _outputs: tuple[str, ...] = ()
     _scheduler_thread: int | None = None
     _has_short_cuts = False
+    _follows_listeners = False
 
     def __init_subclass__(cls) -> None:
         for name in vars(cls).keys() & {"work", "general_work"}:
@@ -83,6 +91,8 @@ class Guarded:
     def start(self) -> bool:
         _in_use.add(self)
         keep_freed_memory()
+        for _ in range(self.gateway.nmsgs(symbol(_SYSTEM))):  # who finished in the last run is no news
+            self.gateway.delete_head_nowait(symbol(_SYSTEM))
         if self._has_short_cuts and self._scheduler_thread is None:
             self._scheduler_thread = threading.get_ident()
             hold_thread_state()
@@ -93,9 +103,47 @@ class Guarded:
         if self._scheduler_thread == threading.get_ident():
             release_thread_state()
         self._scheduler_thread = None
+        for sender in self.senders():
+            sender.listener_stopped(self.gateway.alias())
         return True
 
+    def listeners(self) -> set[str]:
+        """The aliases of the blocks that this one sends messages to."""
+        lists = (self.gateway.message_subscribers(symbol(name)) for name in self._outputs)
+        return {str(pmt.car(pmt.nth(n, wires))) for wires in lists for n in range(pmt.length(wires))}
+
+    def senders(self) -> list["Guarded"]:
+        """The blocks that send messages to this one, follow their listeners, and have not stopped."""
+        following = (block for block in list(_in_use) if block._follows_listeners)
+        return [block for block in following if self.gateway.alias() in block.listeners()]
+
+    def listener_starting(self) -> None:
+        """A listener wants what this block has to say before the first sample."""
+
+    def listener_stopped(self, alias: str) -> None:
+        """Called on that listener's thread."""
+
+    def finish(self) -> None:
+        """End a block that has no stream input, as a sender that finishes does."""
+        self.gateway.to_basic_block()._post(symbol(_SYSTEM), pmt.cons(symbol("done"), pmt.from_long(1)))
+
+    def on_finished_sender(self, take: Callable[[], None]) -> None:
+        """Call `take` when a sender finishes, where GNU Radio would end this block."""
+
+        def _handle_system(message: Pmt) -> None:
+            if pmt.is_pair(message) and unpack(pmt.car(message)) == "done" and unpack(pmt.cdr(message)):
+                self.arrived(self._collect())  # its last words come first
+                take()
+
+        self._handle_system = _handle_system
+        self.set_msg_handler(symbol(_SYSTEM), _handle_system)  # type: ignore[attr-defined]
+
+    def nudge(self) -> None:
+        """From any thread: have the block's own thread call `arrived`, and then work."""
+        self.gateway.to_basic_block()._post(symbol(next(iter(self._ports))), _NUDGE)
+
     def open_outputs(self, *names: str) -> None:
+        self._outputs += names
         for name in names:
             self.gateway.message_port_register_out(symbol(name))
 
@@ -117,6 +165,7 @@ class Guarded:
 
         def handler(message: Pmt) -> None:
             port.waiting.append(message)
+            port.arrival = time.monotonic()
             self.arrived(self._collect())
 
         handler.__name__ = f"_handle_{name}"  # GNU Radio calls it by name
@@ -142,6 +191,8 @@ class Guarded:
                 self._serve_port(name, port, [port.waiting.popleft() for _ in range(count)])
 
     def _serve_port(self, name: str, port: _Port, messages: list[Pmt]) -> None:
+        if name == next(iter(self._ports)):
+            messages = [message for message in messages if not pmt.eq(message, _NUDGE)]
         for done, message in enumerate(reversed(messages) if port.newest else messages, 1):
             try:
                 port.take(message)
@@ -160,6 +211,13 @@ class Guarded:
             complained[name] = now
             self.warn(f"dropped a message on '{name}' ({self.dropped} so far): {str(error)[:300]}")
 
+    def set_silent(self, reason: str, log: bool = True) -> None:
+        """Say why once, not for every frame. Without `log`, another block has said it already."""
+        self.silent = reason
+        if (log or not reason) and reason != self._said_silent:
+            self._said_silent = reason
+            self.warn(f"silent: {reason}" if reason else "transmitting again")
+
     def warn(self, text: str) -> None:
         logger.warning("%s: %s", self.gateway.name(), text)
 
@@ -171,7 +229,7 @@ class Guarded:
             key = symbol(name)
             count = self.gateway.nmsgs(key)
             if count:
-                total += count
+                total, port.arrival = total + count, time.monotonic()
                 if port.waiting.maxlen:
                     self.superseded += max(len(port.waiting) + count - port.waiting.maxlen, 0)
                 port.waiting.extend([next_message(key) for _ in range(count)])

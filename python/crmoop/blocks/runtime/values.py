@@ -1,5 +1,6 @@
 """Python values, dicts and PDUs, to and from PMTs."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -92,6 +93,24 @@ def read_dict(message: Pmt) -> dict[str, Any]:
     if not entries:
         raise ValueError("it is not a dict")
     return entries | {"?": None}
+
+
+def texts_in(message: Pmt) -> Iterator[str]:
+    """The symbols and the bytes in a PMT of any shape, as far as a bounded walk comes."""
+    waiting = [message]
+    for _ in range(_MAX_ENTRIES):
+        if not waiting:
+            return
+        item = waiting.pop()
+        if pmt.is_pair(item):
+            waiting += [pmt.cdr(item), pmt.car(item)]
+        elif pmt.is_tuple(item) or pmt.is_vector(item):
+            part = pmt.tuple_ref if pmt.is_tuple(item) else pmt.vector_ref
+            waiting += [part(item, index) for index in range(min(pmt.length(item), _MAX_ENTRIES))]
+        elif isinstance(value := unpack(item), str):
+            yield value
+        elif isinstance(value, np.ndarray) and value.dtype == np.uint8:
+            yield value.tobytes().decode("latin-1")
 
 
 def extended(base: Pmt, entries: dict[str, Any]) -> Pmt:

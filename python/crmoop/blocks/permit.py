@@ -1,0 +1,67 @@
+"""How long an allocation may be used."""
+
+import math
+import time
+
+from ..model.checks import number, positive
+from .messages import Pmt, lookup
+
+_FIRST_WAIT = 1.0  # seconds with no allocation at all, after which that is worth a warning
+
+
+class Permit:
+    """Power flows only while the last allocation's `valid_for`, and the block's own `timeout`, run.
+
+    An allocator renews its allocation several times within that, and ends it at once when it ends itself.
+    An allocation with no `valid_for`, as a program posts by hand, holds until the next.
+    """
+
+    def __init__(self, timeout: float = 0.0) -> None:
+        self._timeout = number("timeout", timeout, 0) or math.inf
+        self._lapses = -math.inf
+        self._why_lapsed = ""
+        self._first_asked: float | None = None
+        self._identity: tuple[object, ...] = ()
+        #: Whether the allocator has said that it is gone for good.
+        self.has_ended = False
+        #: The allocator's own reason for allocating nothing.
+        self.withheld = ""
+
+    def take(self, meta: Pmt, arrived: float) -> bool:
+        """Take in an allocation that came at that time. True if it only renews the one before."""
+        given = lookup(meta, "valid_for")
+        valid_for = math.inf if given is None or given == math.inf else number("valid_for", given, 0)
+        ended, silent = lookup(meta, "ended"), lookup(meta, "silent")
+        self._lapses = arrived + min(valid_for, self._timeout)
+        self.has_ended, self.withheld = ended is not None, "" if silent is None else str(silent)
+        if self.has_ended:
+            self._why_lapsed = f"the allocator has ended: {ended}"
+        elif self._timeout <= valid_for:
+            self._why_lapsed = f"no allocation has come for {self._timeout:g} s. This ends with the next one"
+        else:
+            self._why_lapsed = (
+                "the allocation has lapsed: its allocator has stalled, stopped or been cut off. "
+                "This ends with the next allocation"
+            )
+        before, self._identity = self._identity, (lookup(meta, "seq"), lookup(meta, "total_power"))
+        return given is not None and isinstance(self._identity[0], int) and before == self._identity
+
+    def refusal(self) -> str:
+        """Why no power may flow now, or nothing."""
+        now = time.monotonic()
+        if now < self._lapses:
+            return ""
+        if self._first_asked is None:
+            self._first_asked = now
+        return self._why_lapsed or "no allocation has come yet. Connect an allocator to 'allocation'"
+
+    @property
+    def is_starting(self) -> bool:
+        """Whether it is too early to complain that no allocation has come."""
+        return not self._why_lapsed and time.monotonic() < (self._first_asked or math.inf) + _FIRST_WAIT
+
+
+def told_full_scale(meta: Pmt) -> float | None:
+    """The radio's full scale in watts, if the allocator has been told that it has changed."""
+    given = lookup(meta, "full_scale_power")
+    return None if given is None else positive("full_scale_power", given)
