@@ -7,7 +7,7 @@ parameters:
 - id: full_scale_power
   label: Full Scale (W)
   dtype: real
-  default: '1.0'
+  default: '16.0'
 - id: model
   label: Model
   dtype: enum

@@ -11,7 +11,7 @@ parameters:
 - id: full_scale_power
   label: Full Scale (W)
   dtype: real
-  default: '1.0'
+  default: '16.0'
 - id: len_tag_key
   label: Length Tag Key
   dtype: string

@@ -17,7 +17,7 @@ parameters:
 - id: full_scale_power
   label: Full Scale (W)
   dtype: real
-  default: '1.0'
+  default: '16.0'
 - id: interval
   label: Interval (s)
   dtype: real

@@ -93,7 +93,9 @@ def test_parameters_and_defaults_are_the_constructors(platform, name):
     block, _ = place(platform, name)
     for key, argument in arguments.items():
         assert f"{key}=" in FILES[name]["templates"]["make"]
-        if argument.default is not argument.empty:
+        if key == "full_scale_power":  # the editor's default has backoff; the constructor's is as released
+            assert block.params[key].get_evaluated() == 16
+        elif argument.default is not argument.empty:
             assert block.params[key].get_evaluated() == ([] if argument.default == () else argument.default)
 
 
@@ -137,7 +139,8 @@ def test_callbacks_cover_the_setters_and_run(platform, name):
     for callback in block.get_callbacks():
         exec(callback, block.parent_flowgraph.namespace | {"self": SimpleNamespace(**{name: made})})
     callbacks = " ".join(FILES[name]["templates"].get("callbacks", ()))
-    assert all(f"{key}(" in callbacks for key in vars(type(made)) if key.startswith("set_"))
+    setters = {key for key in vars(type(made)) if key.startswith("set_")} - {"set_full_scale_power"}
+    assert all(f"{key}(" in callbacks for key in setters)  # that one is no argument: in GRC it comes on cmd
 
 
 @pytest.mark.parametrize("goal", ["alpha", "target_rate", "circuit_power"])
@@ -163,8 +166,8 @@ def test_only_the_chosen_goal_has_a_callback(platform, goal):
         ("power_allocator", {"primary_users": "['tv']"}, "crmoop.PrimaryUser"),
         ("power_allocator", {"floor": 0.1}, "floor"),
         ("power_allocator", {"target_rate": 1e6, "circuit_power": 1}, "target_rate is None"),
-        ("power_allocator", {"amplifier": "amplifier", "max_power": 2}, "full_scale_power"),
-        ("adaptive_tx", {"amplifier": "amplifier", "full_scale_power": 16}, "full_scale_power"),
+        ("power_allocator", {"amplifier": "amplifier", "max_power": 20}, "full_scale_power"),
+        ("adaptive_tx", {"amplifier": "amplifier", "full_scale_power": 4}, "full_scale_power"),
         ("adaptive_tx", {"minoutbuf": 65536}, "minoutbuf"),
         ("adaptive_rx", {"waveform": "crmoop.Waveform(64, 0, 1e6, 1e9)"}, "cp_len"),
         ("burst_limiter", {"len_tag_key": '""'}, "len_tag_key"),

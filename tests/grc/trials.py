@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, uhd
 from graphs import running, wait_for
-from plain_fft import db_over_limit
+from plain_fft import binds, db_over_limit
 from PyQt5 import Qt
 from virtual_usrp import Recording, device_args, free_address, new_cable
 
@@ -94,8 +94,9 @@ def dashboard():
     samples, waveform = np.array(antenna.data()), graph.waveform
     assert (moved.center_freq, moved.limit) == pytest.approx((899.92e6, 10**-13.5), rel=1e-9, abs=0)
     assert db_over_limit(samples, waveform, graph.neighbour, taper=True).max() <= 0
-    assert -2 < db_over_limit(samples, waveform, first, 0, moved_at, taper=True).max() <= 0
-    assert -3 < db_over_limit(samples, waveform, moved, *after, taper=True).max() <= 0
+    assert db_over_limit(samples, waveform, first, 0, moved_at, taper=True).max() <= 0
+    assert binds(db_over_limit(samples, waveform, first, moved_at - 0.2, moved_at, taper=True))
+    assert binds(db_over_limit(samples, waveform, moved, *after, taper=True))
     assert 0.3 < shown <= 1
     assert graph.interference_meter.output_multiple() <= 16  # or it would wait for several values
     assert graph.rx.packets_received > 0.8 * graph.tx.packets_sent
@@ -110,6 +111,7 @@ def stock_chain():
     graph.msg_connect(graph.taps_to_csi, "csi", estimates, "store")
     with running(graph):
         until(lambda: received.nitems_read(0) >= 96 * 320 and estimates.num_messages() >= 300)
+        steady = antenna.nitems_read(0) / graph.waveform.samp_rate
         graph.set_echo(0.2)
         graph.set_alpha(0.9)
         until(lambda: graph.allocator.allocation.total_power < 0.3)
@@ -120,7 +122,8 @@ def stock_chain():
     delivered = bytes(received.data())
     assert np.mean([packet.tobytes() in delivered for packet in packets]) >= 0.99
     samples = np.array(antenna.data()) * graph.full_scale**0.5
-    assert -1.5 < db_over_limit(samples, graph.waveform, user, taper=True).max() <= 0
+    assert db_over_limit(samples, graph.waveform, user, taper=True).max() <= 0
+    assert binds(db_over_limit(samples, graph.waveform, user, 0, steady, taper=True))
 
 
 def usrp_link(prefix):
@@ -133,11 +136,13 @@ def usrp_link(prefix):
     with running(rx), running(tx):
         until(lambda: rx.rx.packets_received >= 40 and recording.count > 150_000)
         until(lambda: rx.goodput_meter.nitems_read(0) and tx.spectrum_plot.nitems_read(0))
+        steady = recording.count
         tx.set_limit_dbm(-110)
         tx.set_alpha(0.5)
         until(lambda: 0 < tx.allocator.allocation.interference["neighbour"] < 1e-14)
     assert tuple(recording.bursts()[["rate", "freq", "gain"]][-1]) == (1e6, 915e6, 10)
-    assert -2 < db_over_limit(recording.samples() * 0.01**0.5, tx.waveform, user, taper=True).max() <= 0
+    assert db_over_limit(recording.samples() * 0.01**0.5, tx.waveform, user, taper=True).max() <= 0
+    assert binds(db_over_limit(recording.samples()[:steady] * 0.01**0.5, tx.waveform, user, taper=True))
 
 
 @contextmanager
