@@ -194,3 +194,9 @@ def test_a_co_channel_limit_and_a_narrow_band_on_a_long_symbol(run):
     narrow |= {"primary_users.upper.center_freq": "900.1 MHz", "primary_users.upper.bandwidth": "5 kHz"}
     _, _, over = run("neighbours", 0.8, narrow | {"primary_users.lower.limit": "1 W"})
     assert binds(over("upper", 0.05)) and over("upper").max() < 0
+
+
+def test_an_unknown_amplifier_is_remembered_while_its_user_is_away(run):
+    unknown = RAPP_AT_6_DB | {"transmitter.amplifier.known": False, "transmitter.amplifier.smoothness": 1}
+    _, _, over = run("neighbours", 1.0, unknown | {"primary_users.upper.on_air": "[[0, 0.5], [0.7, 2]]"})
+    assert over("upper")[0] > 1 and over("upper", 0.55, 0.7).min() > 1 and binds(over("upper", 0.72))

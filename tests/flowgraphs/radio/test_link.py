@@ -23,6 +23,7 @@ from gnuradio.crmoop.blocks import messages
 from gnuradio.crmoop.blocks.runtime.base import Guarded
 from gnuradio.crmoop.flowgraphs.radio.rx import UsrpReceiver
 from gnuradio.crmoop.flowgraphs.radio.tx import UsrpTransmitter
+from plain_fft import binds
 from virtual_usrp import free_address, new_cable
 
 pytestmark = [pytest.mark.usefixtures("virtual_driver", "compiled_solver"), pytest.mark.timeout(300)]
@@ -161,7 +162,7 @@ def test_no_feedback_relaxes_a_limit(recording):
     assert summary["packets_sent"] and summary["feedback_dropped"] >= len(junk)
     assert summary["tx_power_w"] <= 1.02 * SCENARIO.transmitter.max_power
     for user in SCENARIO.primary_users:
-        assert 0.5 < shares_of_limit(recording, user).max() <= 1
+        assert binds(10 * np.log10(shares_of_limit(recording, user)))
 
 
 def test_a_timeline_and_an_amplifier_do_not_weaken_protection(recording):
@@ -172,7 +173,7 @@ def test_a_timeline_and_an_amplifier_do_not_weaken_protection(recording):
     model = replace(scenario.transmitter.amplifier, full_scale_power=FULL_SCALE)
     samples = model.apply(recording.samples())
     for user in SCENARIO.primary_users:
-        assert 0.5 < interference(samples, user, 500e3, 915e6) / user.limit <= 1
+        assert 10**-0.15 < interference(samples, user, 500e3, 915e6) / user.limit <= 1
 
 
 def test_the_blocks_share_one_core_and_the_caller_keeps_all(monkeypatch):
