@@ -75,3 +75,18 @@ def test_a_user_too_many_is_a_doubt_and_not_a_loss():
     with pytest.raises(ValueError):
         users.update({"name": "late", "limit": 1, "path_loss_db": 1}, 0)
     assert "'late'" in users.doubt(0)
+
+
+@pytest.mark.parametrize("slip", [{"name": "tv", "limt": 1e-15}, {"Name": "tv", "limit": 1e-15}])
+def test_a_sources_repeats_do_not_mend_another_senders_message(slip):
+    listed = {"name": "tv", "limit": TV.limit, "path_loss_db": 100, "source": "table"}
+    users = misread(slip)
+    for change in ({}, {"active": False}, {}, {"path_loss_db": 99}):
+        users.update(listed | change, 0)
+    assert users.doubt(0)
+    users.update(listed | {"limit": 1e-15}, 0)
+    assert not users.doubt(0)
+
+    users = misread(slip | {"source": "table"})
+    users.update(listed, 0)
+    assert not users.doubt(0)

@@ -6,7 +6,7 @@ the transmitter is silent until good messages about the same user have given the
 
 import difflib
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -43,10 +43,27 @@ def _owed_by(message: Mapping[str, Any]) -> set[str]:
     return {field_meant(key) or "limit" for key in keys} - _CANNOT_TIGHTEN
 
 
+def _source_of(message: Mapping[str, Any]) -> str | None:
+    source = message.get("source")
+    return source if isinstance(source, str) else None
+
+
+def _answer(message: Mapping[str, Any], changed: Set[str], senders: Set[str | None]) -> Mapping[str, Any]:
+    """The part of a good message that can mend what `senders` got wrong.
+
+    Another source knows nothing of their mistake, and repeats itself by routine. Only its changes count.
+    """
+    source = _source_of(message)
+    if source is None or senders == {source}:
+        return message
+    return {key: value for key, value in message.items() if key == "name" or key in changed}
+
+
 @dataclass
 class _Debt:
     cause: str
     owed: set[str]
+    senders: set[str | None]
     is_report: bool = False  # its sender said that something is wrong, and will say when it is not
     in_force: bool = True  # not while the user is withdrawn
 
@@ -64,6 +81,7 @@ class _Stray:
     owed: set[str]
     values: dict[str, Any]
     names: set[str] = field(default_factory=set)
+    sender: str | None = None
 
     def is_mended_by(self, message: Mapping[str, Any], is_news: bool) -> bool:
         if message["name"] in self.names:
@@ -88,9 +106,11 @@ class Misread:
             self._add_stray(_Stray(set(), {}))
             return
         cause = f"the message about {reprlib.repr(name)} was not understood: {error}"
-        before = self._debts.get(key, _Debt("", set()))
+        before = self._debts.get(key, _Debt("", set(), set()))
         cause = f"{name[:MAX_NAME_LEN]} reports: {error}" if is_report else cause
-        self._debts[key] = _Debt(cause, before.owed | _owed_by(message), is_report)
+        senders = before.senders | {_source_of(message)}
+        senders = senders if len(senders) == 1 else {None}  # no one source can answer for them all
+        self._debts[key] = _Debt(cause, before.owed | _owed_by(message), senders, is_report)
 
     def add_unnamed(self, message: Mapping[str, Any]) -> None:
         """A message with no usable name. It is forgotten if it cannot have been about a user."""
@@ -101,19 +121,28 @@ class Misread:
         plain = {key: value for key, value in message.items() if isinstance(value, str | int | float)}
         names = {str(value) for key, value in plain.items() if meant[key] == "name"}
         values = {key: value for key, value in plain.items() if key in owed and value == value}
-        self._add_stray(_Stray(owed, values, names))
+        self._add_stray(_Stray(owed, values, names, _source_of(message)))
 
-    def settle(self, name: str, message: Mapping[str, Any], is_news: bool, is_known: bool) -> None:
-        """A good message about `name`. `is_news` if it changed that user, `is_known` if there is one."""
+    def settle(
+        self, name: str, message: Mapping[str, Any], changed: Set[str], is_news: bool, is_known: bool
+    ) -> None:
+        """A good message about `name`, which `changed` these of its fields.
+
+        `is_news` if it changed that user or brought it back, `is_known` if there is one.
+        """
         key, is_active = name[: MAX_NAME_LEN + 1], bool(message.get("active", True))
         if debt := self._debts.get(key):
-            debt.owed -= message.keys()
+            debt.owed -= _answer(message, changed, debt.senders).keys()
             debt.in_force = is_active
             if not (debt.owed and is_known):
                 del self._debts[key]
         if name == UNNAMED and not is_active:
             self._strays.clear()
-        self._strays = [stray for stray in self._strays if not stray.is_mended_by(message, is_news)]
+        self._strays = [
+            stray
+            for stray in self._strays
+            if not stray.is_mended_by(_answer(message, changed, {stray.sender}), is_news)
+        ]
 
     def reasons(self) -> list[str]:
         """Why it is not safe to transmit, and what ends each cause."""

@@ -39,16 +39,17 @@ class UserRegistry:
             raise FieldError("name", "is missing, or is not text")
         if isinstance(source, str) and self._sources.get(name, source) != source:
             name = f"{name[: MAX_NAME_LEN // 2]} ({source[-MAX_NAME_LEN // 3 :]})"
-        before = self.active.get(name)
+        before, known = self.active.get(name), self._known(name)
         try:
             self._apply(name, {**message, "name": name}, now)
         except Exception as error:  # a value of an unforeseen kind is misread too
             self._misread.add(name, message, error)
             raise
-        is_known = name in self.active or name in self.withdrawn
-        if is_known and isinstance(source, str):
+        user = self._known(name)
+        if user and isinstance(source, str):
             self._sources[name] = source
-        self._misread.settle(name, message, self.active.get(name) != before, is_known)
+        changed = {key for key in USER_FIELDS if getattr(user, key, None) != getattr(known, key, None)}
+        self._misread.settle(name, message, changed, self.active.get(name) != before, user is not None)
         self.informed = True
 
     def reasons(self, now: float) -> list[str]:
@@ -63,6 +64,9 @@ class UserRegistry:
 
     def next_lapse(self, now: float) -> float:
         return min((lapses for _, lapses in self._lifetimes.values() if lapses > now), default=math.inf)
+
+    def _known(self, name: str) -> PrimaryUser | None:
+        return self.active.get(name) or self.withdrawn.get(name)
 
     def _apply(self, name: str, message: Mapping[str, Any], now: float) -> None:
         if "error" in message:
@@ -80,7 +84,7 @@ class UserRegistry:
         if valid_for is not None and not (isinstance(valid_for, float) and valid_for == math.inf):
             valid_for = number("valid_for", valid_for, 0)
 
-        user = self.active.get(name) or self.withdrawn.get(name)
+        user = self._known(name)
         missing = [key for key in ("limit", "path_loss_db") if key not in changes]
         if user is not None:
             user = replace(user, **changes)
