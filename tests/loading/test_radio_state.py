@@ -106,3 +106,18 @@ def test_every_command_key_of_this_gr_uhd_is_known():
     for key in keys:
         with suppress(ValueError):
             assert RadioState(HERE, 1e6).update({key: 1.0}), key
+
+
+@pytest.mark.parametrize(
+    "between",
+    [
+        {"power_dbm": -20.0, "full_scale_power": 0.01},
+        {"gain_mode": True, "full_scale_power": 0.01},
+        {"setting": {"key": "amp"}, "full_scale_power": 0.01},
+        {"full_scale_power": 0.01},  # the gain was set through the radio's own setter
+    ],
+)
+def test_a_gain_is_no_repeat_once_something_else_has_changed_the_full_scale(between):
+    start = {"gain": 60.0}, {"full_scale_power": 16.0}
+    assert not after(*start, *start, {"gain": 60.0}).reasons()
+    assert unknown(after(*start, between, {"gain": 60.0, "freq": HERE})) == {"full scale"}

@@ -43,7 +43,7 @@ class RadioState:
         self.center_freq, self._samp_rate = center_freq, samp_rate
         self.full_scale_power: float | None = None
         self._unknown: dict[str, str] = {}  # what is unknown, and why
-        self._settings: dict[str, Any] = {}
+        self._settings: dict[str, Any] = {}  # those known to be in force, so that a repeat changes nothing
 
     def update(self, command: Mapping[str, Any]) -> bool:
         """Take in a command. False if it has nothing to do with a radio; ValueError if a value is bad."""
@@ -61,10 +61,14 @@ class RadioState:
         if _RATE in ours:
             self._set_rate(ours[_RATE], caveat)
         slips = {key: _slip_for(key) for key in ours}
+        changes = [key for key, value in ours.items() if caveat or not _is(self._settings.get(key), value)]
+        for key in changes:
+            for unknown in _UNSETTLING.get(key, slips[key]):
+                self._unknown[unknown] = f"it sets {reprlib.repr(key)}"
+                self._forget_settings(unknown)
+        if _SCALE in ours and _SCALE not in self._unknown and not _is(ours[_SCALE], self.full_scale_power):
+            self._forget_settings(_SCALE)  # one of them was changed, and not by a command
         for key, value in ours.items():
-            if caveat or not _is(self._settings.get(key), value):  # a repeat changes nothing
-                for unknown in _UNSETTLING.get(key, slips[key]):
-                    self._unknown[unknown] = f"it sets {reprlib.repr(key)}"
             if key in _UNSETTLING and key not in _DIRECTED - {"gain"}:
                 self._settings[key] = None if caveat else value
         if _SCALE in ours:
@@ -89,6 +93,10 @@ class RadioState:
             f"'rate' of {self._samp_rate:.10g} on cmd",
         }
         return [texts[unknown].format(why) for unknown, why in self._unknown.items()]
+
+    def _forget_settings(self, unknown: str) -> None:
+        """One setting can undo another, as `power_dbm` does `gain`."""
+        self._settings = {key: old for key, old in self._settings.items() if unknown not in _UNSETTLING[key]}
 
     def _tune(self, command: Mapping[str, Any], keys: list[str], caveat: str) -> None:
         targets = {positive(key, _target(key, command[key]), 1e12) for key in keys}
