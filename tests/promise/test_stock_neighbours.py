@@ -253,3 +253,34 @@ def test_a_tagged_stream_block_reads_every_burst():
     with running(graph):
         wait_for(lambda: rx.packets_received > 100)
     assert 8192 < max(lengths.seen) <= tx.max_burst_len
+
+
+@both
+def test_another_allocators_first_allocation_does_not_pass_for_a_renewal(kind):
+    def first_allocation(users):
+        graph, allocator = gr.top_block(), crmoop.power_allocator(WAVEFORM, 1.0, 0.0, users)
+        seen = Probe(graph, allocator, "allocation")
+        with running(graph):
+            message = seen.wait(lambda message: True)
+        alike = {"total_power": 1.0, "valid_for": 600.0}  # they differ at most in the last digits
+        return pmt.cons(messages.extended(pmt.car(message), alike), pmt.cdr(message))
+
+    ours, loud, notched = Transmitter(kind), first_allocation([]), first_allocation([MIC])
+    ours.graph.msg_disconnect(ours.allocator, "allocation", ours.gate, "allocation")
+    relay = Feeder(ours.graph, ours.gate, "allocation")
+    with running(ours.graph):
+        relay.send(loud)
+        wait_for(lambda: np.any(ours.sink.data()))
+        assert ours.over().max() > 10
+        relay.send(notched)
+        assert ours.over().max() <= 0
+
+
+def test_an_allocation_with_other_watts_does_not_pass_for_a_renewal():
+    ours, meta = Transmitter("stock"), {"seq": 0, "valid_for": 600.0}
+    ours.graph.msg_disconnect(ours.allocator, "allocation", ours.gate, "allocation")
+    with running(ours.graph):
+        post(ours.gate, "allocation", messages.pdu(meta, np.full(64, 1e-3)))
+        wait_for(lambda: np.any(ours.sink.data()))
+        post(ours.gate, "allocation", messages.pdu(meta, np.zeros(64)))
+        assert not ours.next_samples(0.02).any()

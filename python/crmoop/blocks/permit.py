@@ -3,8 +3,10 @@
 import math
 import time
 
+import pmt
+
 from ..model.checks import number, positive
-from .messages import Pmt, lookup
+from .messages import Pmt, lookup, symbol
 
 _FIRST_WAIT = 1.0  # seconds with no allocation at all, after which that is worth a warning
 
@@ -21,7 +23,7 @@ class Permit:
         self._lapses = -math.inf
         self._why_lapsed = ""
         self._first_asked: float | None = None
-        self._identity: tuple[object, ...] = ()
+        self._last: Pmt = pmt.PMT_NIL
         #: Whether the allocator has said that it is gone for good.
         self.has_ended = False
         #: The allocator's own reason for allocating nothing.
@@ -43,8 +45,10 @@ class Permit:
                 "the allocation has lapsed: its allocator has stalled, stopped or been cut off. "
                 "This ends with the next allocation"
             )
-        before, self._identity = self._identity, (lookup(meta, "seq"), lookup(meta, "total_power"))
-        return given is not None and isinstance(self._identity[0], int) and before == self._identity
+        before, self._last = self._last, meta
+        if given is None or _seq(meta) is None or _seq(meta) != _seq(before):
+            return False
+        return pmt.equal(_content(before), _content(meta))  # every allocator counts from 0
 
     def refusal(self) -> str:
         """Why no power may flow now, or nothing."""
@@ -59,6 +63,16 @@ class Permit:
     def is_starting(self) -> bool:
         """Whether it is too early to complain that no allocation has come."""
         return not self._why_lapsed and time.monotonic() < (self._first_asked or math.inf) + _FIRST_WAIT
+
+
+def _seq(meta: Pmt) -> int | None:
+    given = lookup(meta, "seq")
+    return given if isinstance(given, int) else None
+
+
+def _content(meta: Pmt) -> Pmt:
+    """What a renewal leaves as it was."""
+    return pmt.dict_delete(pmt.dict_delete(meta, symbol("valid_for")), symbol("ended"))
 
 
 def told_full_scale(meta: Pmt) -> float | None:

@@ -58,7 +58,8 @@ class subcarrier_scaler(OneToOne):
     def _take(self, message: Pmt) -> None:
         allocation = self._read(message)
         is_renewal = self._permit.take(pmt.car(allocation[0]), time.monotonic())
-        if not is_renewal or (self._scale is None and self._next is None):
+        newest = self._scale if self._next is None else self._next[1]
+        if not is_renewal or newest is None or not np.array_equal(newest, allocation[1]):
             self._next = allocation
 
     def convert(self, source: np.ndarray, target: np.ndarray) -> None:
