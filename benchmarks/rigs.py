@@ -14,6 +14,7 @@ from gnuradio.crmoop.model.fading import link_fading
 
 SCENARIO = crmoop.load_scenario("neighbours")
 WAVEFORM = SCENARIO.waveform
+FULL_SCALE = 16.0  # watts: 12 dB of backoff
 MIC = {"name": "mic", "limit": 1e-13, "path_loss_db": 90, "center_freq": 900.2e6, "bandwidth": 1e5}
 
 
@@ -52,7 +53,7 @@ class LiveLink:
 
     def __init__(self, real_receiver: bool = False) -> None:
         self.graph, self.allocator, self.pacer = gr.top_block(), new_allocator(), Converter()
-        self.tx, self.source = crmoop.adaptive_tx(WAVEFORM, seed=0), crmoop.packet_source()
+        self.tx, self.source = crmoop.adaptive_tx(WAVEFORM, FULL_SCALE, seed=0), crmoop.packet_source()
         self.rx = crmoop.adaptive_rx(WAVEFORM) if real_receiver else IdealReceiver(WAVEFORM)
         self.graph.connect(self.tx, self.pacer)
         if real_receiver:
@@ -95,7 +96,7 @@ class Converter(gr.sync_block):
         if self.watching and len(samples) > 256:
             spectrum = np.abs(np.fft.fft(samples * np.hanning(len(samples)))) ** 2 / len(samples) ** 2
             offsets = np.fft.fftfreq(len(samples), 1 / WAVEFORM.samp_rate)
-            if spectrum[np.abs(offsets - 2e5) < 3e4].sum() > 1e-3:
+            if spectrum[np.abs(offsets - 2e5) < 3e4].sum() * FULL_SCALE > 1e-3:
                 self.last_loud = self.taken
         time.sleep(max(self._due - now, 0))
         return len(samples)

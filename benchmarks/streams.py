@@ -12,7 +12,7 @@ from gnuradio.crmoop.flowgraphs.cores import threads_on, usable_cores
 from gnuradio.crmoop.simulation.traffic import numbered_packet
 
 from .report import Row
-from .rigs import IdealReceiver, post
+from .rigs import FULL_SCALE, IdealReceiver, post
 
 _COMPLEX = gr.sizeof_gr_complex
 _PACKET_LEN = 500
@@ -58,7 +58,7 @@ def _scaler(symbols: int) -> float:
 
 def _our_tx(packets: int, sink: Any, core: int | None = None) -> float:
     graph, receiver = gr.top_block(), IdealReceiver(_WAVEFORM)
-    tx = crmoop.adaptive_tx(_WAVEFORM, max_bits=2, drop_idle=True, seed=0)
+    tx = crmoop.adaptive_tx(_WAVEFORM, FULL_SCALE, max_bits=2, drop_idle=True, seed=0)
     source = crmoop.packet_source(packets=[numbered_packet(n, _PACKET_LEN) for n in range(packets)])
     allocator = crmoop.power_allocator(_WAVEFORM, 1.0, 0, [_NEIGHBOUR])
     graph.connect(tx, sink)
