@@ -129,7 +129,7 @@ templates:
 documentation: |-
   Sends packets with each subcarrier's power from the Power Allocator, and its modulation, from off to \
   256-QAM, from the receiver's feedback. Every burst is held to the primary users' limits. Packets \
-  wait until the receiver has been heard from.
+  wait until the receiver has been heard from. When their source finishes, it empties its queue and ends.
 
   Leave Min Output Buffer at 0: it would apply to the vector streams inside, and hold stale frames.
 
@@ -148,14 +148,15 @@ documentation: |-
 
   Parameters:
   - Waveform: a Waveform variable.
-  - Full Scale (W): the watts at the antenna of a sample of magnitude 1.
+  - Full Scale (W): the watts at the antenna of a sample of magnitude 1. Keep it 16 times the \
+  allocator's Max Power, as the default of 16 is, or a real converter clips.
   - Target Packet Loss: the share of packets that the bit loading aims to lose.
   - Max Bits: the most on a subcarrier: 8 is 256-QAM.
   - Queue (packets): packets beyond it are counted and dropped.
   - Amplifier: an Amplifier variable, or None. Bursts are measured behind it.
   - Quiet Time (s): a pause after each frame, for an Energy Detector.
-  - Timeout (s): it is silent after this long without an allocation; 0 is never. Set the allocator's \
-  Heartbeat to a third of it.
+  - Timeout (s): it is silent after this long without an allocation; 0 is no timeout. A Power \
+  Allocator's allocation lapses within 0.5 s anyway, so this is for those from elsewhere.
   - Drop Idle Bursts: a burst of zeros becomes a pause, so that a radio can switch its transmitter \
   off.
   - External Clock: for simulations that keep their own time: shows the ports for it.

@@ -65,7 +65,7 @@ templates:
 
 documentation: |-
   Measures each burst in the primary users' bands, and turns it down if it leaks too much. So the \
-  limits hold for sync words and any payload, not only on average. Put it after the cyclic prefixer; \
+  limits hold over every 100 ms, for sync words and any payload. Put it after the cyclic prefixer; \
   it reads the bands from the Subcarrier Scaler's tags.
 
   Inputs:
@@ -79,7 +79,7 @@ documentation: |-
 
   Parameters:
   - Sample Rate (Hz): samples a second.
-  - Full Scale (W): the same as the scaler's.
+  - Full Scale (W): the same as the scaler's. With no Amplifier, it warns once if bursts go past it.
   - Length Tag Key: the tag with each burst's length.
   - Amplifier: an Amplifier variable, or None. Bursts are measured behind it.
   - Drop Idle Bursts: a burst of zeros becomes a pause, so that a radio can switch its transmitter \

@@ -70,7 +70,7 @@ documentation: |-
   Inputs:
   - in: the transmitted samples.
   - pu: the allocator's pu messages.
-  - cmd: a dict or pair: freq.
+  - cmd: the allocator's cmd messages. It follows retunes and full_scale_power.
 
   Outputs:
   - measured: a dict with total_power and interference, the watts at each user by name.

@@ -177,19 +177,23 @@ templates:
 documentation: |-
   Chooses the watts on each subcarrier: the best trade of rate against power that keeps every primary \
   user's limit. It starts with the allocation for a flat channel, so that a link can begin. When it \
-  cannot know that it is safe, it allocates nothing and says why.
+  cannot know that it is safe, it allocates nothing and says why. If a block that sends it \
+  messages finishes, it ends too, and the transmitter falls silent.
 
   Inputs:
   - csi: a PDU or vector of complex amplitude gains, path loss included; its metadata may hold \
   noise_power.
   - pu: a dict of a Primary User's fields. name says whom, active: False withdraws, valid_for is in \
-  seconds.
-  - cmd: a dict or pair: alpha, target_rate, circuit_power, max_power, freq.
+  seconds. One that is not understood means silence until it is mended.
+  - cmd: a dict or pair: alpha, target_rate, circuit_power, max_power. Also give it the radio's \
+  commands. It follows freq, tune and mtune. After gain, power_dbm or antenna it is silent until \
+  full_scale_power, in watts; after a manual or timed retune, until freq.
   - measured: the Leakage Monitor's reports.
   - clock: with External Clock, a dict with the time in seconds.
 
   Outputs:
-  - allocation: a PDU of watts on each subcarrier, with seq, rate, total_power and interference.
+  - allocation: a PDU of watts on each subcarrier, with seq, rate, total_power, interference \
+  and valid_for, and silent when there is a reason for silence.
 
   Parameters:
   - Waveform: a Waveform variable. Its centre frequency is followed live.
@@ -208,7 +212,8 @@ documentation: |-
   - Leakage Model: the pulse that GNU Radio emits, or the paper's integral, which can be several dB \
   too low.
   - Estimate Timeout (s): an older estimate gives way to the flat allocation; 0 is never.
-  - Heartbeat (s): repeats the allocation this often, for a transmitter's Timeout; 0 is never.
+  - Heartbeat (s): publishes the allocation anew this often; 0 is never. It is renewed every 0.1 s \
+  anyway, so only a transmitter's Timeout under 0.5 s needs this.
   - Wait for Users: silent until it has heard of primary users.
   - External Clock: for simulations that keep their own time: shows the ports for it.
 

@@ -73,7 +73,8 @@ templates:
 
 documentation: |-
   Tells the Power Allocator of primary users, each as its On Air timeline starts and ends. A file is \
-  read again when it changes; while it cannot be read, the allocator is silent.
+  read again when it changes; while it cannot be read, the allocator is silent. Timelines count \
+  from the first start.
 
   Inputs:
   - clock: with External Clock, a dict with the time in seconds.

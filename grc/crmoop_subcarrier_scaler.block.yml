@@ -58,7 +58,8 @@ templates:
 
 documentation: |-
   Applies an allocation: multiplies subcarrier i by sqrt(p[i] / full scale). Put it before an \
-  unnormalised inverse FFT with Shift on. It emits zeros until its first allocation.
+  unnormalised inverse FFT with Shift on. It emits zeros until its first allocation, and when the \
+  last one has lapsed.
 
   Inputs:
   - in: OFDM symbols with points of unit mean power and DC in the middle. Stock QPSK points must be \
@@ -71,9 +72,10 @@ documentation: |-
 
   Parameters:
   - FFT Length: the length of the vectors.
-  - Full Scale (W): the watts at the antenna of a sample of magnitude 1.
+  - Full Scale (W): the watts at the antenna of a sample of magnitude 1. Keep it 16 times the \
+  allocator's Max Power, as the default of 16 is, or a real converter clips.
   - Length Tag Key: with one, the allocation changes only between frames.
-  - Timeout (s): it is silent after this long without an allocation; 0 is never. Set the allocator's \
-  Heartbeat to a third of it.
+  - Timeout (s): it is silent after this long without an allocation; 0 is no timeout. A Power \
+  Allocator's allocation lapses within 0.5 s anyway, so this is for those from elsewhere.
 
 file_format: 1
