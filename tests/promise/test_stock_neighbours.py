@@ -1,6 +1,7 @@
 """Whole flowgraphs among stock blocks, judged by their samples."""
 
 import threading
+from importlib import import_module
 from itertools import count
 
 import numpy as np
@@ -284,3 +285,26 @@ def test_an_allocation_with_other_watts_does_not_pass_for_a_renewal():
         wait_for(lambda: np.any(ours.sink.data()))
         post(ours.gate, "allocation", messages.pdu(meta, np.zeros(64)))
         assert not ours.next_samples(0.02).any()
+
+
+def following(path):
+    graph, allocator = gr.top_block(), crmoop.power_allocator(WAVEFORM, 1.0)
+    graph.msg_connect(crmoop.pu_source(path=path, center_freq=CENTRE), "pu", allocator, "pu")
+    return graph, allocator
+
+
+def save_table(path, names):
+    path.with_name("new").write_text("name,limit,path_loss_db\n" + "".join(f"{n},1,100\n" for n in names))
+    path.with_name("new").replace(path)
+
+
+def test_a_full_table_that_is_replaced_does_not_leave_silence(tmp_path, monkeypatch):
+    for module in ("loading.registry", "blocks.pu_source"):
+        monkeypatch.setattr(import_module(f"gnuradio.crmoop.{module}"), "MAX_USERS", 4)
+    path, names = tmp_path / "users.csv", "abcde"
+    save_table(path, names[:-1])
+    graph, allocator = following(path)
+    with running(graph):
+        wait_for(lambda: names[-2] in allocator.allocation.interference)
+        save_table(path, names[1:])
+        wait_for(lambda: names[-1] in allocator.allocation.interference and not allocator.silent)

@@ -11,7 +11,7 @@ from gnuradio import gr
 from ..files.followed_table import FollowedTable
 from ..files.user_file import load_users
 from ..model.checks import number
-from ..model.primary_user import PrimaryUser, checked_users
+from ..model.primary_user import MAX_USERS, PrimaryUser, checked_users
 from ..model.propagation import Propagation
 from . import messages
 from .messages import Pmt
@@ -110,6 +110,9 @@ class pu_source(Guarded, gr.basic_block):
                 self._started = time.monotonic()
             return self._step(time.monotonic() - self._started)
 
+    def _tell(self, user: PrimaryUser, active: bool) -> None:
+        self.publish("pu", messages.user(user, active=active, valid_for=self._valid_for, source=self._name))
+
     def _step(self, now: float) -> float:
         """Publish what has changed by `now`. Returns the seconds until something else may."""
         table = self._table
@@ -127,10 +130,13 @@ class pu_source(Guarded, gr.basic_block):
             self.publish("pu", {"name": self._name, "error": error})
         for user, active in sorted(state.values(), key=lambda entry: not entry[1]):
             if renew or self._told.get(user.name) != (user, active):
-                more = {"active": active, "valid_for": self._valid_for, "source": self._name}
-                self.publish("pu", messages.user(user, **more))
-        for name in self._told.keys() - state.keys():
+                self._tell(user, active)
+        gone = self._told.keys() - state.keys()
+        for name in gone:
             self.publish("pu", {"name": name, "active": False, "source": self._name})
+        if gone and len(gone) + len(state) > MAX_USERS:  # newcomers may have found no room beside those
+            for user, active in state.values():
+                self._tell(user, active)
         if not error and (self._told_error or (self._tells_all and not users)):
             self.publish("pu", {"name": self._name, "active": False})  # also how to say that there is nobody
         self._told, self._told_error, self._tells_all = state, error, False
