@@ -1,5 +1,6 @@
 """Whole flowgraphs among stock blocks, judged by their samples."""
 
+import os
 import threading
 from importlib import import_module
 from itertools import count
@@ -308,3 +309,15 @@ def test_a_full_table_that_is_replaced_does_not_leave_silence(tmp_path, monkeypa
         wait_for(lambda: names[-2] in allocator.allocation.interference)
         save_table(path, names[1:])
         wait_for(lambda: names[-1] in allocator.allocation.interference and not allocator.silent)
+
+
+def test_a_table_whose_path_is_not_utf_8_is_followed_into_silence_and_back(tmp_path):
+    path = tmp_path / os.fsdecode(b"Z\xfcrich") / "users.csv"
+    path.parent.mkdir()
+    save_table(path, ["tv"])
+    graph, allocator = following(path)
+    with running(graph):
+        path.write_text("name,limit\ntv,soon\n")
+        wait_for(lambda: "users.csv" in allocator.silent)
+        save_table(path, ["mic"])
+        wait_for(lambda: "mic" in allocator.allocation.interference and not allocator.silent)

@@ -20,7 +20,8 @@ _FLOATS, _BOOLS, _INTS = (float, np.floating), (bool, np.bool_), (int, np.intege
 
 @lru_cache(maxsize=4096)
 def symbol(text: str) -> Pmt:
-    return pmt.intern(text)
+    """Text from a path may hold bytes that are not UTF-8, which a symbol cannot."""
+    return pmt.intern(text.encode(errors="backslashreplace").decode())
 
 
 def pack(value: Any) -> Pmt:
