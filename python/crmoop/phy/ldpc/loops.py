@@ -1,0 +1,168 @@
+"""The encoder and the decoder as loops for Numba. `arrays.py` does the same in NumPy.
+
+A column is stored twice, end to end, so that any rotation of it is one contiguous stretch. Each inner loop
+runs along such a stretch, with indices that cannot be negative, and so becomes SIMD instructions.
+"""
+
+import numpy as np
+
+from .graph import CORE_LAYERS
+from .rules import MAX_ITERATIONS, MAX_MESSAGE, PATIENCE, combined, hopeless
+
+_LANES = 16  # loops are rounded up to whole vectors, and what the spare lanes compute is never used
+
+ENCODE_SIGNATURE = "void(u1[:, :, ::1], u2[::1], u2[::1], u2[::1], i8, i8)"
+DECODE_SIGNATURE = "void(i2[:, :, ::1], u2[::1], u2[::1], u2[::1], u2[::1], i8, b1[::1], i8[::1])"
+
+
+def encode(
+    words: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    shifts: np.ndarray,
+    core_shift: int,
+    layers: int,
+) -> None:
+    """Fill in the last `layers` columns of (blocks, columns, Z) bits."""
+    blocks, count, size = words.shape
+    first = count - layers
+    width = -(-size // _LANES) * _LANES
+    twice = np.zeros((count, size + width), np.uint8)
+    total = np.empty(width, np.uint8)
+    for block in range(blocks):
+        for column in range(count):
+            if column < first:
+                for i in range(size):
+                    total[i] = words[block, column, i]
+            else:
+                # The core's layers add up to the first parity column. Every other one ends some layer.
+                layer = column - first - (column - first < CORE_LAYERS)
+                begin, end = (0, CORE_LAYERS) if column == first else (layer, layer + 1)
+                back = core_shift if column == first else 0
+                total[:] = 0
+                for edge in range(starts[begin], starts[end]):
+                    source, offset = columns[edge], _offset(shifts[edge], back, size)
+                    if source < column:
+                        for i in range(width):
+                            total[i] ^= twice[source, offset + i]
+                for i in range(size):
+                    words[block, column, i] = total[i]
+            _store_twice(twice, column, total, size, width)
+
+
+def decode(
+    beliefs: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    shifts: np.ndarray,
+    schedule: np.ndarray,
+    last_checks: int,
+    valid: np.ndarray,
+    iterations: np.ndarray,
+) -> None:
+    """Improve (blocks, columns, Z) beliefs in place. Only `last_checks` of the last layer's checks count.
+
+    A column stays rotated as the last layer left it, and `turns` says by how much.
+    """
+    blocks, count, size = beliefs.shape
+    layers = len(schedule)
+    width = -(-size // _LANES) * _LANES
+    twice = np.zeros((count, size + width), np.int16)
+    turns = np.empty(count, np.uint16)
+    messages = np.empty((starts[layers], width), np.int16)
+    least, rest = np.empty(width, np.int16), np.empty(width, np.int16)
+    whole, signs = np.empty(width, np.int16), np.empty(width, np.int16)
+    fresh = np.zeros(width, np.int16)
+    failing = np.empty(MAX_ITERATIONS, np.int64)
+
+    for block in range(blocks):
+        for column in range(count):
+            for i in range(size):
+                fresh[i] = beliefs[block, column, i]
+            _store_twice(twice, column, fresh, size, width)
+        turns[:] = 0
+        messages[:] = 0
+        failing[:] = 0
+
+        for iteration in range(MAX_ITERATIONS):
+            for layer in schedule:
+                least[:] = MAX_MESSAGE
+                rest[:] = MAX_MESSAGE
+                signs[:] = 0
+                for edge in range(starts[layer], starts[layer + 1]):
+                    column = columns[edge]
+                    offset = _offset(shifts[edge], turns[column], size)
+                    for i in range(width):
+                        q = np.int16(twice[column, offset + i] - messages[edge, i])
+                        messages[edge, i] = q  # kept here until the new message is known
+                        signs[i] ^= q
+                        magnitude, smallest = np.maximum(q, np.int16(-q)), least[i]
+                        least[i] = np.minimum(magnitude, smallest)
+                        rest[i] = combined(rest[i], np.maximum(magnitude, smallest))
+                for i in range(width):
+                    whole[i] = combined(rest[i], least[i])
+                failing[iteration] += _negatives(signs, size)
+                for edge in range(starts[layer], starts[layer + 1]):
+                    for i in range(width):
+                        q, to_least, to_others = messages[edge, i], rest[i], whole[i]
+                        magnitude = to_least if np.maximum(q, np.int16(-q)) == least[i] else to_others
+                        message = np.int16(-magnitude) if np.int16(signs[i] ^ q) < 0 else magnitude
+                        messages[edge, i] = message
+                        fresh[i] = q + message
+                    _store_twice(twice, columns[edge], fresh, size, width)
+                    turns[columns[edge]] = shifts[edge]
+
+            holds = True
+            for layer in range(layers):
+                signs[:] = 0
+                for edge in range(starts[layer], starts[layer + 1]):
+                    column = columns[edge]
+                    offset = _offset(shifts[edge], turns[column], size)
+                    for i in range(width):
+                        signs[i] ^= twice[column, offset + i]
+                if _negatives(signs, last_checks if layer == layers - 1 else size):
+                    holds = False
+                    break
+            valid[block] = holds and _decided(twice, count - layers, size)
+            iterations[block] = iteration + 1
+            if valid[block]:
+                break
+            if iteration >= PATIENCE and hopeless(failing[iteration], failing[iteration - PATIENCE]):
+                break
+
+        for column in range(count):
+            offset = _offset(0, turns[column], size)
+            for i in range(size):
+                beliefs[block, column, i] = twice[column, offset + i]
+
+
+def _offset(shift: int, turn: int, size: int) -> np.uint16:
+    """Where a column that is already rotated by `turn` starts, to be read rotated by `shift`."""
+    difference = np.int64(shift) - np.int64(turn)
+    return np.uint16(difference + size if difference < 0 else difference)
+
+
+def _store_twice(twice: np.ndarray, column: int, values: np.ndarray, size: int, width: int) -> None:
+    for i in range(width):
+        twice[column, i] = values[i]
+    for i in range(width):  # after the first copy, to overwrite its spare lanes
+        twice[column, np.uint16(size) + i] = values[i]
+
+
+def _negatives(values: np.ndarray, size: int) -> np.int16:
+    count = np.int16(0)
+    for i in range(size):
+        count = np.int16(count + (values[i] < 0))
+    return count
+
+
+def _decided(twice: np.ndarray, info_columns: int, size: int) -> bool:
+    """Whether every information bit leans one way: beliefs of zero would pass for the all-zero word."""
+    undecided = False
+    for column in range(info_columns):
+        for i in range(size):
+            undecided |= twice[column, i] == 0
+    return not undecided
+
+
+CALLEES = (combined, hopeless, _offset, _store_twice, _negatives, _decided)
