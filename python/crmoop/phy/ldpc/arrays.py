@@ -63,7 +63,7 @@ def decode(
         valid[active], iterations[active] = holds, iteration + 1
         done = holds | (iteration == MAX_ITERATIONS - 1)
         if iteration >= PATIENCE:
-            done |= hopeless(failing[iteration, active], failing[iteration - PATIENCE, active])
+            done |= hopeless(failing[iteration, active], failing[iteration - PATIENCE, active], layers * size)
         if done.any():
             beliefs[active[done]] = state[:, done].T.reshape(-1, count, size)
             active, state = active[~done], state.compress(~done, axis=1)

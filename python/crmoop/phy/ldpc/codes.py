@@ -10,7 +10,7 @@ import numpy as np
 
 from . import engine, sizes
 from .graph import CORE_LAYERS, INFO_COLUMNS, PUNCTURED_COLUMNS, lifted, schedule
-from .rules import CERTAIN, GAIN
+from .rules import CERTAIN, gain
 
 
 class Code:
@@ -67,7 +67,7 @@ class Code:
         beliefs, flat = self._words(len(llr), np.int16)
         flat[:, self._info] = heard[:, : self._info_sent]
         flat[:, self._parity] = heard[:, self._info_sent :]
-        flat *= -GAIN
+        flat *= -gain(self.rate)
         flat[:, self._filler] = CERTAIN
         valid, iterations = np.empty(len(llr), bool), np.empty(len(llr), np.int64)
         starts, columns, shifts, _ = self._graph
@@ -83,7 +83,8 @@ class Code:
         for start in range(self._sent, self.coded_bits, self._sent):
             repeat = llr[:, start : start + self._sent]
             total[:, : repeat.shape[1]] += repeat
-        return total.clip(-(CERTAIN // GAIN), CERTAIN // GAIN, out=total)
+        limit = CERTAIN // gain(self.rate)
+        return total.clip(-limit, limit, out=total)
 
     def _words(self, blocks: int, dtype: type) -> tuple[np.ndarray, np.ndarray]:
         """The same zeros as (blocks, columns, Z) and as one row a block."""

@@ -27,7 +27,7 @@ def encode(
     blocks, count, size = words.shape
     first = count - layers
     width = -(-size // _LANES) * _LANES
-    twice = np.zeros((count, size + width), np.uint8)
+    twice = np.zeros((count, 2 * width), np.uint8)
     total = np.empty(width, np.uint8)
     for block in range(blocks):
         for column in range(count):
@@ -47,7 +47,9 @@ def encode(
                             total[i] ^= twice[source, offset + i]
                 for i in range(size):
                     words[block, column, i] = total[i]
-            _store_twice(twice, column, total, size, width)
+            for i in range(size):
+                twice[column, i] = total[i]
+            _repeat(twice, column, size)
 
 
 def decode(
@@ -66,20 +68,21 @@ def decode(
     """
     blocks, count, size = beliefs.shape
     layers = len(schedule)
+    checks = layers * size
     width = -(-size // _LANES) * _LANES
-    twice = np.zeros((count, size + width), np.int16)
+    twice = np.zeros((count, 2 * width), np.int16)
+    shared = count - layers + CORE_LAYERS  # later columns have one layer each, and are never rotated
     turns = np.empty(count, np.uint16)
     messages = np.empty((starts[layers], width), np.int16)
     least, rest = np.empty(width, np.int16), np.empty(width, np.int16)
     whole, signs = np.empty(width, np.int16), np.empty(width, np.int16)
-    fresh = np.zeros(width, np.int16)
     failing = np.empty(MAX_ITERATIONS, np.int64)
 
     for block in range(blocks):
         for column in range(count):
             for i in range(size):
-                fresh[i] = beliefs[block, column, i]
-            _store_twice(twice, column, fresh, size, width)
+                twice[column, i] = beliefs[block, column, i]
+            _repeat(twice, column, size)
         turns[:] = 0
         messages[:] = 0
         failing[:] = 0
@@ -103,14 +106,16 @@ def decode(
                     whole[i] = combined(rest[i], least[i])
                 failing[iteration] += _negatives(signs, size)
                 for edge in range(starts[layer], starts[layer + 1]):
+                    column = columns[edge]
                     for i in range(width):
                         q, to_least, to_others = messages[edge, i], rest[i], whole[i]
                         magnitude = to_least if np.maximum(q, np.int16(-q)) == least[i] else to_others
                         message = np.int16(-magnitude) if np.int16(signs[i] ^ q) < 0 else magnitude
                         messages[edge, i] = message
-                        fresh[i] = q + message
-                    _store_twice(twice, columns[edge], fresh, size, width)
-                    turns[columns[edge]] = shifts[edge]
+                        twice[column, i] = q + message
+                    turns[column] = shifts[edge]
+                    if column < shared:
+                        _repeat(twice, column, size)
 
             holds = True
             for layer in range(layers):
@@ -127,7 +132,7 @@ def decode(
             iterations[block] = iteration + 1
             if valid[block]:
                 break
-            if iteration >= PATIENCE and hopeless(failing[iteration], failing[iteration - PATIENCE]):
+            if iteration >= PATIENCE and hopeless(failing[iteration], failing[iteration - PATIENCE], checks):
                 break
 
         for column in range(count):
@@ -142,11 +147,9 @@ def _offset(shift: int, turn: int, size: int) -> np.uint16:
     return np.uint16(difference + size if difference < 0 else difference)
 
 
-def _store_twice(twice: np.ndarray, column: int, values: np.ndarray, size: int, width: int) -> None:
-    for i in range(width):
-        twice[column, i] = values[i]
-    for i in range(width):  # after the first copy, to overwrite its spare lanes
-        twice[column, np.uint16(size) + i] = values[i]
+def _repeat(twice: np.ndarray, column: int, size: int) -> None:
+    for i in range(size):
+        twice[column, np.uint16(size) + i] = twice[column, i]
 
 
 def _negatives(values: np.ndarray, size: int) -> np.int16:
@@ -165,4 +168,4 @@ def _decided(twice: np.ndarray, info_columns: int, size: int) -> bool:
     return not undecided
 
 
-CALLEES = (combined, hopeless, _offset, _store_twice, _negatives, _decided)
+CALLEES = (combined, hopeless, _offset, _repeat, _negatives, _decided)

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 LLR_PER_NAT = 8  # an int8 then reaches 16 nat, an error in ten million
-GAIN = 6  # from there to the decoder's units, in which weak messages survive rounding
+_GAIN = 6  # from there to the decoder's units, in which weak messages survive rounding
+_BOLD_RATE = 0.7  # below it, `gain` is one more
 
 # A bit has at most 30 checks, and 31 messages beside `CERTAIN` fit 16 bits. So no belief ever saturates,
 # which would lose what the next subtraction needs, and cause an error floor.
@@ -23,13 +24,22 @@ MAX_MESSAGE = 960
 CERTAIN = 2047  # a filler bit's belief, and the most that repetition adds up to
 
 MAX_ITERATIONS = 20
-PATIENCE = 3  # iterations over which `hopeless` looks for progress
-_PROGRESS_PERCENT = 3
-_FEW_CHECKS = 200  # a smaller count is too noisy to judge by
+PATIENCE = 4  # iterations over which `hopeless` looks for progress
+_PROGRESS = 0.02  # a block that will decode mends more of its failing checks than this in that time
+_STUCK_SHARE = 0.36  # noise fails half of the checks; a block that stalls below this often recovers
 
 _REACH = 128  # 2.67 nat, where the parabola that stands for ln(1 + exp(-x)) meets zero
 _CURVATURE_BITS = 9  # dividing by 4 `_REACH` gives it the true slope of -1/2 at zero
 _HALF = 1 << _CURVATURE_BITS - 1
+
+
+def gain(rate: float) -> int:
+    """The decoder's units in one of the input's.
+
+    At low rates it overstates the ratios by a sixth. Max-log demapping of dense QAM understates them there,
+    and so does a check's one magnitude for all but its least sure bit.
+    """
+    return _GAIN + (rate < _BOLD_RATE)
 
 
 def combined(first: Any, second: Any) -> Any:
@@ -44,6 +54,10 @@ def combined(first: Any, second: Any) -> Any:
     return np.int16(low - (np.int16(near * near - far * far + _HALF) >> _CURVATURE_BITS))
 
 
-def hopeless(failing: Any, failing_before: Any) -> Any:
-    """Whether to give up, from the checks that failed in this iteration and `PATIENCE` before it."""
-    return (failing > _FEW_CHECKS) & (100 * failing > (100 - _PROGRESS_PERCENT) * failing_before)
+def hopeless(failing: Any, failing_before: Any, checks: int) -> Any:
+    """Whether to give up, from how many `checks` failed in this iteration and `PATIENCE` before it.
+
+    The count must have stalled, and be high by more than its own noise: four deviations of a coin's.
+    """
+    high = failing > _STUCK_SHARE * checks + 2 * np.sqrt(checks)
+    return high & (failing > (1 - _PROGRESS) * failing_before)

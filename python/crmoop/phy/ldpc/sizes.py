@@ -30,8 +30,15 @@ def check(info_bits: int, rate: float) -> None:
 
 
 def base_graph(info_bits: int, rate: float) -> int:
-    """A block longer than `max_info_bits(rate)` gets graph 1, which repeats bits below a rate of 1/3."""
-    return 2 if info_bits <= (_GRAPH_2_BITS if rate <= _GRAPH_2_RATE else _SHORT_BITS) else 1
+    """The standard's choice, with two additions.
+
+    A block longer than `max_info_bits(rate)` gets graph 1, which repeats bits below a rate of 1/3. So does a
+    block that graph 2 would leave with Z / 2 redundant bits or fewer: too many of its core's parity bits
+    would go unsent for the punctured columns to be recovered, even without noise. That takes a rate above 0.9.
+    """
+    if info_bits > (_GRAPH_2_BITS if rate <= _GRAPH_2_RATE else _SHORT_BITS):
+        return 1
+    return 2 if round(info_bits / rate) - info_bits > lifting(2, info_bits) / 2 else 1
 
 
 def lifting(graph: int, info_bits: int) -> int:
