@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from gnuradio.crmoop import Waveform
 from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
-from gnuradio.crmoop.link.builder import FrameBuilder
+from gnuradio.crmoop.link.frame1.builder import FrameBuilder
 from gnuradio.crmoop.link.receiver import Receiver
 from gnuradio.crmoop.model.leakage import pulse
 from gnuradio.crmoop.model.scenario import Link

@@ -3,8 +3,8 @@ import io
 import numpy as np
 import pytest
 from gnuradio.crmoop.link.file_pieces import FileAssembler, file_packets
+from gnuradio.crmoop.link.frame1.header import Lead, pack_table, unpack_table
 from gnuradio.crmoop.link.packets import PacketQueue, Reassembler
-from gnuradio.crmoop.phy.header import Lead, pack_table, unpack_table
 from gnuradio.crmoop.simulation.traffic import DeliveryCheck
 
 

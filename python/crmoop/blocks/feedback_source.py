@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..link.adaptation import Feedback
+from ..link.frame1.adaptation import Feedback
 from ..link.subscriber import subscribe, tcp_endpoint
 from ..model.waveform import Waveform
 from . import messages

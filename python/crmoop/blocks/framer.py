@@ -8,12 +8,12 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..link.builder import FrameBuilder
-from ..link.data_frames import Frame
+from ..link.frame1.builder import FrameBuilder
+from ..link.frame1.data_frames import Frame
+from ..link.frame1.header import FRAME_NUMBERS
 from ..loading.bits import CODE_RATES, MAX_BITS
 from ..model.checks import number, whole
 from ..model.waveform import Waveform
-from ..phy.header import FRAME_NUMBERS
 from . import messages
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
 from .permit import Permit, told_full_scale

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..link.adaptation import Feedback
+from ..link.frame1.adaptation import Feedback
 from ..loading.registry import USER_FIELDS
 from ..model.checks import number, whole
 from ..model.primary_user import PrimaryUser

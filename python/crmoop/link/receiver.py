@@ -8,12 +8,12 @@ import numpy as np
 from ..model.waveform import Waveform
 from ..phy import coding
 from ..phy.arrays import phasors, power
-from ..phy.estimation import NOISE_FLOOR, FrameEstimate, NoiseTracker
-from ..phy.frame import TRAINING_ROWS, FrameFormat, HeaderField, payload_map
-from ..phy.header import Lead
 from ..phy.sample_buffer import SampleBuffer
 from ..phy.sync import SEARCH_SYMBOLS, Synchroniser
-from .adaptation import Feedback
+from .frame1.adaptation import Feedback
+from .frame1.estimation import NOISE_FLOOR, FrameEstimate, NoiseTracker
+from .frame1.frame import TRAINING_ROWS, FrameFormat, HeaderField, payload_map
+from .frame1.header import Lead
 from .packets import Reassembler
 
 _HEADER_PHASE_PRIOR = 5.0  # a header row's phase is expected within about 0.3 rad of the row before's

@@ -20,7 +20,7 @@ HALF_SPACING = np.sqrt(3 / np.maximum((4.0**_AXES - 1).sum(axis=0), 3))
 _FLIPS = (2 * (1 - 0.5**_AXES)).sum(axis=0)  # b K
 
 #: Error events per decoded bit are about 1e-6 (z / z0)^d. (z0, d) for each code rate, fitted to gr-fec's
-#: decoder on Rayleigh carriers from 3 to 24 dB; tests/phy/test_modem.py checks the error rates they give.
+#: decoder on Rayleigh carriers from 3 to 24 dB; tests/link/frame1/test_modem.py checks their error rates.
 _ERROR_LAW = np.array([(0.255, 11.5), (0.137, 8.0), (0.079, 6.0), (0.044, 5.2)])
 
 _WORST_Z = 0.6  # beyond this a step is so noisy that the model of nearest neighbours fails

@@ -4,11 +4,13 @@ The receiver knows neither the channel nor the power on each carrier, and a prim
 louder than the frame. So each bin counts by its phase alone: an interferer spoils only its own bins.
 """
 
+from typing import Protocol
+
 import numpy as np
 from scipy import fft
 
+from ..model.waveform import Waveform
 from .arrays import phasors, power, rows_of
-from .frame import FrameFormat
 
 MAX_OFFSET = 3.0  # subcarriers
 SEARCH_SYMBOLS = 12
@@ -18,6 +20,13 @@ _FALSE_ALARM_NATS = 7.0  # noise passes each of the two tests about once in e^7
 _EARLY = 0.4  # of the clean prefix lies before the channel's mean delay, the rest holds its echoes
 
 
+class _Format(Protocol):
+    waveform: Waveform
+
+    @property
+    def training(self) -> np.ndarray: ...
+
+
 def _unit(values: np.ndarray) -> np.ndarray:
     return values / (np.abs(values) + np.finfo(np.float32).tiny)
 
@@ -25,7 +34,7 @@ def _unit(values: np.ndarray) -> np.ndarray:
 class Synchroniser:
     """Positions are where the first training symbol's FFT window starts; offsets are in subcarriers."""
 
-    def __init__(self, layout: FrameFormat) -> None:
+    def __init__(self, layout: _Format) -> None:
         waveform = layout.waveform
         self._size, self._step = waveform.fft_len, waveform.symbol_len
         carriers = np.array(waveform.carriers)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dptsv
 
-from .arrays import phasors, power, smoothed, weighted_rows
+from ...phy.arrays import phasors, power, smoothed, weighted_rows
 from .frame import PayloadMap
 
 NOISE_FLOOR = 1e-6  # of the frame's mean power: no carrier is believed to be cleaner than 60 dB

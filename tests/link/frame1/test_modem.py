@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from gnuradio import blocks, fec, gr
 from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
+from gnuradio.crmoop.link.frame1.qam import Modem
 from gnuradio.crmoop.loading.bits import load_bits, tolerable_z
 from gnuradio.crmoop.phy import coding
-from gnuradio.crmoop.phy.qam import Modem
 
 
 def test_the_code_is_gr_fecs():

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..phy import coding
-from ..phy.frame import FrameFormat, PayloadMap
-from ..phy.header import Lead, pack_table
-from .packets import MIN_ROOM, PacketQueue
+from ...phy import coding
+from ..packets import MIN_ROOM, PacketQueue
+from .frame import FrameFormat, PayloadMap
+from .header import Lead, pack_table
 
 _PROBE_LEVEL = 0.25  # of the sounding allocation, on carriers that carry no data
 _HEADER_Z = 0.17  # about one header in 10^5 is lost

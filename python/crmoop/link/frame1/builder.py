@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ..loading.bits import MAX_BITS, load_bits, tolerable_z
-from ..model.waveform import Waveform
-from ..phy.frame import FrameFormat
-from ..phy.header import FRAME_NUMBERS, Lead
+from ...loading.bits import MAX_BITS, load_bits, tolerable_z
+from ...model.waveform import Waveform
+from ..packets import PacketQueue
 from .adaptation import LinkEstimate
 from .data_frames import DataFrames, Frame
-from .packets import PacketQueue
+from .frame import FrameFormat
+from .header import FRAME_NUMBERS, Lead
 
 _DOUBT = 0.05  # seconds without feedback, after which the link sounds between its data frames
 _TIMEOUT = 0.25  # and after which packets wait

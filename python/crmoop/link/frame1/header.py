@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..loading.bits import MAX_BITS
+from ...loading.bits import MAX_BITS
 
 _CHECK_LEN = 3
 _WIDTHS = (16, 2, 2, 7, 13, 8)

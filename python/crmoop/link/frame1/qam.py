@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from ..loading.bits import HALF_SPACING, MAX_BITS
-from .arrays import golden_stride
-from .coding import soft_bits
+from ...loading.bits import HALF_SPACING, MAX_BITS
+from ...phy.arrays import golden_stride
+from ...phy.coding import soft_bits
 
 _DEPTH = MAX_BITS // 2
 _DEAL = 7

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gnuradio.crmoop.link.adaptation import Feedback, LinkEstimate
+from gnuradio.crmoop.link.frame1.adaptation import Feedback, LinkEstimate
 
 NOISE = np.full(8, 1e-15)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..phy.arrays import smoothed
-from ..phy.header import FRAME_NUMBERS
+from ...phy.arrays import smoothed
+from .header import FRAME_NUMBERS
 
 _MARGIN_DB = (0.0, 1.0, 15.0)  # least, first, most
 _STEP_DB = (0.08, 0.4)  # for a stray bad packet, and for one of many

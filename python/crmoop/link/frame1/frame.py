@@ -12,9 +12,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..model.waveform import Waveform
-from . import coding
-from .arrays import golden_stride
+from ...model.waveform import Waveform
+from ...phy import coding
+from ...phy.arrays import golden_stride
 from .header import LEAD_DOUBLINGS, LEAD_LEN, Lead, unpack_table
 from .qam import Modem
 
