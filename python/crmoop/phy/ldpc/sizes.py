@@ -10,9 +10,9 @@ from .graph import INFO_COLUMNS, LIFTINGS
 MIN_INFO_BITS = 24
 MAX_INFO_BITS = 8448
 MAX_RATE = 0.95  # the standard's receivers need not try above this (TS 38.214, 5.1.3)
+GRAPH_2_RATE = 0.67  # up to which graph 2 takes any block that it holds
 
 _GRAPH_2_BITS = 3840  # all that it holds
-_GRAPH_2_RATE = 0.67  # up to which it takes any block that it holds
 _SHORT_BITS = 308  # up to which graph 2 takes any rate
 _LOW_RATE = 0.25  # up to which the standard cuts blocks to fit graph 2
 
@@ -34,9 +34,10 @@ def base_graph(info_bits: int, rate: float) -> int:
 
     A block longer than `max_info_bits(rate)` gets graph 1, which repeats bits below a rate of 1/3. So does a
     block that graph 2 would leave with Z / 2 redundant bits or fewer: too many of its core's parity bits
-    would go unsent for the punctured columns to be recovered, even without noise. That takes a rate above 0.9.
+    would go unsent for the punctured columns to be recovered, even without noise. That takes a rate
+    above 0.91.
     """
-    if info_bits > (_GRAPH_2_BITS if rate <= _GRAPH_2_RATE else _SHORT_BITS):
+    if info_bits > (_GRAPH_2_BITS if rate <= GRAPH_2_RATE else _SHORT_BITS):
         return 1
     return 2 if round(info_bits / rate) - info_bits > lifting(2, info_bits) / 2 else 1
 
