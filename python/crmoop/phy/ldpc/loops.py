@@ -6,10 +6,14 @@ runs along such a stretch, with indices that cannot be negative, and so becomes 
 
 import numpy as np
 
-from .graph import CORE_LAYERS
+from .graph import CORE_LAYERS, LIFTINGS
 from .rules import MAX_ITERATIONS, MAX_MESSAGE, PATIENCE, combined, hopeless
 
 _LANES = 16  # loops are rounded up to whole vectors, and what the spare lanes compute is never used
+
+# Where a layer's four running values start in one array. As four arrays they could overlap in more ways
+# than the LLVM of Numba 0.57 will test for, and it would not vectorise. `_negatives` reads the first.
+_SIGNS, _LEAST, _REST, _WHOLE, _END = (part * LIFTINGS[-1] for part in range(5))
 
 ENCODE_SIGNATURE = "void(u1[:, :, ::1], u2[::1], u2[::1], u2[::1], i8, i8)"
 DECODE_SIGNATURE = "void(i2[:, :, ::1], u2[::1], u2[::1], u2[::1], u2[::1], i8, b1[::1], i8[::1])"
@@ -74,8 +78,7 @@ def decode(
     shared = count - layers + CORE_LAYERS  # later columns have one layer each, and are never rotated
     turns = np.empty(count, np.uint16)
     messages = np.empty((starts[layers], width), np.int16)
-    least, rest = np.empty(width, np.int16), np.empty(width, np.int16)
-    whole, signs = np.empty(width, np.int16), np.empty(width, np.int16)
+    work = np.empty(_END, np.int16)
     failing = np.empty(MAX_ITERATIONS, np.int64)
 
     for block in range(blocks):
@@ -89,28 +92,29 @@ def decode(
 
         for iteration in range(MAX_ITERATIONS):
             for layer in schedule:
-                least[:] = MAX_MESSAGE
-                rest[:] = MAX_MESSAGE
-                signs[:] = 0
+                for i in range(width):
+                    work[_SIGNS + i], work[_LEAST + i], work[_REST + i] = 0, MAX_MESSAGE, MAX_MESSAGE
                 for edge in range(starts[layer], starts[layer + 1]):
                     column = columns[edge]
                     offset = _offset(shifts[edge], turns[column], size)
                     for i in range(width):
                         q = np.int16(twice[column, offset + i] - messages[edge, i])
                         messages[edge, i] = q  # kept here until the new message is known
-                        signs[i] ^= q
-                        magnitude, smallest = np.maximum(q, np.int16(-q)), least[i]
-                        least[i] = np.minimum(magnitude, smallest)
-                        rest[i] = combined(rest[i], np.maximum(magnitude, smallest))
+                        work[_SIGNS + i] ^= q
+                        magnitude, smallest = np.maximum(q, np.int16(-q)), work[_LEAST + i]
+                        work[_LEAST + i] = np.minimum(magnitude, smallest)
+                        work[_REST + i] = combined(work[_REST + i], np.maximum(magnitude, smallest))
                 for i in range(width):
-                    whole[i] = combined(rest[i], least[i])
-                failing[iteration] += _negatives(signs, size)
+                    work[_WHOLE + i] = combined(work[_REST + i], work[_LEAST + i])
+                    work[_REST + i] -= work[_WHOLE + i]  # what the least sure bit gets beyond the others
+                failing[iteration] += _negatives(work, size)
                 for edge in range(starts[layer], starts[layer + 1]):
                     column = columns[edge]
                     for i in range(width):
-                        q, to_least, to_others = messages[edge, i], rest[i], whole[i]
-                        magnitude = to_least if np.maximum(q, np.int16(-q)) == least[i] else to_others
-                        message = np.int16(-magnitude) if np.int16(signs[i] ^ q) < 0 else magnitude
+                        q, extra = messages[edge, i], work[_REST + i]
+                        is_least = np.maximum(q, np.int16(-q)) == work[_LEAST + i]
+                        magnitude = np.int16(work[_WHOLE + i] + (extra if is_least else np.int16(0)))
+                        message = np.int16(-magnitude) if np.int16(work[_SIGNS + i] ^ q) < 0 else magnitude
                         messages[edge, i] = message
                         twice[column, i] = q + message
                     turns[column] = shifts[edge]
@@ -119,13 +123,14 @@ def decode(
 
             holds = True
             for layer in range(layers):
-                signs[:] = 0
+                for i in range(width):
+                    work[_SIGNS + i] = 0
                 for edge in range(starts[layer], starts[layer + 1]):
                     column = columns[edge]
                     offset = _offset(shifts[edge], turns[column], size)
                     for i in range(width):
-                        signs[i] ^= twice[column, offset + i]
-                if _negatives(signs, last_checks if layer == layers - 1 else size):
+                        work[_SIGNS + i] ^= twice[column, offset + i]
+                if _negatives(work, last_checks if layer == layers - 1 else size):
                     holds = False
                     break
             valid[block] = holds and _decided(twice, count - layers, size)
