@@ -2,12 +2,19 @@
 
 The receiver knows neither the channel nor the power on each carrier, and a primary user may be far
 louder than the frame. So each bin counts by its phase alone: an interferer spoils only its own bins.
+
+Two tests follow one another, each with a threshold from its distribution in noise:
+- Two windows a symbol apart are alike (Schmidl and Cox, 1997). Their mean product over K bins is Gaussian.
+  This is cheap, and gives the offset up to a whole number of symbol rates.
+- For one such number, the bins over the training's points transform to a short impulse response. In noise,
+  its energy within L resolution cells is gamma-distributed with shape L.
 """
 
 from typing import Protocol
 
 import numpy as np
 from scipy import fft
+from scipy.special import gammainccinv
 
 from ..model.waveform import Waveform
 from .arrays import phasors, power, rows_of
@@ -15,8 +22,11 @@ from .arrays import phasors, power, rows_of
 MAX_OFFSET = 3.0  # subcarriers
 SEARCH_SYMBOLS = 12
 
-_PEAK_HOPS = 3
-_FALSE_ALARM_NATS = 7.0  # noise passes each of the two tests about once in e^7
+_PEAK_HOPS = 3  # of half a symbol: the windows overlap the training for so long
+_ALIKE_BY_CHANCE = 0.05  # for each hop. Lenient, since the second test is the sharper at low SNR
+_SHORT_BY_CHANCE = 0.02  # for each hop that passed. A false alarm only costs an attempt at a header
+_LIKENESS_VARIANCE = 1.3  # over 1 / K: 2/3 for one bin, times the Hann window's 1.94 for their overlap
+_SUREST_SHARE = 0.45  # of a perfect match, which few carriers cannot be asked to pass
 _EARLY = 0.4  # of the clean prefix lies before the channel's mean delay, the rest holds its echoes
 
 
@@ -47,7 +57,8 @@ class Synchroniser:
         clean = waveform.cp_len - waveform.flank_len
         taper = clean // 3
         self._rise = np.sin(np.pi / 2 * (np.arange(taper) + 0.5) / max(taper, 1)) ** 2
-        self._early = 0.7 * taper + _EARLY * (clean - taper)
+        #: Samples from a window's start to where the channel's mean delay belongs.
+        self.early = 0.7 * taper + _EARLY * (clean - taper)
         #: A symbol's window reads this many samples.
         self.window_len = self._size + taper
         hops = np.arange(2 * SEARCH_SYMBOLS + _PEAK_HOPS + 2)
@@ -55,6 +66,17 @@ class Synchroniser:
         self._window = np.sin(np.pi * (np.arange(self._size) + 0.5) / self._size).astype(np.float32)
         #: A search reads this many samples.
         self.search_len = int(self._starts[-1]) + self._size
+
+        self._alike = min(np.sqrt(-np.log(_ALIKE_BY_CHANCE) * _LIKENESS_VARIANCE / len(self._band)), 0.6)
+        reach = int(MAX_OFFSET * self._step / self._size) + 1
+        self._wholes = np.arange(-reach, reach + 1) * self._size / self._step
+        self._ramps = phasors(np.outer(self._wholes, np.arange(self._size)) * (-2 * np.pi / self._size))
+        cell = self._size / (carriers[-1] - carriers[0] + 1)  # of delay, in samples
+        self._spread = min(round(max(clean / 3, 2 * cell)), self._size // 2)
+        cells = self._spread * len(carriers) / self._size
+        places = 2 * len(self._wholes) * self._size / self._spread
+        self._short = min(gammainccinv(cells, _SHORT_BY_CHANCE / places) / len(carriers), _SUREST_SHARE)
+        self._delays = (np.arange(self._size) + self._size // 2) % self._size - self._size // 2
 
     def spectra(self, samples: np.ndarray, rows: int, offset: float, first_row: int = 0) -> np.ndarray:
         """The carriers of `rows` symbols that start at `samples[0]`, with the frequency offset removed."""
@@ -77,9 +99,8 @@ class Synchroniser:
         energy = energy[2:] + energy[:-2] + np.finfo(np.float32).tiny
         likeness = (2 * spectra[2:] * spectra[:-2].conj() / energy).mean(axis=1)
         strength = np.abs(likeness)
-        threshold = min(np.sqrt(_FALSE_ALARM_NATS / len(self._band)), 0.7)
         found, free = [], 0
-        for hop in np.flatnonzero(strength[: 2 * SEARCH_SYMBOLS] > threshold):
+        for hop in np.flatnonzero(strength[: 2 * SEARCH_SYMBOLS] > self._alike):
             if hop >= free:
                 peak = hop + int(strength[hop : hop + _PEAK_HOPS + 1].argmax())
                 free = peak + 2
@@ -90,28 +111,38 @@ class Synchroniser:
 
     def _resolve(self, windows: np.ndarray, turn: float) -> tuple[int, float] | None:
         """The phase between the symbols leaves several offsets open: only one reveals the training."""
-        reach = int(MAX_OFFSET * self._step / self._size) + 1
-        offsets = (turn / (2 * np.pi) + np.arange(-reach, reach + 1)) * self._size / self._step
-        ramps = phasors(np.outer(offsets, np.arange(self._size)) * (-2 * np.pi / self._size))
-        both = windows[0] + windows[1] * np.exp(-1j * turn)
-        gains = _unit(fft.fft(both * ramps)[:, self._bins] * self._training.conj())
-        steps = self._phase_step(gains)
-        best = int(np.abs(steps).argmax())
-        if abs(steps[best]) < min(np.sqrt(_FALSE_ALARM_NATS / len(self._pairs)), 0.6) * len(self._pairs):
+        fraction = self.offset_error(turn)
+        both = windows[0] + windows[1] * np.complex64(np.exp(-1j * turn))
+        both *= phasors(np.arange(self._size) * (-2 * np.pi * fraction / self._size))
+        match = self.match(fft.fft(both * self._ramps)[:, self._bins] * self._training.conj())
+        return None if match is None else (match[1], fraction + float(self._wholes[match[0]]))
+
+    def match(self, gains: np.ndarray) -> tuple[int, int] | None:
+        """Which row of `gains` is a channel, if one is, and the samples to move its window by."""
+        spectra = np.zeros((len(gains), self._size), np.complex64)
+        spectra[:, self._bins] = _unit(gains)
+        profiles = power(fft.ifft(spectra, overwrite_x=True)) * (self._size / len(self._bins))
+        summed = np.cumsum(np.hstack([profiles, profiles[:, : self._spread]]), axis=1)
+        shares = summed[:, self._spread :] - summed[:, : self._size]
+        if self._gap > 1:  # carriers that are so far apart cannot tell delays beyond this
+            shares[:, np.abs(self._delays + self._spread // 2) > self._size / 2 / self._gap] = 0
+        row, before = divmod(int(shares.argmax()), self._size)
+        if not shares[row, before] > self._short:
             return None
-        return self._shift(steps[best]), float(offsets[best])
+        delays = self._delays[before] + np.arange(1, self._spread + 1)
+        weights = profiles[row, delays % self._size]
+        return row, round(float(weights @ delays / weights.sum()) - self.early)
+
+    def mean_delay(self, gain: np.ndarray) -> float:
+        """Samples from the window's start, by the gains that it shows, each over its noise amplitude."""
+        step = (gain[self._pairs + 1] * gain[self._pairs].conj()).sum()
+        return float(-np.angle(step)) * self._size / (2 * np.pi * self._gap)
 
     def timing_error(self, gain: np.ndarray) -> int:
         """Samples to move the window by, from the gains that it shows, each over its noise amplitude."""
         prefix = self._step - self._size
-        return min(max(self._shift(self._phase_step(gain)), -prefix), prefix)
+        return min(max(round(self.mean_delay(gain) - self.early), -prefix), prefix)
 
     def offset_error(self, turn: float) -> float:
         """The frequency offset that turns the phase by `turn` radians a symbol."""
         return turn / (2 * np.pi) * self._size / self._step
-
-    def _phase_step(self, gains: np.ndarray) -> np.ndarray:
-        return (gains[..., self._pairs + 1] * gains[..., self._pairs].conj()).sum(axis=-1)
-
-    def _shift(self, phase_step: np.ndarray) -> int:
-        return round(float(-np.angle(phase_step)) * self._size / (2 * np.pi * self._gap) - self._early)

@@ -1,0 +1,56 @@
+"""A header's bytes in its cells: the rate-1/2 convolutional code, repeated until the cells are full."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from . import coding, constellations
+from .arrays import golden_stride
+from .ldpc import LLR_PER_NAT
+
+_SCRAMBLER, _FLIPS = -13, -12  # seeds of `coding.noise_bits`
+
+
+def least_cells(size: int, order: int) -> int:
+    """The fewest cells of `order` bits that hold each coded bit of `size` bytes once."""
+    return -(-coding.coded_len(size, 0) // order)
+
+
+class HeaderField:
+    """`size` bytes in these `cells`, flat indices into the header's rows. More cells only add to fewer."""
+
+    def __init__(self, cells: np.ndarray, size: int, order: int) -> None:
+        self.cells, self._size, self._order = cells, size, order
+        self._bits = np.full(len(cells), order, np.uint8)
+        self._source = _sources(len(cells) * order, coding.coded_len(size, 0))
+        self._flips = coding.noise_bits(_FLIPS, len(self._source))  # so that repeats do not look alike
+
+    def write(self, data: bytes, rows: np.ndarray) -> None:
+        coded = coding.encode(data, 0, _SCRAMBLER)[self._source] ^ self._flips
+        points = np.empty(len(self.cells), np.complex64)
+        constellations.modulate(coded, self._bits, 1, points)
+        rows.ravel()[self.cells] = points
+
+    def read(self, matched: np.ndarray, snr: np.ndarray, viterbi: coding.Viterbi) -> bytes:
+        """From the rows' received · conj(gain) / noise, and each carrier's SNR."""
+        llr = constellations.demodulate(matched.ravel()[self.cells], self._at_cells(snr), self._bits, 1)
+        summed = self._gather(np.where(self._flips, -llr, llr)) / LLR_PER_NAT
+        return coding.decode(coding.soft_bits(summed), self._size, 0, _SCRAMBLER, viterbi)
+
+    def mean_z(self, z: np.ndarray) -> float:
+        """The mean Bhattacharyya parameter of the coded bits, given that of a bit on each carrier."""
+        return float(np.exp(self._gather(self._at_cells(np.log(z + 1e-30)).repeat(self._order))).mean())
+
+    def _at_cells(self, values: np.ndarray) -> np.ndarray:
+        return values[self.cells % len(values)]
+
+    def _gather(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self._source, values, coding.coded_len(self._size, 0))
+
+
+@lru_cache(maxsize=256)
+def _sources(count: int, length: int) -> np.ndarray:
+    """The coded bit in each place. Each round starts elsewhere, so that a repeat meets another carrier."""
+    turn, place = np.divmod(np.arange(count), length)
+    return (place + turn * round(length * (math.sqrt(2) - 1))) * golden_stride(length) % length

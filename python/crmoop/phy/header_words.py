@@ -1,0 +1,160 @@
+"""What a frame says about itself, so that the receiver needs nothing but its samples.
+
+The lead has a fixed size and gives the frame's sizes. The table gives the code, the pilots, and each
+carrier's bits and power. Where a table would cost more than it gains, the frame is plain, and has none.
+"""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..loading.information import MOST_BITS
+
+_WIDTHS = (16, 3, 8, 13, 2, 8)
+_LEAD_CHECK_BITS = 22
+_TABLE_CHECK_LEN = 2  # a wrong table that passes only loses its frame
+_FORMAT = 2  # starts each CRC, so that no other format's header passes
+
+LEAD_LEN = (sum(_WIDTHS) + _LEAD_CHECK_BITS) // 8
+FRAME_NUMBERS = 1 << _WIDTHS[0]
+#: How often the lead's coded bits are sent.
+LEAD_REPEATS = (1, 2, 3, 5, 8, 13, 22, 80)
+MOST_TABLE_LEN = (1 << _WIDTHS[3]) - 1
+#: The bits in each cell of the table.
+TABLE_ORDERS = (2, 4, 6)
+#: In place of a table's order: there is no table, and every carrier has the same bits, one of `PLAIN_BITS`.
+PLAIN = len(TABLE_ORDERS)
+PLAIN_BITS = (1, 2, 4, 6)
+#: One cell of the payload in so many is a pilot.
+PILOT_SPACINGS = (64, 45, 32, 23, 16, 11, 8, 5)
+#: A carrier at this level is weaker than the others by an amount that is not told.
+UNTOLD = 31
+
+
+@dataclass(frozen=True)
+class Lead:
+    """`size` is an index into `LEAD_REPEATS`, and `table_order` one into `TABLE_ORDERS`.
+
+    `header_rows` hold the lead and the table. `table` is the table's length in bytes, or for a plain frame
+    the `Table.plain_word` that stands in for it.
+    """
+
+    number: int
+    size: int
+    header_rows: int
+    table: int = 0
+    table_order: int = 0
+    payload_rows: int = 0
+
+    @property
+    def is_plain(self) -> bool:
+        return self.table_order == PLAIN
+
+    def pack(self) -> bytes:
+        word = 0
+        for value, width in zip(vars(self).values(), _WIDTHS, strict=True):
+            word = word << width | value
+        check = zlib.crc32(word.to_bytes(LEAD_LEN, "big"), _FORMAT) % (1 << _LEAD_CHECK_BITS)
+        return (word << _LEAD_CHECK_BITS | check).to_bytes(LEAD_LEN, "big")
+
+    @classmethod
+    def unpack(cls, data: bytes) -> "Lead | None":
+        """None if the check fails."""
+        word, values = int.from_bytes(data, "big") >> _LEAD_CHECK_BITS, []
+        for width in reversed(_WIDTHS):
+            word, value = divmod(word, 1 << width)
+            values.append(value)
+        lead = cls(*reversed(values))
+        return lead if lead.pack() == data else None
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`code` is as in `payload`; `pilots` is an index into `PILOT_SPACINGS`.
+
+    `levels` are each carrier's decibels below the strongest. Knowing them, the receiver can tell the
+    allocation from the channel, and so smooth the channel across carriers.
+    """
+
+    code: int
+    pilots: int
+    bits: np.ndarray
+    levels: np.ndarray
+
+    @property
+    def amplitudes(self) -> np.ndarray:
+        """Zero where the level is not told."""
+        return np.where(self.levels < UNTOLD, 10 ** (self.levels / -20), 0)
+
+    @property
+    def is_sound(self) -> bool:
+        return bool(self.bits.any() and (self.levels[self.bits > 0] < UNTOLD).all())
+
+    @property
+    def plain_word(self) -> int:
+        return self.code << 5 | self.pilots << 2 | PLAIN_BITS.index(self.bits[0])
+
+    @classmethod
+    def plain(cls, word: int, carriers: int) -> "Table":
+        bits = np.full(carriers, PLAIN_BITS[word & 3], np.uint8)
+        return cls(word >> 5, word >> 2 & 7, bits, np.zeros(carriers, np.uint8))
+
+    def pack(self) -> bytes:
+        text = f"{self.code:08b}{self.pilots:03b}{_runs(self.bits)}{_runs(self.levels)}"
+        size = -(-len(text) // 8)
+        return _sealed(int(text.ljust(8 * size, "0"), 2).to_bytes(size, "big"))
+
+    @classmethod
+    def unpack(cls, data: bytes, carriers: int) -> "Table | None":
+        """None if the check fails, or the table is not one for this many carriers."""
+        body = data[:-_TABLE_CHECK_LEN]
+        if _sealed(body) != data:
+            return None
+        text = f"{int.from_bytes(body, 'big'):0{8 * len(body)}b}"
+        try:
+            bits, at = _read_runs(text, 11, carriers, MOST_BITS)
+            levels, _ = _read_runs(text, at, carriers, UNTOLD)
+        except ValueError:
+            return None
+        return cls(int(text[:8], 2), int(text[8:11], 2), bits, levels)
+
+
+def _runs(values: np.ndarray) -> str:
+    """Each run of equal values as its change from the run before, and its length, in Elias's gamma code.
+
+    A change c is coded as its sign and |c|. The value before the first is -1, so no change is zero.
+    """
+    listed = values.tolist()
+    starts = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(listed)]
+    before, parts = -1, []
+    for start, stop in zip(starts, starts[1:], strict=False):
+        change, before = listed[start] - before, listed[start]
+        parts += ["1" if change > 0 else "0", _gamma(abs(change)), _gamma(stop - start)]
+    return "".join(parts)
+
+
+def _gamma(number: int) -> str:
+    return f"{number:0{2 * number.bit_length() - 1}b}"
+
+
+def _read_runs(text: str, at: int, count: int, most: int) -> tuple[np.ndarray, int]:
+    values: list[int] = []
+    value = -1
+    while len(values) < count:
+        change, after = _read_gamma(text, at + 1)
+        value += change if text[at] == "1" else -change
+        length, at = _read_gamma(text, after)
+        if not 0 <= value <= most or len(values) + length > count:
+            raise ValueError("a run does not fit")
+        values += [value] * length
+    return np.array(values, np.uint8), at
+
+
+def _read_gamma(text: str, at: int) -> tuple[int, int]:
+    stop = 2 * text.index("1", at) - at + 1
+    return int(text[at:stop], 2), stop
+
+
+def _sealed(body: bytes) -> bytes:
+    return body + zlib.crc32(body, _FORMAT).to_bytes(4, "big")[:_TABLE_CHECK_LEN]

@@ -1,0 +1,46 @@
+"""The received stream, read as OFDM symbols at any place."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from .layout import Layout
+from .sample_buffer import SampleBuffer
+from .sync import Synchroniser
+
+_SPUR_SYMBOLS = 512  # over which the DC is averaged, since one of our own carriers may sit on it
+_SPUR_JUMP = 6  # mean deviations of a stretch's mean, beyond which the DC has moved
+
+
+class Symbols:
+    """Whatever reads it is a generator, which yields how far the stream must have come."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.sync = Synchroniser(layout)
+        self.buffer = SampleBuffer(lead_in=4 * layout.waveform.symbol_len)
+        self._size, self._step = layout.waveform.fft_len, layout.waveform.symbol_len
+        self._spur = 0j
+
+    def rows(self, position: int, offset: float, first: int, count: int) -> Generator[int, None, np.ndarray]:
+        """The carriers of `count` symbols, from row `first` of the frame at `position`."""
+        start, length = position + first * self._step, (count - 1) * self._step + self.sync.window_len
+        yield start + length
+        return self.sync.spectra(self.buffer.read(start, length) - self._spur, count, offset, first)
+
+    def search(self, position: int) -> Generator[int, None, list[tuple[int, float]]]:
+        """The likely (position, offset) of each frame that starts within `SEARCH_SYMBOLS` of `position`."""
+        yield position + self.sync.search_len
+        samples = self.buffer.read(position, self.sync.search_len)
+        level = float(np.abs(samples).max())
+        if not level > 0:
+            return []
+        self.track_spur(position, len(samples))
+        return [(position + at, offset) for at, offset in self.sync.search((samples - self._spur) / level)]
+
+    def track_spur(self, start: int, length: int) -> None:
+        """Follow the receiver's DC: slowly, unless it has jumped."""
+        samples = self.buffer.read(start, length)
+        mean = complex(samples.mean())
+        chance = float(np.abs(samples[::7] - mean).mean()) * _SPUR_JUMP / np.sqrt(length)
+        weight = 1.0 if abs(mean - self._spur) > chance else min(length / (_SPUR_SYMBOLS * self._size), 0.5)
+        self._spur += weight * (mean - self._spur)
