@@ -9,7 +9,7 @@ from gnuradio import crmoop, gr
 from gnuradio.crmoop.blocks import messages
 from gnuradio.crmoop.blocks.message_sink import message_sink
 from gnuradio.crmoop.flowgraphs.cores import threads_on, usable_cores
-from gnuradio.crmoop.link.frame1.adaptation import Feedback
+from gnuradio.crmoop.link.feedback import Feedback
 from gnuradio.crmoop.model.fading import link_fading
 
 SCENARIO = crmoop.load_scenario("neighbours")

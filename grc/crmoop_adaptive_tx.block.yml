@@ -100,7 +100,7 @@ asserts:
 - ${ waveform.cp_len > 0 }
 - ${ full_scale_power > 0 }
 - ${ 1e-6 <= target_per <= 0.5 }
-- ${ 1 <= max_bits <= 8 }
+- ${ 1 <= max_bits <= 10 }
 - ${ queue_len >= 1 }
 - ${ amplifier is None or isinstance(amplifier, crmoop.Amplifier) }
 - ${ amplifier is None or abs(amplifier.full_scale_power / full_scale_power - 1) < 1e-5 }
@@ -128,7 +128,7 @@ templates:
 
 documentation: |-
   Sends packets with each subcarrier's power from the Power Allocator, and its modulation, from off to \
-  256-QAM, from the receiver's feedback. Every burst is held to the primary users' limits. Packets \
+  1024-QAM, from the receiver's feedback. Every burst is held to the primary users' limits. Packets \
   wait until the receiver has been heard from. When their source finishes, it empties its queue and ends.
 
   Leave Min Output Buffer at 0: it would apply to the vector streams inside, and hold stale frames.
@@ -151,7 +151,7 @@ documentation: |-
   - Full Scale (W): the watts at the antenna of a sample of magnitude 1. Keep it 16 times the \
   allocator's Max Power, as the default of 16 is, or a real converter clips.
   - Target Packet Loss: the share of packets that the bit loading aims to lose.
-  - Max Bits: the most on a subcarrier: 8 is 256-QAM.
+  - Max Bits: the most on a subcarrier: 8 is 1024-QAM.
   - Queue (packets): packets beyond it are counted and dropped.
   - Amplifier: an Amplifier variable, or None. Bursts are measured behind it.
   - Quiet Time (s): a pause after each frame, for an Energy Detector.

@@ -28,6 +28,4 @@ assert gnuradio.crmoop.phy.traffic.FileAssembler and units.POWER and load_users(
 
 
 def test_a_pickle_that_names_an_old_path_loads():
-    assert pickle.loads(b"cgnuradio.crmoop.phy.adaptation\nFeedback\n.").__module__.endswith(
-        "link.frame1.adaptation"
-    )
+    assert pickle.loads(b"cgnuradio.crmoop.phy.adaptation\nFeedback\n.").__module__.endswith("link.feedback")

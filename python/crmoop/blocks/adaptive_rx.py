@@ -36,5 +36,10 @@ class adaptive_rx(Composite):
         return self._receiver.damaged
 
     @property
+    def hint(self) -> str:
+        """What is likely wrong, while it hears a signal but no frames. Empty otherwise."""
+        return self._receiver.hint
+
+    @property
     def failure(self) -> BaseException | None:
         return self._receiver.failure

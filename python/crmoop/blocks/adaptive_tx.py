@@ -8,6 +8,7 @@ from gnuradio import digital, fft, gr
 
 from ..model.amplifier import Amplifier
 from ..model.waveform import Waveform
+from ..phy.layout import TAIL_LEN
 from .burst_limiter import burst_limiter
 from .framer import framer
 from .messages import LENGTH_TAG
@@ -34,9 +35,10 @@ class adaptive_tx(Composite):
     Outputs: `csi` for the allocator; `ready`, after each burst, with the queue's `room`; `loading`, the
     bits on each subcarrier; `tick`, the clock passed on.
 
-    Each subcarrier gets up to `max_bits` bits, for a packet error rate of `target_per`. Packets wait in a
-    queue of `queue_len` until the receiver has been heard from. Between frames it emits zeros, or with
-    `drop_idle` nothing. `quiet_time` is a pause after each frame, for sensing.
+    Each subcarrier gets up to `max_bits` bits (10 at most), for a packet error rate of `target_per`.
+    Packets wait in a queue of `queue_len` until the receiver has been heard from. Between frames it emits
+    zeros, or with `drop_idle` nothing. `quiet_time` is a pause after each frame, for sensing.
+    With `open_loop` it needs no feedback, and sends QPSK at rate 1/3 to whoever hears it.
     It is silent once its allocation lapses, or after `timeout` seconds without one; `silent` says why. When
     a block that sends it messages finishes, it empties its queue and ends.
     With `external_clock` it sends one burst for each tick that the allocator has answered. `seed` fixes the
@@ -58,26 +60,27 @@ class adaptive_tx(Composite):
         drop_idle: bool = False,
         external_clock: bool = False,
         seed: int | None = None,
+        open_loop: bool = False,
     ) -> None:
         gr.hier_block2.__init__(
             self, "adaptive_tx", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)
         )
         size = waveform.fft_len
         self._framer = framer(
-            waveform, target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed
+            waveform, target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed, open_loop
         )
         self._scaler = subcarrier_scaler(size, full_scale_power, LENGTH_TAG)
         inverse_fft = fft.fft_vcc(size, False, [], True)
         rolloff = waveform.rolloff if waveform.flank_len else 0
         prefixer = digital.ofdm_cyclic_prefixer(size, waveform.symbol_len, rolloff, LENGTH_TAG)
         self._limiter = burst_limiter(
-            waveform.samp_rate, full_scale_power, amplifier=amplifier, drop_idle=drop_idle
+            waveform.samp_rate, full_scale_power, amplifier=amplifier, drop_idle=drop_idle, padding=TAIL_LEN
         )
         rows = 2 * self._framer.max_rows + 2  # a block is offered at most half its buffer
         samples = self._framer.builder.format.samples(rows)
         # The output buffer holds a whole burst, since a tagged-stream block reads no less. Samples in it are
         # out of a new limit's reach, so the next frame waits until it is half empty, unless a clock holds it.
-        frame_time = self._framer.builder.max_rows * waveform.symbol_time
+        frame_time = self._framer.builder.format.max_rows * waveform.symbol_time
         lead = min(_LEAD_TIME, _PROMISED_REACTION - _SOLVING_TIME - frame_time) * waveform.samp_rate
         pages = max(math.ceil((self.max_burst_len + 1) / _PAGE), int(2 * lead / _PAGE))
         waiting = samples if external_clock else pages * _PAGE
@@ -93,6 +96,7 @@ class adaptive_tx(Composite):
         self._size_buffers()
         self._framer.on_fresh_start = partial(_forget_burst, prefixer)
         self._framer.on_stop = self._size_buffers
+        self._framer.last_gain = partial(getattr, self._limiter, "last_gain")
         self._framer.on_flush = self._limiter.flush
         self._limiter.on_stop = self._framer.cut_off
         self.connect(self._framer, self._scaler, inverse_fft, prefixer, self._limiter, self)

@@ -9,7 +9,7 @@ import pmt
 from gnuradio import gr
 
 from ..model.amplifier import Amplifier
-from ..model.checks import positive
+from ..model.checks import positive, whole
 from ..model.waveform import Waveform
 from ..phy.limiter import Limiter
 from ..phy.spectrum import Band
@@ -45,7 +45,8 @@ class burst_limiter(Guarded, gr.basic_block):
     given. Where frames wait in long buffers, connect the allocator to its `allocation` input too: a new
     limit, or silence, then reaches the frames that were loaded before it.
     `limited` counts the bursts that it turned down. With `drop_idle`, a burst of zeros becomes a
-    pause of the same length, so that a radio can switch its transmitter off.
+    pause of the same length, so that a radio can switch its transmitter off. `padding` zeros are added
+    to each burst, inside its length tag, for a radio that cuts a burst's end off.
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class burst_limiter(Guarded, gr.basic_block):
         *,
         amplifier: Amplifier | None = None,
         drop_idle: bool = False,
+        padding: int = 0,
     ) -> None:
         gr.basic_block.__init__(self, "burst_limiter", [np.complex64], [np.complex64])
         self._samp_rate = positive("samp_rate", samp_rate)
@@ -63,6 +65,7 @@ class burst_limiter(Guarded, gr.basic_block):
         if amplifier is not None and not np.isclose(amplifier.full_scale_power, full_scale_power, atol=0):
             raise ValueError("the amplifier's full_scale_power must be the same as the transmitter's")
         self._length_key, self._drop_idle = symbol(len_tag_key), drop_idle
+        self._padding = whole("padding", padding, 0, 1 << 20)
         self._limiter = Limiter(amplifier, samp_rate)
         self._tagged = _Limits()
         self._newest: _Limits | None = None
@@ -77,7 +80,7 @@ class burst_limiter(Guarded, gr.basic_block):
         self._filled = self._start = self._longest = 0
         self._tags: list[Pmt] = []
         self._owes_credit = False
-        self.limited = 0
+        self.limited, self.last_gain = 0, 1.0
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self.open_outputs("sent")
         self.open_input("allocation", self._take_allocation, newest=True)
@@ -134,17 +137,15 @@ class burst_limiter(Guarded, gr.basic_block):
             lengths = self.gateway.get_tags_in_range(0, at, at + 1, self._length_key)
             if not lengths or pmt.to_long(lengths[0].value) < 1:
                 raise ValueError(f"sample {at} starts no burst: it has no '{self._length_key}' tag")
-            self._burst, self._start, self._tags = (
-                np.empty(pmt.to_long(lengths[0].value), np.complex64),
-                at,
-                [],
-            )
-        count = min(len(samples), len(self._burst) - self._filled)
+            self._burst = np.zeros(pmt.to_long(lengths[0].value) + self._padding, np.complex64)
+            self._start, self._tags = at, []
+        length = len(self._burst) - self._padding
+        count = min(len(samples), length - self._filled)
         self._burst[self._filled : self._filled + count] = samples[:count]
         self._tags += self.gateway.get_tags_in_range(0, at, at + count)
         self.gateway.consume(0, count)
         self._filled += count
-        if self._filled == len(self._burst):
+        if self._filled == length:
             self._filled, self._owes_credit = 0, True
             self._longest = max(self._longest, len(self._burst))
             self._release(self._burst)
@@ -154,7 +155,7 @@ class burst_limiter(Guarded, gr.basic_block):
             if pmt.eq(tag.key, symbol(ALLOCATION_TAG)):
                 self._tagged = _Limits.read(messages.split_pdu(tag.value)[0])
         if burst[len(burst) // 4] or burst.any():
-            gain = self._gain(burst)
+            gain = self.last_gain = self._gain(burst)
             if gain < 1:
                 self.limited += 1
                 burst = burst * np.float32(gain) if gain else np.zeros_like(burst)
@@ -167,7 +168,9 @@ class burst_limiter(Guarded, gr.basic_block):
             self._limiter.pause(len(burst))
         shift = self.gateway.nitems_written(0) - self._start
         for tag in self._tags:
-            self.gateway.add_item_tag(0, tag.offset + shift, tag.key, tag.value)
+            is_length = tag.offset == self._start and pmt.eq(tag.key, self._length_key)
+            value = pmt.from_long(len(burst)) if is_length else tag.value
+            self.gateway.add_item_tag(0, tag.offset + shift, tag.key, value)
         self._leaving = burst
 
     def _gain(self, burst: np.ndarray) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..link.frame1.adaptation import Feedback
+from ..link.feedback import Feedback
 from ..link.subscriber import subscribe, tcp_endpoint
 from ..model.waveform import Waveform
 from . import messages
@@ -32,7 +32,8 @@ class feedback_source(Guarded, gr.basic_block):
         if self._endpoint[0] == "0.0.0.0":
             raise ValueError(f"the feedback address {address!r} must name the receiver's host")
         ones = np.ones(len(waveform.carriers))
-        model = pmt.serialize_str(messages.feedback(Feedback(0, ones + 0j, ones, 1, 0, 0), waveform, 0.0))
+        fullest = Feedback(0, ones + 0j, ones, 1, 0, 0, True, 0.0, 0.0, 0.0)
+        model = pmt.serialize_str(messages.feedback(fullest, waveform, 0.0))
         self._symbols, self._max_size = frozenset(symbols_in(model)), 2 * len(model)
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None

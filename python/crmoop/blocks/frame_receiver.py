@@ -20,6 +20,7 @@ class frame_receiver(Guarded, gr.sync_block):
         self._waveform = waveform
         self._receiver = Receiver(waveform, ViterbiDecoder())
         self.frames = self.packets = self.damaged = self._samples = 0
+        self.hint = ""
         self.open_outputs("pdus", "feedback", "tick")
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
@@ -33,6 +34,10 @@ class frame_receiver(Guarded, gr.sync_block):
             self.publish(
                 "feedback", messages.feedback(reception.feedback, self._waveform, reception.end / rate)
             )
+        if self._receiver.hint != self.hint:
+            self.hint = self._receiver.hint
+            if self.hint:
+                self.warn(f"hearing a signal but no frames: {self.hint}")
         self._samples += len(input_items[0])
         if self.has_listener("tick"):
             self.publish("tick", {"time": self._samples / rate})

@@ -8,12 +8,12 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..link.frame1.builder import FrameBuilder
-from ..link.frame1.data_frames import Frame
-from ..link.frame1.header import FRAME_NUMBERS
-from ..loading.bits import CODE_RATES, MAX_BITS
+from ..link.builder import OPEN_LOOP, FrameBuilder
+from ..link.frames import Frame
+from ..loading.information import MOST_BITS
 from ..model.checks import number, whole
 from ..model.waveform import Waveform
+from ..phy.header_words import FRAME_NUMBERS
 from . import messages
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
 from .permit import Permit, told_full_scale
@@ -44,6 +44,7 @@ class framer(Guarded, gr.basic_block):
         timeout: float,
         external_clock: bool,
         seed: int | None,
+        open_loop: bool = False,
     ) -> None:
         gr.basic_block.__init__(self, "framer", None, [(np.complex64, (waveform.fft_len,))])
         self._waveform = waveform
@@ -52,11 +53,12 @@ class framer(Guarded, gr.basic_block):
             number("target_per", target_per, 1e-6, 0.5),
             whole("queue_len", queue_len, 1, 1 << 20),
             secrets.randbelow(FRAME_NUMBERS) if seed is None else whole("seed", seed, 0) * 40503,
-            whole("max_bits", max_bits, 1, MAX_BITS),
+            whole("max_bits", max_bits, 1, MOST_BITS),
+            OPEN_LOOP._replace(bits=min(OPEN_LOOP.bits, max_bits)) if open_loop else None,
         )
         self._idle_rows = math.ceil(_IDLE_TIME / waveform.symbol_time)
         self._quiet_rows = math.ceil(number("quiet_time", quiet_time, 0, 0.01) / waveform.symbol_time)
-        self.max_rows = max(self.builder.max_rows + self._quiet_rows, self._idle_rows)
+        self.max_rows = max(self.builder.format.max_rows + self._quiet_rows, self._idle_rows)
         self._permit = Permit(timeout)
         self._external_clock = external_clock
         self._allocation: Pmt | None = None  # its metadata
@@ -71,6 +73,8 @@ class framer(Guarded, gr.basic_block):
         self.on_fresh_start: Callable[[], None] = lambda: None  # before any block has worked
         self.on_stop: Callable[[], None] = lambda: None
         self.on_flush: Callable[[bool], None] = lambda is_flushing: None
+        self.last_gain: Callable[[], float] = lambda: 1.0  # what the limiter did to the last burst
+        self._last_frame: int | None = None
 
         self.open_outputs("csi", "ready", "loading", "tick")
         self.open_input("pdus", self._take_packet)
@@ -131,6 +135,8 @@ class framer(Guarded, gr.basic_block):
         self._answered = messages.lookup(meta, "time") == self.air_time
 
     def _take_credit(self, message: Pmt) -> None:
+        if self._last_frame is not None:
+            self.builder.link.turned_down(self._last_frame, self.last_gain())
         self._may_send = True
 
     def _take_tick(self, message: Pmt) -> None:
@@ -179,7 +185,7 @@ class framer(Guarded, gr.basic_block):
         return now >= self._ends
 
     def _next_burst(self) -> np.ndarray:
-        permit = self._permit
+        permit, self._last_frame = self._permit, None
         if refusal := permit.refusal():
             self.set_silent(refusal, log=not permit.is_starting)
         else:
@@ -189,6 +195,7 @@ class framer(Guarded, gr.basic_block):
             frame = self.builder.build(self.air_time, self._until)
             if frame is not None:
                 self._describe(frame, self._allocation)
+                self._last_frame = frame.lead.number
                 burst = np.zeros((len(frame.points) + self._quiet_rows, self._waveform.fft_len), np.complex64)
                 burst[: len(frame.points), self._waveform.bins] = frame.points
                 return burst
@@ -203,8 +210,9 @@ class framer(Guarded, gr.basic_block):
         if frame.lead.payload_rows and self.has_listener("loading"):
             facts = {
                 "frame": frame.lead.number,
-                "code_rate": CODE_RATES[frame.lead.code_rate],
+                "code_rate": frame.code_rate,
                 "margin_db": self.builder.link.margin_db,
+                "doppler": self.builder.link.forecast.doppler,
             }
             self.publish("loading", messages.pdu(facts, spread(frame.bits.astype(float))))
 
@@ -213,7 +221,7 @@ class framer(Guarded, gr.basic_block):
 
     def _announce(self) -> None:
         queue, layout = self.builder.queue, self.builder.format
-        wanted = 3 * layout.max_rows * layout.carriers - queue.backlog  # a cell holds at most a byte
+        wanted = 3 * layout.max_rows * layout.carriers - queue.backlog  # a cell holds about a byte
         room = 0 if self._is_closing else queue.capacity - len(queue)
         self.publish(
             "ready",

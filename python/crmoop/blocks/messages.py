@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..link.frame1.adaptation import Feedback
+from ..link.feedback import Feedback
 from ..loading.registry import USER_FIELDS
 from ..model.checks import number, whole
 from ..model.primary_user import PrimaryUser
@@ -32,6 +32,7 @@ ALLOCATION_TAG = "allocation"
 LENGTH_TAG = "packet_len"
 
 _USER_WORD = re.compile(r"\b(name|limit|path_loss_db|center_freq|bandwidth)\b", re.IGNORECASE)
+_MEASURES = {"capacity": 1e3, "doppler": 1e9, "unknowns": 1e3}  # feedback may have them, up to these
 _LEAST_DUTY = 0.02  # a report on less than this holds only the edge of a burst
 
 
@@ -159,7 +160,9 @@ def feedback(report: Feedback, waveform: Waveform, time: float) -> Pmt:
         "good": report.good,
         "bad": report.bad,
         "time": time,
+        "ldpc": report.ldpc,
     }
+    meta |= {key: float(value) for key in _MEASURES if (value := getattr(report, key)) is not None}
     return pdu(meta, waveform.spread(report.gain))
 
 
@@ -170,7 +173,10 @@ def read_feedback(message: Pmt, waveform: Waveform) -> Feedback:
     if noise.min() < 1e-60 or (np.abs(gain) ** 2 / noise).max() > 1e12:
         raise ValueError("the signal-to-noise ratio is absurd")
     frame, good, bad = (whole(key, lookup(meta, key), 0, 1 << 20) for key in ("frame", "good", "bad"))
-    return Feedback(frame, gain, noise, whole("rows", lookup(meta, "rows"), 1, 255), good, bad)
+    rows, has_ldpc = whole("rows", lookup(meta, "rows"), 1, 255), lookup(meta, "ldpc") is True
+    given = {key: value for key in _MEASURES if (value := lookup(meta, key)) is not None}
+    measures = {key: number(key, value, 0, _MEASURES[key]) for key, value in given.items()}
+    return Feedback(frame, gain, noise, rows, good, bad, has_ldpc, **measures)
 
 
 def read_measured(message: Pmt, fft_len: int) -> tuple[dict[tuple[float, float], float], np.ndarray | None]:

@@ -10,6 +10,7 @@ from ..blocks.packet_source import packet_source
 from ..blocks.power_allocator import power_allocator
 from ..blocks.pu_source import pu_source
 from ..files.user_file import load_users
+from ..loading.information import MOST_BITS
 from ..model.primary_user import PrimaryUser
 from ..model.scenario import Scenario
 
@@ -67,6 +68,7 @@ class TransmitterChain:
             scenario.waveform,
             ours.full_scale_power,
             target_per=ours.target_per,
+            max_bits=MOST_BITS,
             amplifier=ours.known_amplifier,
             timeout=0 if external_clock else 3 * _HEARTBEAT,
             external_clock=external_clock,

@@ -1,10 +1,9 @@
 """What the transmitter learns from feedback: the channel, and how much margin the modem needs."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...phy.arrays import smoothed
+from ..feedback import Feedback
 from .header import FRAME_NUMBERS
 
 _MARGIN_DB = (0.0, 1.0, 15.0)  # least, first, most
@@ -15,22 +14,6 @@ _EASE_DB = 0.02  # for each sounding frame, or a margin too high to send anythin
 _DRIFT_PER_SECOND = 10.0  # how fast the variance of a carrier's power gain grows, over that gain squared
 _TREND_RATE = 0.4
 _MEMORY = 5.0  # seconds; older feedback is of no use
-
-
-@dataclass(frozen=True)
-class Feedback:
-    """The receiver's report on one frame, per carrier in use, in the receiver's own units.
-
-    `gain` is what it saw: the channel times the amplitudes that the frame was sent with. `rows` is how
-    many known symbols stand behind that estimate. `good` and `bad` count packets.
-    """
-
-    frame: int
-    gain: np.ndarray
-    noise: np.ndarray
-    rows: int
-    good: int
-    bad: int
 
 
 class LinkEstimate:

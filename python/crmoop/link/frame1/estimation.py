@@ -4,9 +4,8 @@ import numpy as np
 from scipy.linalg.lapack import dptsv
 
 from ...phy.arrays import phasors, power, smoothed, weighted_rows
+from ...phy.noise_level import NOISE_FLOOR
 from .frame import PayloadMap
-
-NOISE_FLOOR = 1e-6  # of the frame's mean power: no carrier is believed to be cleaner than 60 dB
 
 _TRUST_PRIOR = 16  # carriers' worth of belief that a symbol is as noisy as the others
 _NOISE_FRAMES = 5

@@ -15,6 +15,7 @@ import numpy as np
 from ...model.waveform import Waveform
 from ...phy import coding
 from ...phy.arrays import golden_stride
+from ...phy.layout import known_points, qpsk
 from .header import LEAD_DOUBLINGS, LEAD_LEN, Lead, unpack_table
 from .qam import Modem
 
@@ -27,18 +28,6 @@ _FRAME_TIME = 8e-3  # with the buffers behind it, a frame under way must end wit
 _LONGEST_TIME = 16e-3
 _HEADER_PILOT_SPACING = 8
 _CARRIERS_PER_PILOT = 40
-
-
-def known_points(seed: int, rows: int, columns: int) -> np.ndarray:
-    """Pseudo-random unit QPSK points that both ends can derive from `seed`."""
-    return qpsk(coding.noise_bits(seed, 2 * rows * columns)).reshape(rows, columns)
-
-
-def qpsk(bits: np.ndarray) -> np.ndarray:
-    parts = bits.astype(np.float32)
-    parts -= 0.5
-    parts *= math.sqrt(2)
-    return parts.view(np.complex64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,137 @@
+"""What the transmitter learns from feedback, and what it then expects of the next frame."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..loading.information import spread_db
+from ..model.waveform import Waveform
+from ..phy.header_words import FRAME_NUMBERS
+from .feedback import Feedback
+from .forecast import ChannelForecast
+from .frames import SHIFTS_DB, Frame, Outlook
+from .margin import Margin
+
+_MEMORY = 5.0  # seconds; older feedback is of no use
+_FIRST_UNKNOWNS = 0.015  # enough pilots for a channel that has not been measured
+_LENGTHS = (1.0, 0.6, 0.36)  # of the longest frame
+_MOST_CYCLES = 1.2  # of the Doppler frequency in a frame, which the receiver's fit can follow
+_REVIEW = 8  # reports between choices of the frame's length
+_DB_PER_BIT = 10 * math.log10(2)
+
+
+@dataclass
+class _Sent:
+    """`gain` is what the limiter did to the frame's power. `spread_db` is its margin for fades."""
+
+    end: float
+    frame: Frame
+    fading: float
+    spread_db: float
+    gain: float = 1.0
+
+
+class Adaptation:
+    """`heard` is when feedback last came. `channel` and `noise` are there from then on."""
+
+    def __init__(self, waveform: Waveform, target_per: float, max_rows: int) -> None:
+        self.heard, self.margin_db, self.rows = -math.inf, 0.0, max_rows
+        self.forecast, self._margin = ChannelForecast(), Margin(target_per)
+        self._row_time, self._max_rows = waveform.symbol_time, max_rows
+        self._sent: dict[int, _Sent] = {}
+        self._estimated = -math.inf  # the end of the frame behind the newest estimate
+        self._unknowns, self._has_ldpc, self._fading = _FIRST_UNKNOWNS, False, 0.0
+        self._reports = 0
+        self._forecast: tuple[float, np.ndarray, np.ndarray] | None = None
+
+    def outlook(self, now: float) -> Outlook:
+        """For a frame that starts `now`."""
+        gain, doubt = self._gain_at(now)
+        self._fading = self._variance(doubt, gain / self.noise)
+        self.margin_db = self._margin.db(self._fading)
+        cycles = self.forecast.doppler * self._row_time
+        return Outlook(gain / self.noise, doubt, self.margin_db, self._unknowns, cycles, self._has_ldpc)
+
+    def remember(self, frame: Frame, now: float) -> None:
+        end, number = now + frame.rows * self._row_time, frame.lead.number
+        self._sent.pop(number, None)
+        self._sent[number] = _Sent(
+            end, frame.without_points(), self._fading, self._margin.spread_db(self._fading)
+        )
+        while len(self._sent) > FRAME_NUMBERS // 16 or next(iter(self._sent.values())).end < now - _MEMORY:
+            del self._sent[next(iter(self._sent))]
+
+    def turned_down(self, number: int, amplitude: float) -> None:
+        """The limiter sent that frame at this amplitude."""
+        if number in self._sent:
+            self._sent[number].gain = amplitude**2
+
+    def update(self, feedback: Feedback, now: float) -> bool:
+        """Take in a report. False if it is repeated, overtaken, or on a frame that we did not send."""
+        sent = self._sent.pop(feedback.frame, None)
+        if sent is None or not sent.gain:
+            return False
+        self._judge(sent, feedback)
+        if sent.end < self._estimated:
+            return False
+        frame, is_whole = sent.frame, feedback.capacity is not None
+        watts = np.maximum(frame.power, 1e-20 * frame.power.max()) * sent.gain
+        head_rows = frame.rows - frame.lead.payload_rows
+        rows = np.where(frame.is_told | (not is_whole), feedback.rows, min(feedback.rows, head_rows))
+        # A frame that was not followed to its end is known from its header alone.
+        time = sent.end - (0 if is_whole else frame.lead.payload_rows + head_rows / 2) * self._row_time
+        channel, noise = feedback.gain / np.sqrt(watts), float(np.median(feedback.noise))
+        self.forecast.add(time, channel, feedback.noise / rows / watts, noise, feedback.doppler or 0.0)
+        self.noise, self._has_ldpc, self._forecast = feedback.noise, feedback.ldpc, None
+        self._phase = np.exp(1j * np.angle(channel))
+        if feedback.unknowns is not None:
+            self._unknowns = (self._unknowns + feedback.unknowns) / 2
+            if self._reports % _REVIEW == 0:
+                self.rows = self._best_rows(frame, now - sent.end)
+            self._reports += 1
+        self._estimated, self.heard = sent.end, now
+        return True
+
+    @property
+    def channel(self) -> np.ndarray:
+        """The amplitude gain from our antenna to the receiver's samples, as foreseen for the next frame."""
+        return np.sqrt(self._gain_at(self.heard)[0]) * self._phase
+
+    def _gain_at(self, now: float) -> tuple[np.ndarray, np.ndarray]:
+        if self._forecast is None or self._forecast[0] != now:
+            self._forecast = now, *self.forecast.at(now + self.rows * self._row_time / 2)
+        return self._forecast[1:]
+
+    def _variance(self, doubt: np.ndarray, snr_per_watt: np.ndarray) -> float:
+        """Of the mean over the band of the gain in dB. The weakest carriers carry nothing, so count less."""
+        weights = np.minimum(snr_per_watt / np.median(snr_per_watt) * 10, 1)
+        return float(spread_db(doubt)[1] @ weights / weights.sum()) / self.forecast.branches
+
+    def _judge(self, sent: _Sent, feedback: Feedback) -> None:
+        curve = sent.frame.capacity
+        if curve is None:
+            self._margin.idle()
+        elif feedback.capacity is not None:
+            surprise = float(np.interp(math.log(feedback.capacity + 1e-9), np.log(curve), SHIFTS_DB))
+            self._margin.measured(surprise, sent.fading, surprise > -sent.spread_db, feedback.bad > 0)
+        elif feedback.bad:
+            self._margin.lost()
+        else:
+            self._margin.delivered()
+
+    def _best_rows(self, frame: Frame, delay: float) -> int:
+        """Short frames spend more on headers, but bring fresher reports. This weighs the two, in bits."""
+        head_rows, forecast = frame.rows - frame.lead.payload_rows, self.forecast
+        snr_db = 10 * math.log10(float(np.median((frame.power / self.noise)[frame.bits > 0])) * forecast.mean)
+        most = min(
+            self._max_rows, max(_MOST_CYCLES / (forecast.doppler + 1e-9) / self._row_time, 4 * head_rows)
+        )
+
+        def worth(rows: int) -> float:
+            time = rows * self._row_time
+            mean_db, variance = spread_db(np.array(forecast.usual_doubt(delay + time / 2, time)))
+            usable_db = snr_db + float(mean_db) - self._margin.db(float(variance) / forecast.branches)
+            return (1 - head_rows / rows) * math.log2(1 + 2 ** (usable_db / _DB_PER_BIT))
+
+        return max((max(int(most * share), 1) for share in _LENGTHS), key=worth)

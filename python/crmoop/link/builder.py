@@ -1,0 +1,142 @@
+"""Chooses the next frame, from the allocation, the feedback and the waiting packets."""
+
+import math
+
+import numpy as np
+
+from ..loading.information import MOST_BITS, Carriers
+from ..model.waveform import Waveform
+from ..phy import constellations, ldpc
+from ..phy.header_words import FRAME_NUMBERS, LEAD_REPEATS
+from ..phy.layout import Layout
+from .adaptation import Adaptation
+from .frames import Frame, Frames, Mode, Outlook
+from .packets import PacketQueue
+
+#: QPSK at rate 1/3, which needs an SNR of about 1 dB.
+OPEN_LOOP = Mode(2, 1 / 3)
+
+_DOUBT = 0.05  # seconds without feedback, after which the link sounds between its data frames
+_TIMEOUT = 0.25  # and after which packets wait
+_CALL_TIME = 0.1
+_SOUNDING_ROWS = 4  # of header at least: the noise estimate needs them
+_ROBUST_LEAD = LEAD_REPEATS.index(13)  # is heard as far down as the training is found
+_SOUNDING_INTERVAL = 0.01
+_SOUNDING_SNR = 10.0
+_FIXED_UNKNOWNS = 0.015  # a fixed mode has pilots for a Doppler frequency of about a cycle a frame
+_FIXED_GAP = 0.07  # of mutual information, between a fixed mode's rate and where it starts to work
+
+
+class FrameBuilder:
+    """The transmitter's side of the link, up to the subcarrier scaler. With a `mode` it needs no feedback."""
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        target_per: float,
+        queue_len: int,
+        first_number: int,
+        max_bits: int = MOST_BITS,
+        mode: Mode | None = None,
+    ) -> None:
+        self.format = Layout(waveform)
+        self.queue = PacketQueue(queue_len)
+        self.link = Adaptation(waveform, target_per, self.format.max_rows)
+        self.number = first_number % FRAME_NUMBERS
+        self._frames = Frames(self.format, target_per, max_bits, mode)
+        self._least_snr = None if mode is None else _least_snr(mode)
+        self._power = self._sounding = np.zeros(self.format.carriers)
+        self._sounding_due = 0.0
+        self._first_call = math.inf  # when there first was something to send
+        Carriers(self._power, self._power).bhattacharyya(1)  # builds the tables, before a frame is due
+        ldpc.warm_up()
+        constellations.warm_up()
+
+    def allocate(self, power: np.ndarray, sounding: np.ndarray) -> None:
+        """Watts on each carrier in use, for data and for sounding."""
+        self._power, self._sounding = power, sounding
+
+    def build(self, now: float, until: float = math.inf) -> Frame | None:
+        """The frame to send at `now` and end by `until`, or None to stay quiet."""
+        waveform, unheard = self.format.waveform, now - self.link.heard
+        room = ((until - now) * waveform.samp_rate - self.format.samples(0)) / waveform.symbol_len
+        rows = int(min(room, self.format.max_rows))
+        has_data = bool(self.queue) and self._power.any()
+        if self._least_snr is not None:
+            return self._numbered(self._fixed_frame(self._least_snr, rows) if has_data else None)
+        if has_data:
+            self._first_call = min(self._first_call, now)
+        may_sound = (now >= self._sounding_due or self._is_calling(now)) and self._sounding.any()
+        frame = None
+        if has_data and unheard < (_DOUBT if may_sound else _TIMEOUT):
+            frame = self._data_frame(self.link.outlook(now), rows)
+        if frame is None and may_sound:
+            frame = self._sounding_frame(self._sounding * self._sounding_level(now))
+        if frame is None or frame.rows > rows:
+            return None
+        if unheard < _DOUBT or not frame.lead.payload_rows:
+            self._sounding_due = now + max(_SOUNDING_INTERVAL, 2 * frame.rows * waveform.symbol_time)
+        self.link.remember(frame, now)
+        return self._numbered(frame)
+
+    def why_waiting(self, now: float) -> str:
+        """What keeps packets in the queue."""
+        if self._least_snr is not None:
+            return "the allocation leaves too few carriers for a header in open loop"
+        if now - self.link.heard >= _TIMEOUT:
+            return (
+                "no feedback is coming from a receiver, and until it does only the channel is sounded. "
+                "Connect adaptive_rx's feedback output and see that it hears the signal, or use open_loop"
+            )
+        return "the receiver reports too little SNR to carry data at this allocation"
+
+    def _numbered(self, frame: Frame | None) -> Frame | None:
+        self.number = (self.number + (frame is not None)) % FRAME_NUMBERS
+        return frame
+
+    def _data_frame(self, outlook: Outlook, rows: int) -> Frame | None:
+        """As long as the channel's pace allows, unless that is too short for its header."""
+        for most in sorted({min(self.link.rows, rows), rows}):
+            if frame := self._frames.data(
+                self.number, self.queue, self._power, self._sounding, outlook, most
+            ):
+                return frame
+        return None
+
+    def _fixed_frame(self, snr: float, rows: int) -> Frame | None:
+        """Its header is sized for the weakest channel in which its payload arrives, or as near as fits."""
+        power, nothing = self._power, np.zeros(self.format.carriers)
+        snr_per_watt = np.full(len(power), snr * power.sum() / (power @ power))
+        for better_db in (0, 3, 6, 12):
+            outlook = Outlook(snr_per_watt, nothing, -better_db, _FIXED_UNKNOWNS, 0.0, True)
+            if frame := self._frames.data(self.number, self.queue, power, nothing, outlook, rows):
+                return frame
+        return None
+
+    def _is_calling(self, now: float) -> bool:
+        """While the first packets wait for the first answer, soundings follow one another without a pause."""
+        return self.link.heard < 0 and self._first_call <= now < self._first_call + _CALL_TIME
+
+    def _sounding_level(self, now: float) -> float:
+        """No more than the allocation, or than the receiver needs, unless it has failed to answer."""
+        level = self._power.sum() / self._sounding.sum()
+        if now - self.link.heard < _DOUBT:
+            snr = np.median(self._sounding * np.abs(self.link.channel) ** 2 / self.link.noise)
+            return min(max(level, _SOUNDING_SNR / (snr + 1e-9)), 1.0)
+        return min(level, 1.0) if self._is_calling(now) else 1.0
+
+    def _sounding_frame(self, power: np.ndarray) -> Frame:
+        """Short, with every fourth one as robust as a lead need be. Either fills its rows with repeats."""
+        layout = self.format
+        short = max(
+            (size for size in layout.lead_sizes if layout.lead_rows(size) <= _SOUNDING_ROWS), default=0
+        )
+        size = short if self.number % 4 else max(min(_ROBUST_LEAD, layout.lead_sizes[-1]), short)
+        return self._frames.sounding(self.number, size, max(layout.lead_rows(size), _SOUNDING_ROWS), power)
+
+
+def _least_snr(mode: Mode) -> float:
+    """At which a fixed mode starts to work, on a flat channel."""
+    shifts_db, flat = np.arange(-15, 45, 0.5), Carriers(np.ones(1), np.zeros(1))
+    curve = [flat.information(np.array([mode.bits]), shift_db) for shift_db in shifts_db]
+    return 10 ** (float(np.interp(min(mode.rate + _FIXED_GAP, 0.99), curve, shifts_db)) / 10)

@@ -1,0 +1,121 @@
+"""Each carrier's power gain at the time of the next frame, from reports on earlier ones.
+
+The model is Clarke's: a Rayleigh gain of mean m, whose covariance at a lag t is m² J0(2π f t)², for a Doppler
+frequency f. The forecast is Wiener's, from the last few reports. So it averages a still channel,
+extrapolates a slow one, and slides to m as the reports go stale or a carrier goes unheard. Power gains are
+used because each burst comes with a phase of its own.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.special import j0
+
+from ..phy.arrays import power
+
+_TAPS = 5
+_LEAST_SPACING = 3e-3  # seconds between the reports that are kept: closer ones add little but noise
+_MODEL_ERROR = 0.02  # of a gain, which no report is believed to beat
+_MEAN_TIME = 0.4  # seconds over which m is averaged
+_INCREMENTS = 25  # from which f is taken
+_ROBUST_MEAN = 0.65  # this quantile of squares is close to their mean, and a single jump does not move it
+#: The mean square change of a Rayleigh amplitude over its mean square, once it has forgotten its past.
+_UNRELATED = 2 - math.pi / 2
+_TELLING = 0.2  # of that, up to which a change tells f well
+_FAST = 8.0  # Hz, from where the receiver's measure within a frame is the better
+_DOPPLER_SPREAD = np.array([0.75, 1.0, 1.3])  # f is known no better than this, so the forecast suits each
+_UNKNOWN_DOPPLER = 100.0  # Hz
+_GAIN_STEP = 2.0  # noise and signal that both move by more than this mean that the receiver's gain did
+
+
+class _Report(NamedTuple):
+    time: float
+    gain: np.ndarray
+    error: np.ndarray  # the variance of the complex gain's estimate
+
+
+class ChannelForecast:
+    """`doppler` is f in hertz. `branches` counts the parts of the band that fade apart from each other."""
+
+    def __init__(self) -> None:
+        self.doppler, self.branches, self.mean = _UNKNOWN_DOPPLER, 1.0, 0.0
+        self._reports: list[_Report] = []
+        self._rates: deque[float] = deque(maxlen=_INCREMENTS)
+        self._profile: np.ndarray | float = 0.0
+        self._noise, self._count = 0.0, 0
+
+    def add(self, time: float, channel: np.ndarray, error: np.ndarray, noise: float, doppler: float) -> None:
+        """A complex `channel` with its `error` variance. The receiver's own `doppler` may be 0."""
+        heard = error <= 10 * np.median(error)
+        level = max(float((power(channel) - error)[heard].mean()), float(error.min()) / 10)
+        report = _Report(time, power(channel) - error, error)
+        if self._reports and time - self._reports[-1].time > _MEAN_TIME or self._is_rescaled(level, noise):
+            self._reports, self._count = [], 0
+        interval = time - self._reports[-1].time if self._reports else 0.0
+        self._noise, self._count = noise, self._count + 1
+        weight = max(interval / _MEAN_TIME, 1 / self._count)
+        self.mean += weight * (level - self.mean)
+        # By delay, independent branches have powers p. They fade as (Σ p)² / Σ p² equal ones would.
+        self._profile += weight * (power(fft.ifft(channel * heard)) / self.mean - self._profile)
+        self.branches = float(np.sum(self._profile) ** 2 / (np.sum(np.square(self._profile)) + 1e-300)) or 1.0
+        self._measure_doppler(report, heard, doppler)
+        if len(self._reports) > 1 and self._reports[-1].time - self._reports[-2].time < _LEAST_SPACING:
+            self._reports.pop()
+        self._reports = [*self._reports, report][-_TAPS:]
+
+    def at(self, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """Each carrier's mean gain, and its doubt: the share of that which is not known."""
+        times, gains, errors = (np.array(column) for column in zip(*self._reports, strict=True))
+        weights, unknown = self._wiener(time - times, errors.T / self.mean)
+        gain = np.maximum(1 + (weights * (gains.T / self.mean - 1)).sum(axis=1), unknown)
+        return gain * self.mean, unknown / gain
+
+    def usual_doubt(self, age: float, spacing: float) -> float:
+        """Of a carrier at the mean gain, were reports to come every `spacing` seconds and be so old."""
+        error = np.full((1, _TAPS), np.median(self._reports[-1].error) / self.mean)
+        return float(self._wiener(age + max(spacing, _LEAST_SPACING) * np.arange(_TAPS), error)[1][0])
+
+    def _wiener(self, ages: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each carrier's weights, and the power u of the Gaussian error that has the same variance.
+
+        With gains in units of m, that variance is 1 - (1 - u)².
+        """
+        errors = np.minimum(errors, 1e6)
+        noise = (errors * (2 + errors) + _MODEL_ERROR**2)[:, :, None] * np.eye(len(ages))
+        cross = self._covariance(ages)
+        among = self._covariance(np.subtract.outer(ages, ages)) + noise
+        weights = np.linalg.solve(among, np.broadcast_to(cross[:, None], (*errors.shape, 1)))[..., 0]
+        return weights, np.maximum(1 - np.sqrt((weights * cross).sum(axis=1).clip(0, 1)), 1e-9)
+
+    def _covariance(self, lags: np.ndarray) -> np.ndarray:
+        return (j0(np.multiply.outer(lags, 2 * np.pi * self.doppler * _DOPPLER_SPREAD)) ** 2).mean(axis=-1)
+
+    def _measure_doppler(self, report: _Report, heard: np.ndarray, reported: float) -> None:
+        """An amplitude's mean square change in a short time t is m (π f t)² (Rice, 1948).
+
+        The oldest report that is still related shows it best. A fast change is the receiver's to measure.
+        """
+        rate = None
+        for earlier in self._reports:
+            lag = report.time - earlier.time
+            both = heard & (earlier.error <= 10 * np.median(earlier.error))
+            if lag >= _LEAST_SPACING and both.any():
+                change = np.sqrt(report.gain + report.error) - np.sqrt(earlier.gain + earlier.error)
+                share = (change**2 - (report.error + earlier.error) / 2)[both].mean() / self.mean / _UNRELATED
+                rate = math.sqrt(-_UNRELATED * math.log1p(-min(max(share, 1e-12), 0.95))) / (math.pi * lag)
+                if share < _TELLING:
+                    break
+        if rate is not None:
+            self._rates.append(rate)
+            self.doppler = sorted(self._rates)[int(_ROBUST_MEAN * len(self._rates))]
+        if reported > _FAST:
+            self.doppler = reported
+
+    def _is_rescaled(self, level: float, noise: float) -> bool:
+        if not self._reports:
+            return False
+        moves = math.log(level / self.mean), math.log(noise / self._noise)
+        return moves[0] * moves[1] > 0 and min(map(abs, moves)) > math.log(_GAIN_STEP)

@@ -1,0 +1,194 @@
+"""Reads one frame, at a place where the training seems to be."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..phy import coding, constellations, ldpc
+from ..phy.arrays import golden_stride, phasors, power
+from ..phy.header_words import Lead, Table
+from ..phy.layout import TRAINING_ROWS, Layout, payload_bits, pilot_count
+from ..phy.noise_level import NOISE_FLOOR
+from ..phy.payload import Payload, is_code
+from ..phy.symbols import Symbols
+from ..phy.tracker import Estimate, Tracker
+from .feedback import Feedback, Reading
+from .packets import Reassembler
+
+_HEADER_PHASE_PRIOR = 5.0  # a header row's phase is expected within about 0.3 rad of the row before's
+_TURN_SLACK = 0.15  # radians a row that fading may add to the training's own error
+
+
+@dataclass
+class _Lock:
+    """A frame's place, and what its training shows, in units of `scale`."""
+
+    position: int
+    offset: float
+    scale: float
+    gain: np.ndarray
+    noise: np.ndarray
+    delay: float
+
+
+class Reader:
+    """Each frame is found afresh. Only the offsets, the noise and the Doppler frequency are remembered."""
+
+    def __init__(self, layout: Layout, symbols: Symbols, viterbi: coding.Viterbi) -> None:
+        self._layout, self._symbols, self._sync, self._viterbi = layout, symbols, symbols.sync, viterbi
+        self._tracker = Tracker(layout.waveform)
+        self._reassembler = Reassembler()
+        self._offset: float | None = None
+        self._has_ldpc = ldpc.is_fast()
+        self._failures = 0  # frames in a row
+        constellations.warm_up()
+
+    def read(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, Reading | None]:
+        """None if there is no frame 2 here. One that `is_expected` follows the last, give or take a gap."""
+        lock = yield from self._lock(position, offset, is_expected)
+        lead = None if lock is None else (yield from self._read_lead(lock))
+        if lock is None or lead is None:
+            return None
+        layout, head_rows = self._layout, TRAINING_ROWS + lead.header_rows
+        received = yield from self._rows(lock, 0, layout.rows(lead))
+        words, table = b"", None
+        if lead.is_plain:
+            table = Table.plain(lead.table, layout.carriers)
+        elif lead.payload_rows:
+            matched, snr = self._matched(received[TRAINING_ROWS:head_rows], lock)
+            words = layout.table_field(lead).read(matched, snr, self._viterbi)
+            table = Table.unpack(words, layout.carriers)
+        if lead.payload_rows and (table is None or not is_code(table.code) or not table.is_sound):
+            head_rows, table = TRAINING_ROWS, None
+        sent = layout.known(lead, words)
+        head = self._tracker.sounding(received[:head_rows], sent[:head_rows], lock.noise, lock.scale)
+        if not np.isfinite(head.gain.sum() + head.noise.sum() + head.turn):
+            return None
+        if table is None:
+            return self._reading(lead, lock, head, [], int(lead.payload_rows > 0))
+        return self._read_payload(lead, table, lock, received, sent, head)
+
+    def _read_payload(
+        self, lead: Lead, table: Table, lock: _Lock, received: np.ndarray, sent: np.ndarray, head: Estimate
+    ) -> Reading:
+        bits, start = payload_bits(table, lead.payload_rows), TRAINING_ROWS + lead.header_rows
+        sent[start:] *= (bits == 0) & (table.bits > 0)
+        estimate = self._tracker.frame(received, sent, head, table.amplitudes, lock.delay, lock.scale)
+        # The estimate's error adds to the noise, by the share of the pilots' worth that its unknowns take.
+        pilots = pilot_count(table, lead.payload_rows)
+        error = max(estimate.unknowns / pilots, 0.5 / estimate.rows)
+        gain, weights = estimate.gain[start:], (1 / (estimate.noise * (1 + error))).astype(np.float32)
+        matched, coded_len = received[start:] * gain.conj() * weights, int(bits.sum())
+        payload = Payload(table.code, coded_len)
+        if not payload.size or not np.isfinite(estimate.final_gain.sum() + weights.sum() + estimate.turn):
+            return self._reading(lead, lock, head, [], 1)
+        snr = power(gain) * weights
+        llr = constellations.demodulate(matched, snr, bits, golden_stride(coded_len))
+        data, is_wrong = payload.decode(llr, lead.number, self._viterbi)
+        packets, damaged = self._reassembler.take(data)
+        damaged = max(damaged, is_wrong)
+
+        self._failures = self._failures + 1 if damaged else 0
+        if self._failures == 1 and estimate.is_surprising:
+            # Samples were lost, or something struck in mid-frame. That says nothing of the channel.
+            return self._reading(lead, lock, head, packets, damaged)
+        facts = {
+            "capacity": float(np.log2(1 + snr).mean(axis=0)[table.bits > 0].mean()),
+            "doppler": estimate.memory.doppler / self._layout.waveform.symbol_time,
+            "unknowns": estimate.unknowns / (lead.payload_rows * np.count_nonzero(table.bits)),
+        }
+        return self._reading(lead, lock, estimate, packets, damaged, **facts)
+
+    def _reading(
+        self, lead: Lead, lock: _Lock, estimate: Estimate, packets: list[bytes], damaged: int, **facts: float
+    ) -> Reading:
+        layout, step, rows = self._layout, self._layout.waveform.symbol_len, self._layout.rows(lead)
+        self._tracker.memory = estimate.memory
+        self._symbols.track_spur(lock.position, (rows - 1) * step)
+        gain, share = estimate.final_gain, 1.0
+        if not facts:
+            gain, share = self._tracker.smooth(gain, estimate.noise / estimate.rows, lock.delay)
+        gain, noise = gain.astype(complex) * lock.scale, estimate.noise * lock.scale**2
+        worth = min(max(round(estimate.rows / share), 1), 255)
+        report = Feedback(lead.number, gain, noise, worth, len(packets), damaged, self._has_ldpc, **facts)
+        # A few rows tell the offset less well than the frames before them did.
+        is_new = lock.offset != self._offset
+        trust = 1.0 if is_new or facts else min(estimate.rows / layout.max_rows, 0.5)
+        self._offset = lock.offset + trust * self._sync.offset_error(estimate.turn)
+        end = lock.position + layout.samples(rows) + self._sync.timing_error(gain / np.sqrt(noise))
+        # If samples were lost, the next frame has begun within what we took for this one.
+        resume = lock.position + TRAINING_ROWS * step if damaged else end - 2 * step
+        return Reading(packets, report, end, self._offset, resume)
+
+    def _lock(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, _Lock | None]:
+        training = yield from self._training(position, offset)
+        if training is not None and is_expected:
+            match = self._sync.match(training[1].sum(axis=0, keepdims=True))
+            if match is not None and abs(match[1]) > self._layout.waveform.cp_len / 4:
+                position += match[1]
+                training = yield from self._training(position, offset)
+            elif match is None:
+                return None
+        if training is None:
+            return None
+        lock, turn, deviation = self._lock_on(position, offset, *training)
+        measured, shift = offset + self._sync.offset_error(turn), round(lock.delay - self._sync.early)
+        slack = self._sync.offset_error(4 * deviation + _TURN_SLACK)
+        best = self._offset if self._offset is not None and abs(measured - self._offset) < slack else measured
+        if best == offset and abs(shift) <= 1:
+            return lock
+        training = yield from self._training(position + shift, best)
+        return None if training is None else self._lock_on(position + shift, best, *training)[0]
+
+    def _training(
+        self, position: int, offset: float
+    ) -> Generator[int, None, tuple[float, np.ndarray] | None]:
+        """The root mean square of the training's rows, and their gains in units of that."""
+        rows = yield from self._symbols.rows(position, offset, 0, TRAINING_ROWS)
+        scale = float(np.sqrt(np.mean(np.abs(rows).astype(float) ** 2)))
+        if not 1e-30 < scale < 1e30:
+            return None
+        return scale, rows * (self._layout.training.conj() / np.float32(scale))
+
+    def _lock_on(
+        self, position: int, offset: float, scale: float, gains: np.ndarray
+    ) -> tuple[_Lock, float, float]:
+        """Also the turn from the first row to the second, and its standard deviation."""
+        first, second = gains
+        likeness = np.mean(2 * second * first.conj() / (power(first) + power(second) + NOISE_FLOOR))
+        second = second * np.complex64(np.exp(-1j * np.angle(likeness)))
+        noise = self._tracker.memory.noise.guess(power(second - first) / 2 * scale**2) / scale**2
+        noise, gain = np.maximum(noise, NOISE_FLOOR), (first + second) / 2
+        product = complex(np.sum(second * first.conj() / noise))
+        deviation = np.sqrt(abs(product) + len(gain) / 2) / (abs(product) + 1e-9)
+
+        gain = self._tracker.smooth(gain, noise / TRAINING_ROWS, self._sync.early)[0]
+        reach = self._layout.waveform.cp_len / 2
+        delay = self._sync.mean_delay(gain / np.sqrt(noise))
+        delay = min(max(delay, self._sync.early - reach), self._sync.early + reach)
+        lock = _Lock(position, offset, scale, gain, noise, delay)
+        return lock, float(np.angle(likeness) + np.angle(product)), deviation
+
+    def _read_lead(self, lock: _Lock) -> Generator[int, None, Lead | None]:
+        """Try each length in turn: a longer lead starts as the shorter ones do."""
+        for size in self._layout.lead_sizes:
+            rows = yield from self._rows(lock, TRAINING_ROWS, self._layout.lead_rows(size))
+            data = self._layout.lead_field(size).read(*self._matched(rows, lock), self._viterbi)
+            if lead := Lead.unpack(data):
+                return lead if self._layout.is_sound(lead) else None
+        return None
+
+    def _matched(self, rows: np.ndarray, lock: _Lock) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of header times conj(gain) / noise, with the phase followed by their pilots; and the SNRs."""
+        noise = lock.noise * (1 + 1 / TRAINING_ROWS)
+        matched = rows * (lock.gain.conj() / noise).astype(np.complex64)
+        phase, heading = np.empty(len(matched)), 1 + 0j
+        for row, pilot_sum in enumerate((matched * self._layout.header_pilots(len(rows)).conj()).sum(axis=1)):
+            heading = pilot_sum + _HEADER_PHASE_PRIOR * heading / abs(heading)
+            phase[row] = np.angle(heading)
+        return matched * phasors(-phase)[:, None], power(lock.gain) / noise
+
+    def _rows(self, lock: _Lock, first: int, count: int) -> Generator[int, None, np.ndarray]:
+        rows = yield from self._symbols.rows(lock.position, lock.offset, first, count)
+        return rows / np.float32(lock.scale)
