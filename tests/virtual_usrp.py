@@ -6,11 +6,16 @@ process or in a child. Open nothing else: with other arguments UHD searches the 
 | argument | meaning | default |
 |---|---|---|
 | `cable` | a `new_cable()`: what a transmitter sends, the receiver on the same cable hears | none |
-| `record` | a path prefix; `Recording` reads what the transmitter was given | none |
+| `record` | a path prefix; `Recording` reads what the transmitter emitted, and what it was given | none |
 | `loss`, `noise` | receiver: the cable's loss in dB, and the noise in dBFS | 30, -80 |
 | `clock` | the rate is this over a whole number up to 512 | 40e6 |
 | `tune_step` | the frequency is a multiple of this | 1 |
-| `buffer` | transmitter: samples that it holds | 8192 |
+| `buffer` | transmitter: samples that it holds, and loses when it is closed; see `N2XX_BUFFER` | 8192 |
+| `cut` | transmitter: the last so many samples of each burst become silence | 18 |
+| `gap_min`, `gap_max` | transmitter: samples of silence after each burst, drawn evenly | 0, 200 |
+| `turn` | transmitter: start each burst at a random phase | 1 |
+| `seed` | transmitter: of the gaps and the phases | 1 |
+| `acks` | transmitter: report `burst_ack` when a burst is out | 1 |
 | `speed` | its pace, as a share of real time | 1 |
 | `strict` | transmitter: underflow if the host is late within a burst | 0 |
 | `underflow_every`, `overflow_every` | break the stream every so many samples, and report it | never |
@@ -31,6 +36,8 @@ import numpy as np
 import pytest
 
 SOURCE = Path(__file__).parent / "flowgraphs" / "radio" / "virtual_radio.cpp"
+N2XX_BUFFER = 1 << 18  # samples: 1 MiB, or 524 ms at 500 kS/s
+CLEAN_EDGES = {"cut": 0, "gap_max": 0, "turn": 0}  # a radio that sends just what it is given
 
 
 def build_driver(folder):
@@ -39,7 +46,8 @@ def build_driver(folder):
     if not library.exists():
         library.parent.mkdir(exist_ok=True)
         compiler = os.environ.get("CXX", "c++")
-        command = [compiler, "-std=c++17", "-O1", "-shared", "-fPIC", SOURCE, "-o", library, "-lSoapySDR"]
+        options = ["-std=c++17", "-O1", "-shared", "-fPIC", "-pthread"]
+        command = [compiler, *options, SOURCE, "-o", library, "-lSoapySDR"]
         result = subprocess.run(command, capture_output=True, text=True)
         assert result.returncode == 0, f"this needs libsoapysdr-dev and uhd-soapysdr:\n{result.stderr}"
     return library.parent
@@ -73,11 +81,19 @@ def free_address():
 
 
 class Recording:
-    """What a transmitter opened with `record=prefix` has been given so far. Pauses are not in it."""
+    """What a transmitter opened with `record=prefix` has emitted so far. Gaps and pauses are not in it.
+
+    Cut samples are zeros, so that an index means the same here and in `given`.
+    """
 
     def __init__(self, prefix):
         self.prefix = prefix
         self._samples, self._bursts = Path(f"{prefix}.cf32"), Path(f"{prefix}.bursts")
+
+    @property
+    def given(self):
+        """What the host has handed over: ahead by the device's buffer, and neither cut nor turned."""
+        return Recording(f"{self.prefix}.given")
 
     @property
     def count(self):

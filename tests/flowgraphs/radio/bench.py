@@ -49,7 +49,7 @@ def interference(samples, user, rate, freq, full_scale=FULL_SCALE):
 
 
 def shares_of_limit(recording, user, start=0, stop=None):
-    """For each 100 ms that the device was given, 10 ms apart, at the device's own rate and frequency."""
+    """For each 100 ms that the device emitted, 10 ms apart, at the device's own rate and frequency."""
     last = recording.bursts()[-1]
     samples, window = recording.samples()[start:stop], round(0.1 * last["rate"])
     starts = range(0, len(samples) - window + 1, window // 10)

@@ -11,4 +11,4 @@ def compiled_solver():
 
 @pytest.fixture
 def recording(tmp_path):
-    return Recording(tmp_path / "given")
+    return Recording(tmp_path / "emitted")

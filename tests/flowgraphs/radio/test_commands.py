@@ -144,7 +144,7 @@ def test_no_device_is_one_message(start):
 )
 def test_bad_input_sends_nothing(capfd, recording, options, message):
     status, out, err = run_here(capfd, "tx", *options, record=recording.prefix)
-    assert (status, out, recording.count) == (2, "", 0)
+    assert (status, out, recording.given.count) == (2, "", 0)
     (complaint,) = re.findall("gr-crmoop: .*", err)
     assert message in complaint
 

@@ -1,4 +1,4 @@
-"""The transmitter and the receiver in this process, judged by the samples that the device was given."""
+"""The transmitter and the receiver in this process, judged by the samples that the device emitted."""
 
 import os
 from contextlib import contextmanager
@@ -49,8 +49,8 @@ def link(recording, scenario=SCENARIO, device=None, **options):
 
 def give(recording, samples):
     """Wait until the device has been given so many more. Returns where they start and stop."""
-    start = recording.count
-    wait_for(lambda: recording.count >= start + samples)
+    start = recording.given.count
+    wait_for(lambda: recording.given.count >= start + samples)
     return start, start + samples
 
 
@@ -58,7 +58,7 @@ def give(recording, samples):
 def test_a_run_ends_on_a_whole_burst_and_reports_what_was_given(recording, policy):
     with link(recording, policy=policy) as (tx, rx):
         give(recording, 200_000)
-    summary, samples = tx.summary(), recording.samples()
+    summary, samples = tx.summary(), recording.given.samples()
     assert recording.bursts()["end"][-1] == len(samples)
     assert all(burst.any() for burst in np.split(samples, recording.bursts()["end"][:-1]))
     assert summary["on_air_s"] == len(samples) / 500e3
@@ -74,12 +74,12 @@ def test_a_run_ends_on_a_whole_burst_and_reports_what_was_given(recording, polic
 def test_the_old_allocation_ends_within_20_ms_of_a_pu_message(recording):
     scenario = load_scenario("neighbours", {"transmitter.max_power": 1e-4, "primary_users": []})
     user = replace(NEWCOMER, center_freq=900.2e6, bandwidth=100e3)
-    arrivals = []
+    arrivals, emitted, recording = [], recording, recording.given  # the device's buffer comes on top
     # The device runs slowly, so that this measures frames and buffers, and not how busy the host is.
-    with link(recording, scenario, {"speed": 0.03}) as (tx, _):
+    with link(emitted, scenario, {"speed": 0.03}) as (tx, _):
         allocator = tx.chain.allocator.to_basic_block()
         for phase in (1000, 7000, 13_000, 17_000):
-            give(recording, phase)
+            give(emitted, phase)
             told = recording.count
             allocator._post(pmt.intern("pu"), messages.user(user, active=True))
             wait_for(lambda told=told: recording.count > told + 55_000)
@@ -124,9 +124,9 @@ def test_a_table_of_users_is_followed(recording, tmp_path):
         save(TABLE + "newcomer,915.08 MHz,30 kHz,60,a little\n")
         wait_for(lambda: tx.chain.allocator.allocation.silent)
         for _ in range(2):  # the frames under way end, and then nothing comes
-            given, since = recording.count, tx.air_time
+            given, since = recording.given.count, tx.air_time
             wait_for(lambda since=since: tx.air_time > since + 0.2)
-        assert recording.count == given
+        assert recording.given.count == given
 
         save(TABLE + row)
         wait_for(lambda: not tx.chain.allocator.allocation.silent)

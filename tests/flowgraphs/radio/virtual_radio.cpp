@@ -14,8 +14,11 @@
 #include <atomic>
 #include <chrono>
 #include <complex>
+#include <condition_variable>
 #include <cstddef>
 #include <cstdio>
+#include <deque>
+#include <mutex>
 #include <random>
 #include <stdexcept>
 #include <thread>
@@ -31,6 +34,9 @@ using SoapySDR::Stream;
 
 constexpr size_t MTU = 1024;
 constexpr size_t GAP = 100; // samples that an underflow or an overflow costs
+constexpr size_t CUT = 18; // samples still in a B2xx's filters when a burst ends: an estimate from its source
+constexpr size_t LONGEST_GAP = 200; // after a burst: more than a symbol of the tests' waveform
+constexpr size_t EVENTS_KEPT = 1000; // as in UHD's queue, which drops the oldest
 constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
 
 double now()
@@ -38,40 +44,262 @@ double now()
     return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
 }
 
-void wait(double seconds) { std::this_thread::sleep_for(std::chrono::duration<double>(seconds)); }
-
 double amplitude(double db) { return std::pow(10, db / 20); }
+
+// True once in every `interval` samples, or never if that is 0.
+struct Fault {
+    size_t last = 0;
+
+    bool is_due(size_t count, double interval)
+    {
+        if (!interval || count - last < interval)
+            return false;
+        last = count;
+        return true;
+    }
+};
+
+class Arguments
+{
+public:
+    explicit Arguments(const Kwargs& args) : args_(args)
+    {
+        address_.sun_family = AF_UNIX;
+        text("cable").copy(address_.sun_path + 1, sizeof address_.sun_path - 2);
+    }
+
+protected:
+    std::string text(const std::string& key) const { return args_.count(key) ? args_.at(key) : ""; }
+    double number(const std::string& key, double otherwise) const
+    {
+        return args_.count(key) ? std::stod(args_.at(key)) : otherwise;
+    }
+    bool has_cable() const { return address_.sun_path[1]; }
+
+    const Kwargs args_;
+    sockaddr_un address_{};
+};
+
+struct Tuning {
+    double rate, freq, lo, gain;
+};
 
 // What travels along the cable, which is a datagram socket with an abstract name.
 struct Packet {
-    double rate, freq, gain;
+    Tuning tuning;
     size_t count;
-    bool ends_burst;
+    bool is_last; // in the buffer: of its burst. On the cable: before a pause of unknown length
     Sample samples[MTU];
 };
 
-class VirtualRadio : public SoapySDR::Device
+// Samples in PREFIX.cf32, and a line for each finished burst in PREFIX.bursts. With no prefix, nothing.
+class Recorder
 {
 public:
-    explicit VirtualRadio(const Kwargs& args) : args_(args)
+    Recorder(const std::string& prefix, const std::string& kind)
     {
-        const std::string cable = text("cable");
-        address_.sun_family = AF_UNIX;
-        cable.copy(address_.sun_path + 1, sizeof address_.sun_path - 2);
-        if (!text("record").empty()) {
-            samples_ = open((text("record") + ".cf32").c_str(), O_WRONLY | O_CREAT | O_APPEND, 0644);
-            bursts_ = open((text("record") + ".bursts").c_str(), O_WRONLY | O_CREAT | O_APPEND, 0644);
+        if (!prefix.empty()) {
+            samples_ = open((prefix + kind + ".cf32").c_str(), O_WRONLY | O_CREAT | O_APPEND, 0644);
+            bursts_ = open((prefix + kind + ".bursts").c_str(), O_WRONLY | O_CREAT | O_APPEND, 0644);
         }
+    }
+    ~Recorder()
+    {
+        close(samples_);
+        close(bursts_);
+    }
+
+    void add(const Sample* samples, size_t length, bool ends_burst, const Tuning& at)
+    {
+        count += length;
+        if (samples_ >= 0 && write(samples_, samples, length * sizeof(Sample)) < 0)
+            perror("the virtual radio cannot record");
+        if (bursts_ >= 0 && ends_burst)
+            dprintf(bursts_, "%zu %.17g %.17g %.17g %g\n", count, at.rate, at.freq, at.lo, at.gain);
+    }
+
+    size_t count = 0;
+
+private:
+    int samples_ = -1, bursts_ = -1;
+};
+
+// A transmit stream: the host fills its buffer, and its own thread empties that at the sample rate.
+// A slow receiver holds it back, and a slow host costs nothing unless it is `strict`: so a busy machine
+// changes how long a test takes, and no more.
+class Transmitter : Arguments
+{
+public:
+    explicit Transmitter(const Kwargs& args) : Arguments(args)
+    {
+        if (gaps_.min() > gaps_.max())
+            throw std::runtime_error("gap_min is more than gap_max");
+        socket_ = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+        const timeval patience{ 0, 200000 };
+        setsockopt(socket_, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+        thread_ = std::thread([this] { run(); });
+    }
+
+    // What is still in the buffer is lost.
+    ~Transmitter()
+    {
+        {
+            std::lock_guard lock(mutex_);
+            is_closed_ = true;
+        }
+        changed_.notify_all();
+        thread_.join();
+        close(socket_);
+    }
+
+    int take(const Sample* samples, size_t wanted, bool ends_burst, const Tuning& tuning, long timeout_us)
+    {
+        if (given_.count >= number("fail_after", INFINITY))
+            return SOAPY_SDR_STREAM_ERROR;
+        Packet packet{ tuning, std::min(wanted, MTU), ends_burst && wanted <= MTU, {} };
+        std::copy_n(samples, packet.count, packet.samples);
+        std::unique_lock lock(mutex_);
+        const auto has_room = [&] { return !buffered_ || buffered_ + packet.count <= depth_; };
+        if (!changed_.wait_for(lock, std::chrono::microseconds(timeout_us), has_room))
+            return SOAPY_SDR_TIMEOUT;
+        given_.add(packet.samples, packet.count, packet.is_last, tuning);
+        buffer_.push_back({ packet, now() });
+        buffered_ += packet.count;
+        changed_.notify_all();
+        return packet.count;
+    }
+
+    // An end of burst with no error is what UHD's bridge turns into burst_ack.
+    int next_event(int& flags)
+    {
+        std::lock_guard lock(mutex_);
+        if (events_.empty())
+            return SOAPY_SDR_TIMEOUT; // gr-uhd sleeps before it asks again
+        const Event event = events_.front();
+        events_.pop_front();
+        flags = event == Event::ack ? SOAPY_SDR_END_BURST : 0;
+        return event == Event::ack ? 0 : SOAPY_SDR_UNDERFLOW;
+    }
+
+private:
+    enum class Event { ack, underflow };
+    struct Waiting {
+        Packet packet;
+        double since;
+    };
+
+    void run()
+    {
+        std::unique_lock lock(mutex_);
+        while (true) {
+            changed_.wait(lock, [this] { return is_closed_ || !buffer_.empty(); });
+            if (is_closed_)
+                return;
+            const auto [packet, since] = buffer_.front();
+            const bool was_late = since > busy_until_;
+            const size_t gap = packet.is_last ? gaps_(gap_random_) : 0;
+            busy_until_ = std::max(busy_until_, since);
+            busy_until_ += (packet.count + gap) / (packet.tuning.rate * number("speed", 1));
+            const std::chrono::duration<double> rest(busy_until_ - now());
+            if (changed_.wait_for(lock, rest, [this] { return is_closed_.load(); }))
+                return;
+            buffer_.pop_front();
+            buffered_ -= packet.count;
+            const bool has_more = !buffer_.empty();
+            lock.unlock();
+            changed_.notify_all();
+            emit(packet, was_late, gap, has_more);
+            lock.lock();
+        }
+    }
+
+    // The newest `cut` samples stay in the filters until more push them out. The burst's end clears them.
+    void emit(const Packet& packet, bool was_late, size_t gap, bool has_more)
+    {
+        if (!in_burst_) {
+            turn_ = number("turn", 1) ? std::polar(1.f, phases_(phase_random_)) : 1.f;
+        } else if ((was_late && number("strict", 0)) ||
+                   underflow_.is_due(emitted_.count, number("underflow_every", 0))) {
+            report(Event::underflow);
+            transmit(std::vector<Sample>(GAP), packet.tuning, false);
+        }
+        in_burst_ = !packet.is_last;
+
+        std::vector<Sample> leaving = std::move(in_filters_);
+        for (size_t i = 0; i < packet.count; ++i)
+            leaving.push_back(packet.samples[i] * turn_);
+        const size_t passed = leaving.size() - std::min(cut_, leaving.size());
+        in_filters_.assign(leaving.begin() + passed, leaving.end());
+        leaving.resize(passed);
+        if (packet.is_last) {
+            leaving.resize(passed + in_filters_.size());
+            in_filters_.clear();
+        }
+        emitted_.add(leaving.data(), leaving.size(), packet.is_last, packet.tuning);
+        leaving.resize(leaving.size() + gap);
+        transmit(leaving, packet.tuning, packet.is_last && !has_more);
+        if (packet.is_last && number("acks", 1))
+            report(Event::ack);
+    }
+
+    // Waits while the receiver has no room. With no receiver, the samples are lost.
+    void transmit(const std::vector<Sample>& samples, const Tuning& tuning, bool then_pauses)
+    {
+        for (size_t at = 0; has_cable() && at < samples.size(); at += MTU) {
+            const size_t left = samples.size() - at;
+            Packet packet{ tuning, std::min(left, MTU), then_pauses && left <= MTU, {} };
+            std::copy_n(samples.data() + at, packet.count, packet.samples);
+            while (sendto(socket_, &packet, sizeof packet, 0, (sockaddr*)&address_, sizeof address_) < 0 &&
+                   (errno == EAGAIN || errno == EINTR) && !is_closed_) {
+            }
+        }
+    }
+
+    void report(Event event)
+    {
+        std::lock_guard lock(mutex_);
+        events_.push_back(event);
+        if (events_.size() > EVENTS_KEPT)
+            events_.pop_front();
+    }
+
+    const size_t depth_ = number("buffer", 8192), cut_ = number("cut", CUT);
+    const unsigned seed_ = number("seed", 1);
+    Recorder given_{ text("record"), ".given" }, emitted_{ text("record"), "" };
+    int socket_ = -1;
+    std::thread thread_;
+
+    // Shared between the host's threads and ours.
+    std::mutex mutex_;
+    std::condition_variable changed_;
+    std::deque<Waiting> buffer_;
+    std::deque<Event> events_;
+    size_t buffered_ = 0;
+    std::atomic<bool> is_closed_{ false };
+
+    // Ours alone.
+    std::mt19937 gap_random_{ 2 * seed_ }, phase_random_{ 2 * seed_ + 1 };
+    std::uniform_int_distribution<size_t> gaps_{ size_t(number("gap_min", 0)),
+                                                 size_t(number("gap_max", LONGEST_GAP)) };
+    std::uniform_real_distribution<float> phases_{ 0, 2 * M_PI };
+    std::vector<Sample> in_filters_;
+    Sample turn_ = 1;
+    Fault underflow_;
+    double busy_until_ = 0;
+    bool in_burst_ = false;
+};
+
+class VirtualRadio : public SoapySDR::Device, Arguments
+{
+public:
+    explicit VirtualRadio(const Kwargs& args) : Arguments(args)
+    {
         std::normal_distribution<float> normal(0, amplitude(number("noise", -80)) / std::sqrt(2));
         for (Sample& sample : noise_)
             sample = { normal(random_), normal(random_) };
     }
 
-    ~VirtualRadio() override
-    {
-        for (int file : { samples_, bursts_, side_[TX].socket, side_[RX].socket })
-            close(file);
-    }
+    ~VirtualRadio() override { close(rx_.socket); }
 
     std::string getDriverKey() const override { return "crmoop_virtual"; }
     std::string getHardwareKey() const override { return "virtual radio"; }
@@ -147,72 +375,43 @@ public:
     {
         if (format != "CF32")
             throw std::runtime_error("the virtual radio has only CF32");
-        side_[d].socket = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-        const timeval patience{ 0, 200000 };
-        setsockopt(side_[d].socket, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
-        if (d == RX && has_cable() && bind(side_[d].socket, (sockaddr*)&address_, sizeof address_))
+        if (d == TX)
+            return reinterpret_cast<Stream*>(new Transmitter(args_));
+        rx_.socket = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+        if (has_cable() && bind(rx_.socket, (sockaddr*)&address_, sizeof address_))
             throw std::runtime_error("the cable already has a receiver");
-        return reinterpret_cast<Stream*>(&side_[d]);
+        return reinterpret_cast<Stream*>(&rx_);
     }
-    void closeStream(Stream*) override {}
+    void closeStream(Stream* stream) override { delete transmitter(stream); }
     size_t getStreamMTU(Stream*) const override { return MTU; }
     int activateStream(Stream* stream, int, long long, size_t) override { return set_active(stream, true); }
     int deactivateStream(Stream* stream, int, long long) override { return set_active(stream, false); }
 
-    // Takes samples no faster than it would send them. A slow receiver holds it back, and a slow host
-    // costs nothing unless it is `strict`: so a busy machine changes how long a test takes, and no more.
-    int writeStream(Stream*, const void* const* buffers, size_t wanted, int& flags, long long, long) override
+    int writeStream(Stream* stream, const void* const* buffers, size_t wanted, int& flags, long long, long timeout_us) override
     {
-        Side& tx = side_[TX];
-        if (tx.count >= number("fail_after", INFINITY))
-            return SOAPY_SDR_STREAM_ERROR;
-        const double pace = tx.rate * number("speed", 1);
-        const bool late = now() > empty_at_;
-        if (tx.in_burst && ((late && number("strict", 0)) || tx.is_due(number("underflow_every", 0)))) {
-            ++underflows_;
-            transmit(Packet{ tx.rate, freq(TX), tx.gain, GAP, false, {} });
-        }
-        empty_at_ = std::max(empty_at_, now());
-        wait(empty_at_ - now() - number("buffer", 8192) / pace);
-
-        Packet packet{ tx.rate, freq(TX), tx.gain, std::min(wanted, MTU), false, {} };
-        packet.ends_burst = (flags & SOAPY_SDR_END_BURST) && packet.count == wanted;
-        std::copy_n(static_cast<const Sample*>(buffers[0]), packet.count, packet.samples);
-        if (!transmit(packet))
-            return SOAPY_SDR_TIMEOUT;
-        empty_at_ += packet.count / pace;
-        tx.count += packet.count;
-        tx.in_burst = !packet.ends_burst;
-        if (samples_ >= 0 && write(samples_, packet.samples, packet.count * sizeof(Sample)) < 0)
-            return SOAPY_SDR_STREAM_ERROR;
-        if (bursts_ >= 0 && packet.ends_burst)
-            dprintf(bursts_, "%zu %.17g %.17g %.17g %g\n", tx.count, tx.rate, freq(TX), tx.lo, tx.gain);
-        return packet.count;
+        const Sample* samples = static_cast<const Sample*>(buffers[0]);
+        return transmitter(stream)->take(samples, wanted, flags & SOAPY_SDR_END_BURST, tuning(TX), timeout_us);
     }
 
-    int readStreamStatus(Stream*, size_t& channels, int&, long long&, long) override
+    int readStreamStatus(Stream* stream, size_t& channels, int& flags, long long&, long) override
     {
         channels = 1;
-        if (!underflows_)
-            return SOAPY_SDR_TIMEOUT; // gr-uhd sleeps before it asks again
-        --underflows_;
-        return SOAPY_SDR_UNDERFLOW;
+        return transmitter(stream) ? transmitter(stream)->next_event(flags) : SOAPY_SDR_TIMEOUT;
     }
 
     int readStream(Stream*, void* const* buffers, size_t room, int& flags, long long& time_ns, long timeout_us) override
     {
-        Side& rx = side_[RX];
-        if (!rx.active || rx.count >= number("fail_after", INFINITY))
+        if (!rx_.active || rx_.count >= number("fail_after", INFINITY))
             return SOAPY_SDR_TIMEOUT; // gr-uhd's stop() reads until it gets this
         if (taken_ == heard_.count && !listen(timeout_us))
             return SOAPY_SDR_TIMEOUT;
-        const bool overflow = rx.is_due(number("overflow_every", 0));
+        const bool overflow = rx_.overflow.is_due(rx_.count, number("overflow_every", 0));
         const size_t count = std::min(overflow ? GAP : room, heard_.count - taken_);
         std::copy_n(heard_.samples + taken_, std::min(count, room), static_cast<Sample*>(buffers[0]));
         flags = SOAPY_SDR_HAS_TIME;
-        time_ns = std::llround(rx.count * 1e9 / rx.rate);
+        time_ns = std::llround(rx_.count * 1e9 / side_[RX].rate);
         taken_ += count;
-        rx.count += count;
+        rx_.count += count;
         return overflow ? SOAPY_SDR_OVERFLOW : count;
     }
 
@@ -220,61 +419,51 @@ private:
     struct Side {
         double rate = 1e6, lo = 1e9, shift = 0, gain = 0;
         std::string antenna = "TX/RX";
+    };
+    struct Receiver {
         int socket = -1;
         std::atomic<bool> active{ false };
         bool in_burst = false;
-        size_t count = 0, last_fault = 0;
-
-        bool is_due(double interval)
-        {
-            if (!interval || count - last_fault < interval)
-                return false;
-            last_fault = count;
-            return true;
-        }
+        size_t count = 0;
+        Fault overflow;
     };
 
-    std::string text(const std::string& key) const { return args_.count(key) ? args_.at(key) : ""; }
-    double number(const std::string& key, double otherwise) const
-    {
-        return args_.count(key) ? std::stod(args_.at(key)) : otherwise;
-    }
     std::string locked(const std::string& part) const { return text("unlocked") == part ? "false" : "true"; }
-    bool has_cable() const { return address_.sun_path[1]; }
     double freq(int d) const { return side_[d].lo + (d == TX ? 1 : -1) * side_[d].shift; } // UHD's signs
+    Tuning tuning(int d) const { return { side_[d].rate, freq(d), side_[d].lo, side_[d].gain }; }
 
+    // Null for the receive stream.
+    Transmitter* transmitter(Stream* stream)
+    {
+        return stream == reinterpret_cast<Stream*>(&rx_) ? nullptr : reinterpret_cast<Transmitter*>(stream);
+    }
+
+    // The bridge deactivates a transmit stream after each burst, which must not stop its buffer.
     int set_active(Stream* stream, bool active)
     {
-        reinterpret_cast<Side*>(stream)->active = active;
+        if (!transmitter(stream))
+            rx_.active = active;
         return 0;
-    }
-
-    // False if the receiver has no room. With no receiver, the packet is lost.
-    bool transmit(const Packet& packet)
-    {
-        return !has_cable() ||
-               sendto(side_[TX].socket, &packet, sizeof packet, 0, (sockaddr*)&address_, sizeof address_) >= 0 ||
-               errno != EAGAIN;
     }
 
     // The next packet from the cable, or between bursts a packet's worth of silence; then noise on top.
     bool listen(long timeout_us)
     {
-        Side& rx = side_[RX];
-        pollfd cable{ rx.socket, POLLIN, 0 };
+        const Side& rx = side_[RX];
+        pollfd cable{ rx_.socket, POLLIN, 0 };
         const double silence_ms = 1e3 * MTU / rx.rate / number("speed", 1);
-        if (poll(&cable, 1, rx.in_burst ? timeout_us / 1000 : std::ceil(silence_ms)) > 0 &&
-            recv(rx.socket, &heard_, sizeof heard_, 0) == sizeof heard_)
+        if (poll(&cable, 1, rx_.in_burst ? timeout_us / 1000 : std::ceil(silence_ms)) > 0 &&
+            recv(rx_.socket, &heard_, sizeof heard_, 0) == sizeof heard_)
             last_heard_ = now();
-        else if (rx.in_burst && now() - last_heard_ < 1)
+        else if (rx_.in_burst && now() - last_heard_ < 1)
             return false;
         else
-            heard_ = Packet{ rx.rate, freq(RX), 0, MTU, true, {} };
-        rx.in_burst = !heard_.ends_burst;
+            heard_ = Packet{ tuning(RX), MTU, true, {} };
+        rx_.in_burst = !heard_.is_last;
 
-        const double turn = 2 * M_PI * (heard_.freq - freq(RX)) / rx.rate;
-        const bool in_tune = heard_.rate == rx.rate && std::abs(turn) < M_PI;
-        const float gain = in_tune * amplitude(heard_.gain - number("loss", 30) + rx.gain);
+        const double turn = 2 * M_PI * (heard_.tuning.freq - freq(RX)) / rx.rate;
+        const bool in_tune = heard_.tuning.rate == rx.rate && std::abs(turn) < M_PI;
+        const float gain = in_tune * amplitude(heard_.tuning.gain - number("loss", 30) + rx.gain);
         const Sample* noise = noise_.data() + random_() % (noise_.size() - MTU);
         for (size_t i = 0; i < heard_.count; ++i) {
             const Sample sample = heard_.samples[i] * std::polar<float>(gain, phase_ + turn * i) + noise[i];
@@ -285,13 +474,10 @@ private:
         return true;
     }
 
-    const Kwargs args_;
     Side side_[2];
+    Receiver rx_;
     std::string clock_source_ = "internal";
-    sockaddr_un address_{};
-    int samples_ = -1, bursts_ = -1;
-    std::atomic<int> underflows_{ 0 };
-    double empty_at_ = 0, last_heard_ = 0, phase_ = 0;
+    double last_heard_ = 0, phase_ = 0;
     Packet heard_{};
     size_t taken_ = 0;
     std::mt19937 random_{ 1 };
