@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .messages import Pmt, symbol
+from .messages import LENGTH_TAG, Pmt, symbol
 from .runtime.base import Guarded
 
 _FULL_SCALE = 0.999
@@ -17,14 +17,15 @@ class radio_meter(Guarded, gr.sync_block):
     """Counts `samples`, and the `clipped` ones whose I or Q is at full scale. `peak` is the largest I or Q.
 
     `overflows` and `lost_samples` come from a USRP source's `rx_time` tags, one of which follows each
-    break in its stream. Its own overflow messages come late, and the last of them never.
+    break in its stream. Its own overflow messages come late, and the last of them never. `bursts` counts
+    the length tags.
     """
 
     def __init__(self, samp_rate: float) -> None:
         gr.sync_block.__init__(self, "radio_meter", [np.complex64], None)
         self._samp_rate = samp_rate
         self._stamp: tuple[int, int, float] | None = None
-        self.samples = self.clipped = self.overflows = self.lost_samples = 0
+        self.samples = self.bursts = self.clipped = self.overflows = self.lost_samples = 0
         self.peak = 0.0
 
     @property
@@ -41,6 +42,7 @@ class radio_meter(Guarded, gr.sync_block):
         self.peak = max(self.peak, peak)
         for tag in self.gateway.get_tags_in_range(0, start, start + count, symbol("rx_time")):
             self._take_stamp(tag.offset, tag.value)
+        self.bursts += len(self.gateway.get_tags_in_range(0, start, start + count, symbol(LENGTH_TAG)))
         self.samples += count
         return count
 

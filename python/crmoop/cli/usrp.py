@@ -95,8 +95,9 @@ def tx(
             users_path=users or "",
         )
         interrupted = _run(end, duration, lambda: transmission_status(end))
-        summary = end.summary() | ({"file": {"sent": end.has_sent_all}} if transfer else {})
-    _finish(summary, as_json, print_transmission, interrupted, transfer is None or end.has_sent_all)
+        file = {"sent": end.has_sent_all and end.end_confirmed, "handed_over": end.has_sent_all}
+        summary = end.summary() | ({"file": file} if transfer else {})
+    _finish(summary, as_json, print_transmission, interrupted, transfer is None or file["sent"])
 
 
 @usrp.command()

@@ -39,7 +39,7 @@ def print_transmission(summary: dict[str, Any]) -> None:
         "packets": "{packets_sent} sent".format(**summary),
     }
     if "file" in summary:
-        facts["file"] = "sent" if summary["file"]["sent"] else "not sent to its end"
+        facts["file"] = _file_state(summary["file"])
     print_facts(facts)
     print_users(summary["primary_users"])
 
@@ -58,6 +58,14 @@ def print_reception(summary: dict[str, Any]) -> None:
     else:
         facts["file"] = "none of it came" if summary["file"]["bytes"] is None else describe(summary["file"])
     print_facts(facts)
+
+
+def _file_state(file: dict[str, bool]) -> str:
+    if file["sent"]:
+        return "sent"
+    return (
+        "given to the device, which did not confirm its end" if file["handed_over"] else "not sent to its end"
+    )
 
 
 def _radio(summary: dict[str, Any]) -> str:

@@ -9,9 +9,10 @@ import sys
 
 import numpy as np
 import pytest
-from flowgraphs.radio.bench import BENCH, SCENARIO, shares_of_limit, wait_for
+from flowgraphs.radio.bench import BENCH, SCENARIO, open_radio, running, shares_of_limit, wait_for
 from gnuradio.crmoop.cli.main import main
-from virtual_usrp import Recording, device_args, free_address, new_cable
+from gnuradio.crmoop.flowgraphs.radio.rx import UsrpReceiver
+from virtual_usrp import CLEAN_EDGES, Recording, device_args, free_address, new_cable
 
 pytestmark = [pytest.mark.usefixtures("virtual_driver", "compiled_solver"), pytest.mark.timeout(300)]
 
@@ -119,10 +120,20 @@ def run_here(capfd, end, *options, feedback=None, **device):
 def test_alone_neither_end_claims_a_file(capfd, tmp_path):
     status, out, _ = run_here(capfd, "tx", *TX, "--send", BENCH, "--duration", "200ms", "--json")
     summary = json.loads(out)
-    assert (status, summary["file"], summary["packets_sent"]) == (1, {"sent": False}, 0)
+    assert (status, summary["file"], summary["packets_sent"]) == (1, {"sent": False, "handed_over": False}, 0)
     assert summary["duration_s"] >= 0.2
     status, out, _ = run_here(capfd, "rx", "--receive", tmp_path / "out", "--duration", "200ms")
     assert status == 1 and "none of it came" in out
+
+
+def test_a_file_whose_end_is_not_confirmed_is_no_success(capfd, tmp_path):
+    (tmp_path / "in").write_bytes(bytes(500))
+    cable, address = new_cable(), free_address()
+    with running(UsrpReceiver(open_radio(False, device={"cable": cable}), address)):
+        device = CLEAN_EDGES | {"cable": cable, "acks": 0}
+        status, out, err = run_here(capfd, "tx", *TX, "--send", tmp_path / "in", feedback=address, **device)
+    assert status == 1 and re.search("file +given to the device, which did not confirm its end", out)
+    assert re.search(r"note: the end was not confirmed: the device reported 0 of \d+ bursts", err)
 
 
 def test_no_device_is_one_message(start):

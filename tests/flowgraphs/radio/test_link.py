@@ -1,6 +1,7 @@
 """The transmitter and the receiver in this process, judged by the samples that the device emitted."""
 
 import os
+import time
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -23,8 +24,9 @@ from gnuradio.crmoop.blocks import messages
 from gnuradio.crmoop.blocks.runtime.base import Guarded
 from gnuradio.crmoop.flowgraphs.radio.rx import UsrpReceiver
 from gnuradio.crmoop.flowgraphs.radio.tx import UsrpTransmitter
+from gnuradio.crmoop.simulation.traffic import numbered_packet
 from plain_fft import binds
-from virtual_usrp import free_address, new_cable
+from virtual_usrp import CLEAN_EDGES, N2XX_BUFFER, free_address, new_cable
 
 pytestmark = [pytest.mark.usefixtures("virtual_driver", "compiled_solver"), pytest.mark.timeout(300)]
 
@@ -61,6 +63,7 @@ def test_a_run_ends_on_a_whole_burst_and_reports_what_was_given(recording, polic
     summary, samples = tx.summary(), recording.given.samples()
     assert recording.bursts()["end"][-1] == len(samples)
     assert all(burst.any() for burst in np.split(samples, recording.bursts()["end"][:-1]))
+    assert summary["end_confirmed"]
     assert summary["on_air_s"] == len(samples) / 500e3
     assert summary["tx_power_w"] == pytest.approx(np.mean(np.abs(samples) ** 2) * FULL_SCALE, rel=0.03)
     assert summary["peak_dbfs"] == pytest.approx(20 * np.log10(np.abs(samples.view("f4")).max()), abs=1e-3)
@@ -69,6 +72,33 @@ def test_a_run_ends_on_a_whole_burst_and_reports_what_was_given(recording, polic
         watts = interference(samples, user, 500e3, 915e6)
         assert summary["primary_users"][user.name]["measured_w"] == pytest.approx(watts, rel=0.05)
         assert shares_of_limit(recording, user).max() <= 1
+
+
+def test_the_last_packet_is_out_of_a_deep_buffer_when_the_run_ends(recording):
+    device, address = {"cable": new_cable(), "speed": 0.1}, free_address()
+    rx = UsrpReceiver(open_radio(False, device=device), address)
+    device |= CLEAN_EDGES | {"record": recording.prefix, "buffer": N2XX_BUFFER}
+    tx = transmitter(address, device, packets=[numbered_packet(number, 200) for number in range(100)])
+    held = []
+    with running(rx):
+        tx.run(60, lambda: held.append(recording.given.count - recording.count))
+        assert recording.count == recording.given.count == recording.bursts()["end"][-1]
+        wait_for(lambda: rx.count._last == 99)
+    assert held[-1] > 10_000  # a fifth of a second at this speed, as the last packet was framed
+    assert tx.has_sent_all and tx.summary()["end_confirmed"]
+    assert tx.tally.acks == len(recording.bursts())
+
+
+def test_an_interrupt_does_not_wait_for_a_buffer_that_takes_a_minute(recording):
+    device = {"record": recording.prefix, "buffer": 10 * N2XX_BUFFER, "speed": 0.001}
+    with running(transmitter(free_address(), device)) as tx:
+        wait_for(lambda: recording.given.count > 30_000)
+        tx.radio.waveform = replace(
+            tx.radio.waveform, samp_rate=500
+        )  # its real pace, which sets the patience
+        interrupted = time.monotonic()
+    assert time.monotonic() - interrupted < 10  # under a second, unless the machine is busy
+    assert not tx.summary()["end_confirmed"] and "the end was not confirmed" in tx.notes[-1]
 
 
 def test_the_old_allocation_ends_within_20_ms_of_a_pu_message(recording):

@@ -23,7 +23,7 @@ class RadioTally:
         self._registry = UserRegistry(replace(user, on_air=None, signal_power=None) for user in users)
         self._users = {name: UserTally(user) for name, user in self._registry.active.items()}
         self._energy = self._time = 0.0
-        self.underflows = self.sequence_errors = 0
+        self.underflows = self.sequence_errors = self.acks = 0
 
     @property
     def power(self) -> float:
@@ -73,3 +73,4 @@ class RadioTally:
             code = pmt.symbol_to_string(pmt.nth(index, codes))
             self.underflows += code.startswith("underflow")
             self.sequence_errors += code.startswith("seq_error")
+            self.acks += code == "burst_ack"

@@ -17,14 +17,15 @@ from ...model.scenario import Scenario
 from ...simulation.traffic import numbered_packets
 from ..transmitter import TransmitterChain
 from .calibration import calibrate
+from .ending import await_acks
 from .run import RadioRun
 from .scenario import blind_spots, on_a_radio
 from .settings import DEFAULT_HEADROOM_DB
 from .tally import RadioTally
 from .usrp import Radio
 
-_QUIET = 0.1  # seconds of silence that end a run: the device's buffers empty meanwhile
-_WIND_DOWN = 4.0  # the longest wait for them
+_QUIET = 0.1  # seconds of air time with no sample, after which the host has no frame left for the device
+_WIND_DOWN = 4.0  # the longest wait for that
 
 
 class UsrpTransmitter(RadioRun):
@@ -32,6 +33,8 @@ class UsrpTransmitter(RadioRun):
 
     `full_scale_power` is the user's calibration, and `max_power` stays `headroom_db` under full scale.
     `users_path` names a table of further primary users to follow. `scenario` is the one really in force.
+    After a run, `has_sent_all` says that the device was given every packet, and `end_confirmed` that it
+    reported every burst as sent.
     """
 
     _core = -1
@@ -57,7 +60,8 @@ class UsrpTransmitter(RadioRun):
         self.scenario = on_a_radio(scenario, waveform, full_scale, headroom_db, self.notes)
         self._facts = {"scenario": scenario.name, "policy": policy, **radio.summary()}
         self.air_time = 0.0
-        self._ending = self.has_sent_all = False
+        self._ending = self.has_sent_all = self.end_confirmed = False
+        self._acks_in_time = -1  # until a run has wound down
 
         packets = numbered_packets(ours.packet_len) if packets is None else packets
         self.chain = chain = TransmitterChain(
@@ -109,6 +113,7 @@ class UsrpTransmitter(RadioRun):
             "clipped_samples": self.meter.clipped,
             "underflows": self.tally.underflows,
             "sequence_errors": self.tally.sequence_errors,
+            "end_confirmed": self.end_confirmed,
             "packets_sent": self.chain.tx.packets_sent,
             "feedback_received": self.feedback.received,
             "feedback_dropped": self.feedback.dropped,
@@ -126,20 +131,36 @@ class UsrpTransmitter(RadioRun):
         return self.chain.source.exhausted and self.chain.tx.packets_sent == self.chain.source.offered
 
     def _wind_down(self) -> None:
-        """Let the frames under way end, since a burst that is cut off splatters."""
+        """Let the frames under way leave the antenna: a burst that is cut off is lost, and splatters."""
         self.has_sent_all, self._ending = self._is_done(), True
         self.chain.allocator.set_alpha(1)  # no power is wanted, not even to sound with
+        if self._await_quiet():
+            rate = self.radio.waveform.samp_rate
+            await_acks(lambda: self.meter.bursts - self.tally.acks, rate, lambda: self._interrupted)
+            self._acks_in_time = (
+                self.tally.acks
+            )  # the sink ends an empty burst as it stops, which has one too
+
+    def _await_quiet(self) -> bool:
+        """True once no more frames come, and the device has taken all its samples."""
         deadline, given, since = time.monotonic() + _WIND_DOWN, -1, self.air_time
         while self.air_time - since < _QUIET and time.monotonic() < deadline:
             if not given == self.radio.block.nitems_read(0) == self.meter.samples:
                 given, since = self.radio.block.nitems_read(0), self.air_time
             time.sleep(0.01)
+        return self.air_time - since >= _QUIET
 
     def _stopped(self) -> None:
         # The sink reports from a thread that outlives the run, and aborts if its listener has gone.
         listener = pmt.cons(self._sink.gateway.alias_pmt(), messages.symbol("events"))
         self.radio.block.message_port_unsub(messages.symbol("async_msgs"), listener)
         self._sink.drain()
+        self.end_confirmed = self._acks_in_time >= self.meter.bursts
+        if not self.end_confirmed:
+            self.notes.append(
+                f"the end was not confirmed: the device reported {self.tally.acks} of {self.meter.bursts} "
+                "bursts as sent. What it still held when it was closed is lost."
+            )
         if self.tally.underflows:
             self.notes.append(
                 f"{self.tally.underflows} underflows cut into bursts. Each one splatters, which the measured "
