@@ -71,6 +71,9 @@ link:
   feedback_jitter: 4 ms
   feedback_loss: 10 %
   feedback_repeat: 0.2
+  burst_cut: 18 samples
+  burst_gap: [16, 32 samples]
+  burst_turn: yes
 sensing: {false_alarm: 1e-4, quiet_time: 2 ms, hold: 1 s}
 primary_users:
   - {name: no, limit: 1 pW, distance: 100 m, center_freq: 2401 MHz, bandwidth: 1 MHz, csi: statistics,
@@ -101,7 +104,7 @@ def test_every_key_reaches_its_field(load):
     transmitter = (0.1, (0.25, 2e6, None), 6, 1, "sinc", "rapp", 3, False, 500, 0.01)
     assert dataclasses.astuple(scenario.transmitter) == transmitter
     link = (80, 1e-15, 1e-7, 0.5, None, 0.01, -2e5, 2e-5, 2, 1e-12, 10, 3e-6, 0.02, 0.004, 0.1, 0.2)
-    assert dataclasses.astuple(scenario.link) == link
+    assert dataclasses.astuple(scenario.link) == (*link, 18, (16, 32), True)
     assert dataclasses.astuple(scenario.sensing) == (1e-4, 2e-3, 1)
     loss = Propagation(3, 10).path_loss_db(100, 2.4e9)
     user = ("no", 1e-12, loss, 2401e6, 1e6, "statistics", 0.95, 10, 0.5, "lognormal", 100, 8)
@@ -193,6 +196,13 @@ def test_a_guessed_code_page_is_announced(load, caplog):
         ("1 W", "1 W\n  amplifier: tube", "line 9: transmitter.amplifier.model must be one of linear, rapp"),
         ("1 µs", "1 s", "line 12: link.delay_spread .*longer than a symbol"),
         ("1 µs", "1 us\n  clock_offset: 2e-5", "line 13: .*ratio or ppm"),
+        ("1 µs", "1 us\n  burst_cut: -1", "line 13: link.burst_cut must be at least 0"),
+        ("1 µs", "1 us\n  burst_cut: 1.5", "line 13: link.burst_cut must be a whole number"),
+        ("1 µs", "1 us\n  burst_gap: 1 ms", "line 13: link.burst_gap: '1 ms' is a time"),
+        ("1 µs", "1 us\n  burst_gap: 1e9", "line 13: link.burst_gap must be at most 100000"),
+        ("1 µs", "1 us\n  burst_gap: [9, 3]", r"line 13: link.burst_gap must be \[least, most\]"),
+        ("1 µs", "1 us\n  burst_gap: [1, 2, 3]", "line 13: link.burst_gap .*not a list of 3"),
+        ("1 µs", "1 us\n  burst_turn: 90", "line 13: link.burst_turn: must be true or false"),
         ("delay_spread: 1 µs", "trace: gone.npy", "line 12: link.trace: .*gone.npy: cannot be read"),
         ("delay_spread: 1 µs", "trace: /dev/zero", "line 12: link.trace: .*is not a plain file"),
         ("  cp_len: 4\n", "", "line 1: waveform.cp_len is missing"),

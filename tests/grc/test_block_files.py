@@ -101,7 +101,8 @@ def test_parameters_and_defaults_are_the_constructors(platform, name):
 
 @pytest.mark.parametrize("name", VARIABLES)
 def test_a_variable_is_the_same_in_the_editor_and_when_run(platform, name):
-    arguments = [key for key in inspect.signature(VARIABLES[name]).parameters if "feedback_" not in key]
+    loopback_only = ("feedback_", "burst_")
+    arguments = [k for k in inspect.signature(VARIABLES[name]).parameters if not k.startswith(loopback_only)]
     assert parameters(name) == arguments
     block, errors = place(platform, name)
     assert errors == []

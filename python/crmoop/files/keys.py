@@ -56,6 +56,9 @@ LINK: dict[str, Reader] = {
     "feedback_jitter": units.TIME,
     "feedback_loss": units.FRACTION,
     "feedback_repeat": units.FRACTION,
+    "burst_cut": units.SAMPLES,
+    "burst_gap": readers.sample_range,
+    "burst_turn": readers.flag,
 }
 SENSING: dict[str, Reader] = {"false_alarm": units.FRACTION, "quiet_time": units.TIME, "hold": units.TIME}
 USER: dict[str, Reader] = {

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ..model.waveform import MAX_FFT_LEN
 from .entry import Entry
 from .numerals import plain, split_number
-from .units import CLOCK_ERROR, NUMBER, POWER, SLOW_FREQUENCY, TIME, quantity
+from .units import CLOCK_ERROR, NUMBER, POWER, SAMPLES, SLOW_FREQUENCY, TIME, quantity
 from .yaml_file import parse_yaml
 
 _FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
@@ -58,6 +58,13 @@ def carrier_offset(entry: Entry, spacing: float) -> float:
     if re.fullmatch(r"(sub[ -]?)?carriers?", unit or entry.unit, re.IGNORECASE):
         return float(amount) * spacing
     return entry.quantity(SLOW_FREQUENCY)
+
+
+def sample_range(entry: Entry) -> float | list[float]:
+    """A number of samples, or a list of them."""
+    if isinstance(entry.value, list):
+        return [replace(end, unit=entry.unit).quantity(SAMPLES) for end in entry.value]
+    return entry.quantity(SAMPLES)
 
 
 def carriers(entry: Entry) -> list[int] | None:

@@ -23,8 +23,9 @@ class TransmitterChain:
 
     The caller connects `tx`'s samples and `feedback`, and a monitor to `allocator`. The `sensed` users
     are protected until a message withdraws them. `users_path` names a table of further users, which is
-    followed as it changes. `primary_users` are all those known at the start. `tx_options` go to
-    `adaptive_tx`.
+    followed as it changes. `primary_users` are all those known at the start. With `external_clock`,
+    ticks go in at `users`, and from there to `tx` through `retimer`, if that is given: a block with the
+    ports `air_clock` and `clock`. `tx_options` go to `adaptive_tx`.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class TransmitterChain:
         sensed: tuple[PrimaryUser, ...] = (),
         users_path: str = "",
         external_clock: bool = False,
+        retimer: gr.basic_block | None = None,
         **tx_options: Any,
     ) -> None:
         ours = scenario.transmitter
@@ -80,7 +82,11 @@ class TransmitterChain:
         graph.msg_connect(self.tx, "csi", self.allocator, "csi")
         graph.msg_connect(self.allocator, "allocation", self.tx, "allocation")
         if external_clock:  # a tick passes each block behind that block's messages
-            graph.msg_connect(self.users, "tick", self.tx, "clock")
+            if retimer is None:
+                graph.msg_connect(self.users, "tick", self.tx, "clock")
+            else:
+                graph.msg_connect(self.users, "tick", retimer, "air_clock")
+                graph.msg_connect(retimer, "clock", self.tx, "clock")
             graph.msg_connect(self.tx, "tick", self.allocator, "clock")
 
     @property

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 
 class FieldError(ValueError):
     """A value that its field cannot take. `field` lets a file reader point at the line."""
@@ -49,6 +51,13 @@ def whole(field: str, value: Any, low: float = -math.inf, high: float = math.inf
     if not result.is_integer():
         raise FieldError(field, f"must be a whole number, not {result:g}")
     return int(result)
+
+
+def flag(field: str, value: Any) -> bool:
+    """`value` as a bool. Text is refused, since "false" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise FieldError(field, f"must be true or false, not {reprlib.repr(value)}")
+    return bool(value)
 
 
 def choice(field: str, value: Any, options: Sequence[str]) -> str:

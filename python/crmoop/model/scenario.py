@@ -1,11 +1,12 @@
 """Everything that a scenario file describes, in watts, hertz, metres and seconds."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from .amplifier import Amplifier
-from .checks import FieldError, choice, number, positive, settle, whole
+from .checks import FieldError, choice, flag, number, positive, settle, whole
 from .goal import Goal
 from .leakage import MODELS
 from .primary_user import PrimaryUser, checked_users
@@ -13,6 +14,7 @@ from .propagation import Propagation
 from .waveform import Waveform
 
 MAX_PACKET_LEN = 4000
+_LONGEST_EDGE = 100_000  # samples of a cut or a gap: several of the longest frames
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,9 @@ class Link:
     `phase_noise` (the oscillator's linewidth, Hz), `dc_spur` (W at its input), `gain_db`, and `delay`.
     Each feedback message takes `feedback_delay` plus up to `feedback_jitter`, which reorders them; it is
     lost with probability `feedback_loss`, and comes twice with probability `feedback_repeat`.
+    Our radio never sends a burst's last `burst_cut` samples, pauses for `burst_gap` samples after it
+    (from the least to the most; one number is both), and with `burst_turn` starts it at a random phase.
+    Only the loopback acts on the `feedback_` and `burst_` fields.
     """
 
     path_loss_db: float
@@ -88,12 +93,19 @@ class Link:
     feedback_jitter: float = 0.0
     feedback_loss: float = 0.0
     feedback_repeat: float = 0.0
+    # Stored studies are known by the repr, so fields added since release 0.1.0 stay out of it.
+    burst_cut: int = field(default=0, repr=False)
+    burst_gap: tuple[int, int] = field(default=(0, 0), repr=False)
+    burst_turn: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         settle(
             self,
             noise_power=positive("noise_power", self.noise_power, 1e6),
             trace_interval=positive("trace_interval", self.trace_interval),
+            burst_cut=whole("burst_cut", self.burst_cut, 0, _LONGEST_EDGE),
+            burst_gap=_gap_range(self.burst_gap),
+            burst_turn=flag("burst_turn", self.burst_turn),
         )
         for name, (low, high) in _LINK_RANGES.items():
             if getattr(self, name) is not None or name not in ("delay_spread", "doppler"):
@@ -114,6 +126,10 @@ class Link:
     def is_rayleigh(self) -> bool:
         return self.delay_spread is not None or self.doppler is not None
 
+    @property
+    def has_burst_faults(self) -> bool:
+        return bool(self.burst_cut or self.burst_gap[1] or self.burst_turn)
+
     def check_fits(self, waveform: Waveform) -> None:
         """Refuse a channel that cannot be laid over this waveform."""
         if self.trace is not None and self.trace.shape[1] != len(waveform.carriers):
@@ -122,6 +138,16 @@ class Link:
         if (self.delay_spread or 0) > waveform.symbol_time:
             problem = f"({self.delay_spread:g} s) is longer than a symbol ({waveform.symbol_time:g} s)"
             raise FieldError("delay_spread", problem)
+
+
+def _gap_range(value: Any) -> tuple[int, int]:
+    ends = value if isinstance(value, list | tuple) else (value, value)
+    if len(ends) != 2:
+        raise FieldError("burst_gap", f"must be a number or [least, most], not a list of {len(ends)}")
+    least, most = (whole("burst_gap", end, 0, _LONGEST_EDGE) for end in ends)
+    if least > most:
+        raise FieldError("burst_gap", f"must be [least, most], not [{least}, {most}]")
+    return least, most
 
 
 _LINK_RANGES = {

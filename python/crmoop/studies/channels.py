@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from dataclasses import fields
 
 import numpy as np
 
@@ -34,6 +35,15 @@ def draws_needed(scenario: Scenario, realizations: int) -> int:
 
 
 def fingerprint(scenario: Scenario) -> str:
-    """Equal for scenarios that say the same, whatever files they came from."""
+    """Equal for scenarios that say the same, whatever files they came from.
+
+    Fields that the repr leaves out count only where they are set, so that older studies still resume.
+    """
     trace = b"" if scenario.link.trace is None else scenario.link.trace.tobytes()
-    return hashlib.sha256(ascii(scenario).encode() + trace).hexdigest()
+    unshown = "".join(
+        f"{field.name}={getattr(part, field.name)!a};"
+        for part in (scenario.transmitter, scenario.link)
+        for field in fields(part)
+        if not field.repr and field.name != "trace" and getattr(part, field.name) != field.default
+    )
+    return hashlib.sha256((ascii(scenario) + unshown).encode() + trace).hexdigest()

@@ -81,6 +81,45 @@ def test_the_summary_is_the_recordings_and_a_seed_repeats_it_in_two_processes(ru
     assert (same == samples).all() and again | {"wall_s": 0} == summary | {"wall_s": 0}
 
 
+def silences(samples):
+    """The length of each run of zeros between two bursts."""
+    steps = np.diff(np.flatnonzero(samples)) - 1
+    return steps[steps > 0]
+
+
+def test_cut_gapped_and_turned_bursts_repeat_in_two_processes(run):
+    edges = {"link.burst_cut": 18, "link.burst_gap": "[100, 300]", "link.burst_turn": True}
+    summary, samples, _ = run("neighbours", 0.1, edges, seed=3)
+    assert len(samples) == 250_000 and silences(samples).min() >= 118 and len(set(silences(samples))) > 5
+    again, same, _ = run("neighbours", 0.1, edges, seed=3, two_processes=True)
+    assert (same == samples).all() and again | {"wall_s": 0} == summary | {"wall_s": 0}
+
+
+def test_the_monitor_sees_the_splatter_of_a_cut(run):
+    soundings = {"link.feedback_loss": 1, "primary_users.upper.limit": "1e-15 W"}
+    summary, samples, _ = run("neighbours", 0.1, soundings | {"link.burst_cut": 200})
+    upper = load_scenario("neighbours").primary_users[0]
+    measured = band_power(samples, 2.5e6, 633.75e3, 946.25e3) * upper.coupling
+    assert silences(samples).min() >= 200
+    assert summary["primary_users"]["upper"]["measured_w"] / measured == pytest.approx(1, rel=0.1)
+
+
+def test_gaps_are_air_time_for_goodput_and_feedback(run):
+    clean, _, _ = run("neighbours", 0.25)
+    summary, samples, over = run("neighbours", 0.25, {"link.burst_gap": 10_000})
+    duty = np.count_nonzero(samples) / len(samples)
+    assert len(samples) == 625_000 and duty < 0.7 and over("upper").max() < 0
+    assert loss(summary) < 0.03 and summary["goodput_bps"] == summary["packets_received"] * 8000 / 0.25
+    assert summary["goodput_bps"] == pytest.approx(duty * clean["goodput_bps"], rel=0.2)
+    assert summary["shannon_bps"] == pytest.approx(clean["shannon_bps"], rel=0.05)
+
+
+@pytest.mark.parametrize("name, grace", [("microphone", 0.02), ("sensing", 0.04)])
+def test_gaps_do_not_make_a_timeline_late(run, name, grace):
+    _, _, over = run(name, 0.35, {"link.burst_gap": 5000, "primary_users.microphone.on_air": "[[0.2, 1]]"})
+    assert over("microphone", 0.1, 0.2).min() > 10 and over("microphone", 0.2 + grace).max() < 0
+
+
 def test_a_trace_with_a_cards_noise_and_phase_jumps(run, tmp_path):
     rng, carriers = np.random.default_rng(0), load_scenario("neighbours").waveform.carriers
     taps = [0.8, 0.5j, -0.3] + np.cumsum(0.02 * rng.standard_normal((21, 3, 2)) @ [1, 1j], axis=0)

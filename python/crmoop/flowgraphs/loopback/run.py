@@ -13,6 +13,7 @@ from gnuradio import gr
 
 from ...blocks import messages
 from ...blocks.air_clock import Route, air_clock
+from ...blocks.burst_edges import burst_edges
 from ...blocks.coexistence_channel import coexistence_channel
 from ...blocks.energy_detector import energy_detector
 from ...blocks.leakage_monitor import leakage_monitor
@@ -64,6 +65,7 @@ class Loopback:
 
         self.graph = graph = gr.top_block("loopback")
         sensed = tuple(user for user in users if scenario.sensing and user.on_air is not None)
+        self._edges = burst_edges(waveform.samp_rate, link, self._seed) if link.has_burst_faults else None
         self.chain = TransmitterChain(
             graph,
             scenario,
@@ -71,16 +73,23 @@ class Loopback:
             policy=policy,
             sensed=sensed,
             external_clock=True,
+            retimer=self._edges,
             quiet_time=scenario.sensing.quiet_time if scenario.sensing and sensed else 0.0,
             seed=self._seed,
         )
         self.amplifier = power_amplifier(scenario.transmitter.amplifier)
         self.amplifier.set_min_output_buffer(0, BUFFER)
-        self._far = (RemoteFarEnd if two_processes else FarEnd)(graph, self.amplifier, scenario, self._seed)
+        self._antenna: gr.basic_block = self.amplifier
+        if self._edges:
+            self._antenna = self._edges
+            self._edges.set_min_output_buffer(0, BUFFER)
+            graph.connect(self.amplifier, self._edges)
+        self._far = (RemoteFarEnd if two_processes else FarEnd)(graph, self._antenna, scenario, self._seed)
         self._monitor = leakage_monitor(waveform, users)
         self._monitor.observer = self.tally.add_spectrum
         self._sink = message_sink(pdus=self._take_packet, allocation=self._take_allocation)
-        graph.connect(self.chain.tx, self.amplifier, self._monitor)
+        graph.connect(self.chain.tx, self.amplifier)
+        graph.connect(self._antenna, self._monitor)
         graph.msg_connect(self._far.ports, "pdus", self._sink, "pdus")
         graph.msg_connect(self.chain.allocator, "allocation", self._sink, "allocation")
         self._watched: list[Any] = [self.chain, self.amplifier, self._far, self._monitor, self._sink]
@@ -93,7 +102,7 @@ class Loopback:
         if record is not None:
             about = f"Simulated antenna signal of the scenario '{scenario.name}'; |x|^2 is in watts."
             self._recorder = sigmf_recorder(record, waveform, about)
-            graph.connect(self.amplifier, self._recorder)
+            graph.connect(self._antenna, self._recorder)
             self._watched.append(self._recorder)
         self._end_at(end)
 
@@ -130,8 +139,8 @@ class Loopback:
                 hold=scenario.sensing.hold,
                 own_signal=True,
             )
-            self.graph.connect(self.amplifier, near, (detector, 0))
-            self.graph.connect(self.amplifier, (detector, 1))
+            self.graph.connect(self._antenna, near, (detector, 0))
+            self.graph.connect(self._antenna, (detector, 1))
             self._watched += [near, detector]
             ways["pu"] = (detector, self.chain.allocator, Route((near.channel.block_len + 8) / rate))
 
@@ -140,7 +149,12 @@ class Loopback:
             self.graph.msg_connect(source, name, clock, name)
             self.graph.msg_connect(source, "tick", clock, f"{name}_clock")
             self.graph.msg_connect(clock, f"{name}_due", target, name)
-        self.graph.msg_connect(self.chain.source, "tick", clock, "clock")
+        if self._edges:
+            self.graph.msg_connect(self.chain.source, "tick", self._edges, "ready")
+            self.graph.msg_connect(self._edges, "air_ready", clock, "clock")
+            self._watched.append(self._edges)
+        else:
+            self.graph.msg_connect(self.chain.source, "tick", clock, "clock")
         self.graph.msg_connect(clock, "tick", self.chain.users, "clock")
         self._watched.append(clock)
         # After the end, zeros push the last frame through the channel, the receiver and the monitor.
@@ -217,9 +231,9 @@ class Loopback:
         meta, power = messages.read_allocation(message, self._scenario.waveform.fft_len)
         predicted = messages.lookup(meta, "interference")
         predicted = {} if predicted is None else messages.read_dict(predicted)
-        self.tally.add_allocation(
-            messages.read_time(message), power, messages.lookup(meta, "alpha"), predicted
-        )
+        now = messages.read_time(message)
+        now = self._edges.air_time(now) if self._edges else now
+        self.tally.add_allocation(now, power, messages.lookup(meta, "alpha"), predicted)
 
 
 def run_loopback(
