@@ -62,6 +62,13 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: open_loop
+  label: Open Loop
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if open_loop else 'part' }
 
 inputs:
 - domain: message
@@ -71,6 +78,7 @@ inputs:
   id: allocation
 - domain: message
   id: feedback
+  optional: ${ open_loop }
 - domain: message
   id: clock
   optional: true
@@ -124,6 +132,9 @@ templates:
         drop_idle=${drop_idle},
         external_clock=${external_clock},
         seed=${seed},
+    % if str(open_loop) != 'False':
+        open_loop=${open_loop},
+    % endif
     )
 
 documentation: |-
@@ -162,5 +173,6 @@ documentation: |-
   - External Clock: for simulations that keep their own time: shows the ports for it.
   - Seed: fixes the first frame number. Leave it None with a radio, so that old feedback is not \
   mistaken for news.
+  - Open Loop: sends a robust fixed mode, inside the limits, and needs no feedback.
 
 file_format: 1

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from graphs import wait_for
 from matplotlib.image import imread
+from release.interface import printed_json
 from sigmf import sigmffile
 
 COMMAND = [sys.executable, "-m", "gnuradio.crmoop", "loopback"]
@@ -34,6 +35,11 @@ def test_json_a_recording_and_a_plot(tmp_path):
     assert np.mean(np.abs(samples) ** 2) == pytest.approx(summary["tx_power_w"], rel=0.01)
     assert summary["primary_users"]["upper"].keys() >= {"limit_w", "predicted_w", "measured_w"}
     assert imread(tmp_path / "air.png").std() > 0.1
+
+
+def test_open_loop_needs_no_feedback():
+    summary = printed_json("loopback", "--open-loop", "--set=link.feedback_loss=1", "--duration=0.1")
+    assert summary["packets_received"] > 0
 
 
 def test_a_file_arrives(tmp_path):

@@ -53,6 +53,7 @@ transmitter:
   leakage_model: Sinc
   packet_len: 500 bytes
   target_per: 1 %
+  open_loop: on
   amplifier: {model: RAPP, smoothness: 3, known: no}
 propagation: {exponent: 3, reference_distance: 10 m}
 link:
@@ -101,7 +102,7 @@ def test_every_key_reaches_its_field(load):
     scenario = load(EVERY_KEY)
     assert scenario.name == "all of it"
     assert dataclasses.astuple(scenario.waveform) == (16, 4, 1.6e6, 2.4e9, 2, (-3, -2, -1, 2))
-    transmitter = (0.1, (0.25, 2e6, None), 6, 1, "sinc", "rapp", 3, False, 500, 0.01)
+    transmitter = (0.1, (0.25, 2e6, None), 6, 1, "sinc", "rapp", 3, False, 500, 0.01, True)
     assert dataclasses.astuple(scenario.transmitter) == transmitter
     link = (80, 1e-15, 1e-7, 0.5, None, 0.01, -2e5, 2e-5, 2, 1e-12, 10, 3e-6, 0.02, 0.004, 0.1, 0.2)
     assert dataclasses.astuple(scenario.link) == (*link, 18, (16, 32), True)

@@ -144,6 +144,13 @@ def test_callbacks_cover_the_setters_and_run(platform, name):
     assert all(f"{key}(" in callbacks for key in setters)  # that one is no argument: in GRC it comes on cmd
 
 
+@pytest.mark.parametrize("open_loop", [False, True])
+def test_only_open_loop_may_leave_feedback_unconnected(platform, open_loop):
+    block, errors = place(platform, "adaptive_tx", open_loop=open_loop)
+    assert errors == [] and ("open_loop=True" in block.templates.render("make")) == open_loop
+    assert [bool(port.optional) for port in block.sinks if port.key == "feedback"] == [open_loop]
+
+
 @pytest.mark.parametrize("goal", ["alpha", "target_rate", "circuit_power"])
 def test_only_the_chosen_goal_has_a_callback(platform, goal):
     block, _ = place(platform, "power_allocator", **{goal: 0.25})

@@ -3,12 +3,18 @@ import hashlib
 from gnuradio.crmoop import load_scenario
 from gnuradio.crmoop.studies.channels import fingerprint
 
-DEFAULTS = {"link.burst_cut": 0, "link.burst_gap": 0, "link.burst_turn": False}
+DEFAULTS = {
+    "link.burst_cut": 0,
+    "link.burst_gap": 0,
+    "link.burst_turn": False,
+    "transmitter.open_loop": False,
+}
 CHANGES = [
     ("link.burst_cut", 18),
     ("link.burst_gap", 18),
     ("link.burst_gap", [0, 18]),
     ("link.burst_turn", True),
+    ("transmitter.open_loop", True),
 ]
 
 

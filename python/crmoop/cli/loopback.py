@@ -12,7 +12,7 @@ from ..files import units
 from ..files.bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO
 from ..flowgraphs.cores import usable_cores
 from ..install.interpreter import require_gnuradio
-from .options import Quantity, chosen_scenario, json_option, loading_options
+from .options import Quantity, chosen_scenario, json_option, loading_options, open_loop_option
 from .running import INTERRUPTED, StatusLine, ending_on_signal, stdout_to_stderr
 from .tables import print_facts, print_users, scaled
 from .transfer import Transfer, describe, for_a_file
@@ -41,6 +41,7 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 @click.option("--plot", metavar="FILE", help="Draw the spectrum, the limits, the channel and the allocation.")
 @click.option("--send", metavar="FILE", help="Carry this file instead of test packets.")
 @click.option("--receive", metavar="FILE", help="Write what arrives of it here.")
+@open_loop_option
 @json_option
 def loopback(
     name: str,
@@ -54,10 +55,11 @@ def loopback(
     send: str | None,
     receive: str | None,
     as_json: bool,
+    open_loop: bool = False,
 ) -> None:
     """Run SCENARIO through a transmitter, a simulated channel and a receiver."""
     require_gnuradio()
-    scenario = chosen_scenario(name, alpha, settings)
+    scenario = chosen_scenario(name, alpha, settings, open_loop)
     if receive is not None and send is None:
         raise ValueError("--receive needs --send")
     if plot is not None:

@@ -28,6 +28,11 @@ class Quantity(click.ParamType):
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
 )
+open_loop_option = click.option(
+    "--open-loop",
+    is_flag=True,
+    help="Send a robust fixed mode, with no feedback. Sets transmitter.open_loop.",
+)
 
 
 def loading_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -57,11 +62,15 @@ def loading_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def chosen_scenario(name: str, alpha: float | None, settings: tuple[str, ...]) -> Scenario:
+def chosen_scenario(
+    name: str, alpha: float | None, settings: tuple[str, ...], open_loop: bool = False
+) -> Scenario:
     for setting in settings:
         if "=" not in setting:
             raise ValueError(f"--set {setting}: write KEY=VALUE")
     scenario = load_scenario(name, dict(setting.split("=", 1) for setting in settings))
+    if open_loop:
+        scenario = replace(scenario, transmitter=replace(scenario.transmitter, open_loop=True))
     if alpha is None:
         return scenario
     return replace(scenario, transmitter=replace(scenario.transmitter, goal=Goal(alpha)))

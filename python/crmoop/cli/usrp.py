@@ -11,7 +11,7 @@ import click
 from ..files import units
 from ..flowgraphs.radio.settings import DEFAULT_FEEDBACK, DEFAULT_HEADROOM_DB, RadioSettings
 from ..install.interpreter import require_gnuradio
-from .options import Quantity, chosen_scenario, json_option, loading_options
+from .options import Quantity, chosen_scenario, json_option, loading_options, open_loop_option
 from .running import INTERRUPTED, StatusLine, ending_on_signal, stdout_to_stderr
 from .transfer import Transfer, for_a_file
 from .usrp_options import FullScale, radio_options
@@ -51,11 +51,12 @@ def usrp() -> None:
     metavar="ADDRESS",
     default=DEFAULT_FEEDBACK,
     show_default=True,
-    help="Where the receiver is.",
+    help="Where the receiver is. Unused in open loop.",
 )
 @click.option("--users", metavar="FILE", help="Protect the users in this table too, and follow its changes.")
 @loading_options
 @click.option("--send", metavar="FILE", help="Carry this file instead of test packets, then end.")
+@open_loop_option
 @json_option
 def tx(
     name: str,
@@ -70,13 +71,14 @@ def tx(
     settings: tuple[str, ...],
     send: str | None,
     as_json: bool,
+    open_loop: bool = False,
     **options: Any,
 ) -> None:
     """Transmit inside the limits of SCENARIO."""
     wanted = RadioSettings(center_freq=freq, **options)
     _require_uhd()
     # As an override, so that distances become path losses at this frequency.
-    scenario = chosen_scenario(name, alpha, (*settings, f"waveform.center_freq={freq!r}"))
+    scenario = chosen_scenario(name, alpha, (*settings, f"waveform.center_freq={freq!r}"), open_loop)
     if users == "":
         raise ValueError("--users names no file")
     with stdout_to_stderr(), ExitStack() as files:

@@ -14,7 +14,8 @@ _CALIBRATIONS = {"user": "as given", "uhd": "by UHD's calibration"}
 
 
 def transmission_status(end: "UsrpTransmitter") -> str:
-    state = f"{end.chain.tx.packets_sent} packets sent" if end.feedback.received else "no feedback yet"
+    is_waiting = end.feedback is not None and not end.feedback.received
+    state = "no feedback yet" if is_waiting else f"{end.chain.tx.packets_sent} packets sent"
     silent = ", silent" if end.chain.tx.silent else ""
     return f"{state}, {end.tally.underflows} underflows{silent}"
 
@@ -38,6 +39,8 @@ def print_transmission(summary: dict[str, Any]) -> None:
         "feedback": "{feedback_received} messages, and {feedback_dropped} dropped".format(**summary),
         "packets": "{packets_sent} sent".format(**summary),
     }
+    if summary["open_loop"]:
+        facts["feedback"] = "none: open loop"
     if "file" in summary:
         facts["file"] = _file_state(summary["file"])
     print_facts(facts)

@@ -35,6 +35,7 @@ TRANSMITTER: dict[str, Reader] = {
     "packet_len": units.BYTES,
     "target_per": units.FRACTION,
     "amplifier": None,
+    "open_loop": readers.flag,
 }
 AMPLIFIER: dict[str, Reader] = {"model": readers.word, "smoothness": units.NUMBER, "known": readers.flag}
 PROPAGATION: dict[str, Reader] = {"exponent": units.NUMBER, "reference_distance": units.DISTANCE}

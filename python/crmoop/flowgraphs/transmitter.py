@@ -66,6 +66,8 @@ class TransmitterChain:
             heartbeat=_HEARTBEAT,
             external_clock=external_clock,
         )
+        if ours.open_loop:
+            tx_options["open_loop"] = True
         self.tx = adaptive_tx(
             scenario.waveform,
             ours.full_scale_power,

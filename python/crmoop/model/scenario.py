@@ -22,7 +22,8 @@ class Transmitter:
     """Our transmitter. `backoff_db` is full scale over `max_power`.
 
     With `amplifier_known` false the allocator is not told of the amplifier, and must learn of it from
-    the leakage monitor. `target_per` is the packet error rate that the bit loading aims for.
+    the leakage monitor. `target_per` is the packet error rate that the bit loading aims for. With
+    `open_loop` it sends a robust fixed mode, and takes no feedback.
     """
 
     max_power: float
@@ -35,6 +36,7 @@ class Transmitter:
     amplifier_known: bool = True
     packet_len: int = 1000
     target_per: float = 0.005
+    open_loop: bool = field(default=False, repr=False)  # as for the newer fields of `Link`
 
     def __post_init__(self) -> None:
         settle(
@@ -45,6 +47,7 @@ class Transmitter:
             leakage_model=choice("leakage_model", self.leakage_model, MODELS),
             packet_len=whole("packet_len", self.packet_len, 1, MAX_PACKET_LEN),
             target_per=number("target_per", self.target_per, 1e-6, 0.5),
+            open_loop=flag("open_loop", self.open_loop),
             smoothness=self.amplifier.smoothness,
         )
 

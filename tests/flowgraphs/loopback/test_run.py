@@ -167,6 +167,12 @@ def test_without_feedback_packets_wait_and_the_limits_hold(run):
     assert summary["packets_sent"] == 0 and samples.any() and over("upper").max() < 0
 
 
+def test_in_open_loop_packets_arrive_without_feedback_and_the_limits_hold(run):
+    summary, _, over = run("neighbours", 0.2, {"link.feedback_loss": 1, "transmitter.open_loop": True})
+    assert summary["packets_received"] >= 3 and loss(summary) < 0.1
+    assert max(over(name).max() for name in ("upper", "lower", "distant")) < 0
+
+
 def test_a_carrier_that_was_switched_off_returns(run):
     scenario = load_scenario("neighbours", {"transmitter.alpha": 0})
     fade = 1 - 0.999 * np.exp(-(((np.array(scenario.waveform.carriers) + 30) / 16) ** 4))

@@ -9,9 +9,10 @@ import sys
 
 import numpy as np
 import pytest
-from flowgraphs.radio.bench import BENCH, SCENARIO, open_radio, running, shares_of_limit, wait_for
+from flowgraphs.radio.bench import BENCH, FULL_SCALE, SCENARIO, open_radio, running, shares_of_limit, wait_for
 from gnuradio.crmoop.cli.main import main
 from gnuradio.crmoop.flowgraphs.radio.rx import UsrpReceiver
+from plain_fft import db_over_limit
 from virtual_usrp import CLEAN_EDGES, Recording, device_args, free_address, new_cable
 
 pytestmark = [pytest.mark.usefixtures("virtual_driver", "compiled_solver"), pytest.mark.timeout(300)]
@@ -134,6 +135,33 @@ def test_a_file_whose_end_is_not_confirmed_is_no_success(capfd, tmp_path):
         status, out, err = run_here(capfd, "tx", *TX, "--send", tmp_path / "in", feedback=address, **device)
     assert status == 1 and re.search("file +given to the device, which did not confirm its end", out)
     assert re.search(r"note: the end was not confirmed: the device reported 0 of \d+ bursts", err)
+
+
+def test_in_open_loop_a_file_arrives_with_no_feedback(capfd, recording, tmp_path):
+    content, cable = np.random.default_rng(4).bytes(8000), new_cable()
+    (tmp_path / "in").write_bytes(content)
+    rx = Command(
+        tmp_path / "rx",
+        ["usrp", "rx", BENCH, "--args", device_args(cable=cable), "--feedback", free_address()]
+        + ["--receive", tmp_path / "out", "--duration", "60"],
+    )
+    try:
+        wait_for(lambda: "no frame yet" in rx.errors)
+        options = [*TX, "--open-loop", "--send", tmp_path / "in", "--json"]
+        # Closed loop refuses this address.
+        status, out, _ = run_here(
+            capfd, "tx", *options, feedback="nowhere", cable=cable, record=recording.prefix
+        )
+        summary = json.loads(out)
+        assert (status, summary["open_loop"], summary["feedback_received"]) == (0, True, 0)
+        rx.output(0)
+    finally:
+        rx.process.kill()
+        rx.process.wait()
+    assert (tmp_path / "out").read_bytes() == content
+    samples = np.pad(recording.samples(), (0, 50_000))  # so that a short transmission fills a window
+    for user in SCENARIO.primary_users:
+        assert db_over_limit(samples * FULL_SCALE**0.5, SCENARIO.waveform, user).max() <= 0
 
 
 def test_no_device_is_one_message(start):

@@ -112,6 +112,8 @@ class Loopback:
         rng = np.random.default_rng([self._seed, 4])
 
         def feedback_delays() -> list[float]:
+            if scenario.transmitter.open_loop:  # the route stays, since it paces the run
+                return []
             copies = (rng.uniform() >= link.feedback_loss) * (1 + (rng.uniform() < link.feedback_repeat))
             return rng.uniform(0, link.feedback_jitter, copies).tolist()
 

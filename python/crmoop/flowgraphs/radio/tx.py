@@ -20,7 +20,7 @@ from .calibration import calibrate
 from .ending import await_acks
 from .run import RadioRun
 from .scenario import blind_spots, on_a_radio
-from .settings import DEFAULT_HEADROOM_DB
+from .settings import DEFAULT_FEEDBACK, DEFAULT_HEADROOM_DB
 from .tally import RadioTally
 from .usrp import Radio
 
@@ -33,6 +33,7 @@ class UsrpTransmitter(RadioRun):
 
     `full_scale_power` is the user's calibration, and `max_power` stays `headroom_db` under full scale.
     `users_path` names a table of further primary users to follow. `scenario` is the one really in force.
+    In open loop, `feedback` is unused and nothing connects to it.
     After a run, `has_sent_all` says that the device was given every packet, and `end_confirmed` that it
     reported every burst as sent.
     """
@@ -43,7 +44,7 @@ class UsrpTransmitter(RadioRun):
         self,
         scenario: Scenario,
         radio: Radio,
-        feedback: str,
+        feedback: str = DEFAULT_FEEDBACK,
         *,
         full_scale_power: float | None = None,
         headroom_db: float = DEFAULT_HEADROOM_DB,
@@ -76,7 +77,7 @@ class UsrpTransmitter(RadioRun):
         self.notes.extend(blind_spots(chain.primary_users, waveform, radio.lo_freq))
         if users_path:
             self.notes.append(f"following {users_path}; on_air there counts from the start of the run.")
-        self.feedback = feedback_source(waveform, feedback)
+        self.feedback = None if ours.open_loop else feedback_source(waveform, feedback)
         self.meter = radio_meter(waveform.samp_rate)
         self.tally = RadioTally(chain.primary_users)
         self._monitor = leakage_monitor(waveform, chain.primary_users, full_scale)
@@ -89,7 +90,8 @@ class UsrpTransmitter(RadioRun):
         # Side by side: a block in front of the sink would add its buffer to the time that a limit takes.
         for reader in (radio.block, self._monitor, self.meter):
             graph.connect(chain.tx, reader)
-        graph.msg_connect(self.feedback, "feedback", chain.tx, "feedback")
+        if self.feedback is not None:
+            graph.msg_connect(self.feedback, "feedback", chain.tx, "feedback")
         graph.msg_connect(self._monitor, "measured", chain.allocator, "measured")
         graph.msg_connect(chain.users, "pu", self._monitor, "pu")
         graph.msg_connect(chain.users, "pu", self._sink, "pu")
@@ -115,8 +117,9 @@ class UsrpTransmitter(RadioRun):
             "sequence_errors": self.tally.sequence_errors,
             "end_confirmed": self.end_confirmed,
             "packets_sent": self.chain.tx.packets_sent,
-            "feedback_received": self.feedback.received,
-            "feedback_dropped": self.feedback.dropped,
+            "open_loop": ours.open_loop,
+            "feedback_received": self.feedback.received if self.feedback else 0,
+            "feedback_dropped": self.feedback.dropped if self.feedback else 0,
             "primary_users": self.tally.users(),
             "notes": self.notes,
         }
