@@ -162,7 +162,7 @@ documentation: |-
   - Full Scale (W): the watts at the antenna of a sample of magnitude 1. Keep it 16 times the \
   allocator's Max Power, as the default of 16 is, or a real converter clips.
   - Target Packet Loss: the share of packets that the bit loading aims to lose.
-  - Max Bits: the most on a subcarrier: 8 is 1024-QAM.
+  - Max Bits: the most on a subcarrier: 8 is 256-QAM, and 10, the highest, 1024-QAM.
   - Queue (packets): packets beyond it are counted and dropped.
   - Amplifier: an Amplifier variable, or None. Bursts are measured behind it.
   - Quiet Time (s): a pause after each frame, for an Energy Detector.

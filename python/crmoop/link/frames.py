@@ -255,5 +255,5 @@ class Frames:
 
 
 def _best_pilots(bits: float, unknowns: float) -> int:
-    """With one cell in s a pilot, the estimate's error is `unknowns` · s of the noise. This weighs the two."""
+    """With one cell in s a pilot, the estimate's error is `unknowns` · s of the noise. This weighs both."""
     return int(np.argmax((1 - 1 / _SPACINGS) * np.log1p((2**bits - 1) / (1 + unknowns * _SPACINGS))))
