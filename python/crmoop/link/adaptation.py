@@ -7,7 +7,9 @@ import numpy as np
 
 from ..loading.information import spread_db
 from ..model.waveform import Waveform
+from ..phy.arrays import power, smoothed
 from ..phy.header_words import FRAME_NUMBERS
+from ..phy.tracker import NEIGHBOURS
 from .feedback import Feedback
 from .forecast import ChannelForecast
 from .frames import SHIFTS_DB, Frame, Outlook
@@ -45,10 +47,10 @@ class Adaptation:
         self._reports = 0
         self._forecast: tuple[float, np.ndarray, np.ndarray] | None = None
 
-    def outlook(self, now: float) -> Outlook:
-        """For a frame that starts `now`."""
+    def outlook(self, now: float, watts: np.ndarray) -> Outlook:
+        """For a frame that starts `now`, with this allocation."""
         gain, doubt = self._gain_at(now)
-        self._fading = self._variance(doubt, gain / self.noise)
+        self._fading = self._variance(doubt, watts * gain / self.noise)
         self.margin_db = self._margin.db(self._fading)
         cycles = self.forecast.doppler * self._row_time
         return Outlook(gain / self.noise, doubt, self.margin_db, self._unknowns, cycles, self._has_ldpc)
@@ -78,11 +80,12 @@ class Adaptation:
         frame, is_whole = sent.frame, feedback.capacity is not None
         watts = np.maximum(frame.power, 1e-20 * frame.power.max()) * sent.gain
         head_rows = frame.rows - frame.lead.payload_rows
-        rows = np.where(frame.is_told | (not is_whole), feedback.rows, min(feedback.rows, head_rows))
         # A frame that was not followed to its end is known from its header alone.
         time = sent.end - (0 if is_whole else frame.lead.payload_rows + head_rows / 2) * self._row_time
         channel, noise = feedback.gain / np.sqrt(watts), float(np.median(feedback.noise))
-        self.forecast.add(time, channel, feedback.noise / rows / watts, noise, feedback.doppler or 0.0)
+        self.forecast.add(
+            time, channel, _error(frame, feedback, watts) / watts, noise, feedback.doppler or 0.0
+        )
         self.noise, self._has_ldpc, self._forecast = feedback.noise, feedback.ldpc, None
         self._phase = np.exp(1j * np.angle(channel))
         if feedback.unknowns is not None:
@@ -103,9 +106,9 @@ class Adaptation:
             self._forecast = now, *self.forecast.at(now + self.rows * self._row_time / 2)
         return self._forecast[1:]
 
-    def _variance(self, doubt: np.ndarray, snr_per_watt: np.ndarray) -> float:
-        """Of the mean over the band of the gain in dB. The weakest carriers carry nothing, so count less."""
-        weights = np.minimum(snr_per_watt / np.median(snr_per_watt) * 10, 1)
+    def _variance(self, doubt: np.ndarray, snr: np.ndarray) -> float:
+        """Of the mean gain in dB, where each carrier counts by what a decibel adds to its capacity."""
+        weights = snr / (1 + snr) + 1e-30
         return float(spread_db(doubt)[1] @ weights / weights.sum()) / self.forecast.branches
 
     def _judge(self, sent: _Sent, feedback: Feedback) -> None:
@@ -123,7 +126,7 @@ class Adaptation:
     def _best_rows(self, frame: Frame, delay: float) -> int:
         """Short frames spend more on headers, but bring fresher reports. This weighs the two, in bits."""
         head_rows, forecast = frame.rows - frame.lead.payload_rows, self.forecast
-        snr_db = 10 * math.log10(float(np.median((frame.power / self.noise)[frame.bits > 0])) * forecast.mean)
+        snr_db = 10 * math.log10(float((frame.power / self.noise)[frame.bits > 0].mean()) * forecast.mean)
         most = min(
             self._max_rows, max(_MOST_CYCLES / (forecast.doppler + 1e-9) / self._row_time, 4 * head_rows)
         )
@@ -135,3 +138,17 @@ class Adaptation:
             return (1 - head_rows / rows) * math.log2(1 + 2 ** (usable_db / _DB_PER_BIT))
 
         return max((max(int(most * share), 1) for share in _LENGTHS), key=worth)
+
+
+def _error(frame: Frame, feedback: Feedback, watts: np.ndarray) -> np.ndarray:
+    """The variance of each reported gain.
+
+    The receiver smooths across carriers. Where our amplitudes vary in a way that it was not told, a carrier's
+    report holds some of its neighbours'. Where no level was told at all, it has only the header to go by.
+    """
+    told = np.ones(len(watts)) if frame.told is None or feedback.capacity is None else frame.told
+    rows = np.where(told, feedback.rows, min(feedback.rows, frame.rows - frame.lead.payload_rows))
+    untold = np.sqrt(watts) / np.where(told, told, np.inf)
+    nearby = smoothed(untold, NEIGHBOURS) / np.maximum(smoothed(told > 0, NEIGHBOURS), 1e-9)
+    blur = ((untold - nearby) * told) ** 2 * power(feedback.gain).sum() / watts.sum()
+    return feedback.noise / rows + blur

@@ -20,9 +20,10 @@ _DOUBT = 0.05  # seconds without feedback, after which the link sounds between i
 _TIMEOUT = 0.25  # and after which packets wait
 _CALL_TIME = 0.1
 _SOUNDING_ROWS = 4  # of header at least: the noise estimate needs them
-_ROBUST_LEAD = LEAD_REPEATS.index(13)  # is heard as far down as the training is found
+_ROBUST_LEAD = LEAD_REPEATS.index(22)  # is heard as far down as the training is found
 _SOUNDING_INTERVAL = 0.01
 _SOUNDING_SNR = 10.0
+_WEAK_SNR = 1.5  # below which a short sounding may be missed
 _FIXED_UNKNOWNS = 0.015  # a fixed mode has pilots for a Doppler frequency of about a cycle a frame
 _FIXED_GAP = 0.07  # of mutual information, between a fixed mode's rate and where it starts to work
 
@@ -69,7 +70,7 @@ class FrameBuilder:
         may_sound = (now >= self._sounding_due or self._is_calling(now)) and self._sounding.any()
         frame = None
         if has_data and unheard < (_DOUBT if may_sound else _TIMEOUT):
-            frame = self._data_frame(self.link.outlook(now), rows)
+            frame = self._data_frame(self.link.outlook(now, self._power), rows)
         if frame is None and may_sound:
             frame = self._sounding_frame(self._sounding * self._sounding_level(now))
         if frame is None or frame.rows > rows:
@@ -121,17 +122,22 @@ class FrameBuilder:
         """No more than the allocation, or than the receiver needs, unless it has failed to answer."""
         level = self._power.sum() / self._sounding.sum()
         if now - self.link.heard < _DOUBT:
-            snr = np.median(self._sounding * np.abs(self.link.channel) ** 2 / self.link.noise)
-            return min(max(level, _SOUNDING_SNR / (snr + 1e-9)), 1.0)
+            return min(max(level, _SOUNDING_SNR / (self._snr(self._sounding) + 1e-9)), 1.0)
         return min(level, 1.0) if self._is_calling(now) else 1.0
 
+    def _snr(self, power: np.ndarray) -> float:
+        return float(np.median(power * np.abs(self.link.channel) ** 2 / self.link.noise))
+
     def _sounding_frame(self, power: np.ndarray) -> Frame:
-        """Short, with every fourth one as robust as a lead need be. Either fills its rows with repeats."""
+        """Short, but every fourth one is robust, and so is each one on a link that is known to be weak."""
         layout = self.format
         short = max(
             (size for size in layout.lead_sizes if layout.lead_rows(size) <= _SOUNDING_ROWS), default=0
         )
-        size = short if self.number % 4 else max(min(_ROBUST_LEAD, layout.lead_sizes[-1]), short)
+        is_weak = self.link.heard > -math.inf and self._snr(power) < _WEAK_SNR
+        size = (
+            short if self.number % 4 and not is_weak else max(min(_ROBUST_LEAD, layout.lead_sizes[-1]), short)
+        )
         return self._frames.sounding(self.number, size, max(layout.lead_rows(size), _SOUNDING_ROWS), power)
 
 

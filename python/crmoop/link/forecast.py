@@ -8,7 +8,7 @@ used because each burst comes with a phase of its own.
 
 import math
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -27,14 +27,17 @@ _UNRELATED = 2 - math.pi / 2
 _TELLING = 0.2  # of that, up to which a change tells f well
 _FAST = 8.0  # Hz, from where the receiver's measure within a frame is the better
 _DOPPLER_SPREAD = np.array([0.75, 1.0, 1.3])  # f is known no better than this, so the forecast suits each
+_LEAST_DOPPLER = 0.3  # Hz. So a carrier that the allocator has turned off is tried again within a second
 _UNKNOWN_DOPPLER = 100.0  # Hz
+_HEARD = 100.0  # times the least error, beyond which a carrier's report is left out
+_GOOD = 0.1  # of m: a report with less error replaces any older one as a carrier's last
 _GAIN_STEP = 2.0  # noise and signal that both move by more than this mean that the receiver's gain did
 
 
 class _Report(NamedTuple):
-    time: float
+    time: Any
     gain: np.ndarray
-    error: np.ndarray  # the variance of the complex gain's estimate
+    error: np.ndarray  # the variance of the complex gain's estimate; infinite where nothing was heard
 
 
 class ChannelForecast:
@@ -49,19 +52,28 @@ class ChannelForecast:
 
     def add(self, time: float, channel: np.ndarray, error: np.ndarray, noise: float, doppler: float) -> None:
         """A complex `channel` with its `error` variance. The receiver's own `doppler` may be 0."""
-        heard = error <= 10 * np.median(error)
-        level = max(float((power(channel) - error)[heard].mean()), float(error.min()) / 10)
-        report = _Report(time, power(channel) - error, error)
-        if self._reports and time - self._reports[-1].time > _MEAN_TIME or self._is_rescaled(level, noise):
-            self._reports, self._count = [], 0
+        heard = error <= _HEARD * error.min()
+        gain = np.where(heard, power(channel) - error, 0)
+        level = max(float(gain[heard].mean()), float(error.min()) / 10)
+        if not self._reports or time - self._reports[-1].time > _MEAN_TIME or self._is_rescaled(level, noise):
+            self._reports, self._count, self.mean = [], 0, level
+            self._last = _Report(np.full(len(gain), time), gain, np.full(len(gain), np.inf))
         interval = time - self._reports[-1].time if self._reports else 0.0
+        report = _Report(time, gain, np.where(heard, error, np.inf))
+        is_good = report.error <= np.maximum(_GOOD * self.mean, self._last.error)
+        self._last = _Report(
+            *(np.where(is_good & heard, *pair) for pair in zip(report, self._last, strict=True))
+        )
+
         self._noise, self._count = noise, self._count + 1
         weight = max(interval / _MEAN_TIME, 1 / self._count)
-        self.mean += weight * (level - self.mean)
+        # The carriers that are heard are the ones that the allocator found strong, so the others count too.
+        level = float(np.where(heard, gain, self._remembered(time)[0] * self.mean).mean())
+        self.mean += weight * (max(level, float(error.min()) / 10) - self.mean)
         # By delay, independent branches have powers p. They fade as (Σ p)² / Σ p² equal ones would.
         self._profile += weight * (power(fft.ifft(channel * heard)) / self.mean - self._profile)
         self.branches = float(np.sum(self._profile) ** 2 / (np.sum(np.square(self._profile)) + 1e-300)) or 1.0
-        self._measure_doppler(report, heard, doppler)
+        self._measure_doppler(report, doppler)
         if len(self._reports) > 1 and self._reports[-1].time - self._reports[-2].time < _LEAST_SPACING:
             self._reports.pop()
         self._reports = [*self._reports, report][-_TAPS:]
@@ -69,31 +81,42 @@ class ChannelForecast:
     def at(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """Each carrier's mean gain, and its doubt: the share of that which is not known."""
         times, gains, errors = (np.array(column) for column in zip(*self._reports, strict=True))
-        weights, unknown = self._wiener(time - times, errors.T / self.mean)
-        gain = np.maximum(1 + (weights * (gains.T / self.mean - 1)).sum(axis=1), unknown)
+        weights, explained = self._wiener(time - times, errors.T / self.mean)
+        gain = 1 + (weights * (gains.T / self.mean - 1)).sum(axis=1)
+        older, older_explained = self._remembered(time)
+        gain, unknown = (
+            np.where(older_explained > explained, older, gain),
+            _unknown(np.maximum(explained, older_explained)),
+        )
+        gain = np.maximum(gain, unknown)
         return gain * self.mean, unknown / gain
 
     def usual_doubt(self, age: float, spacing: float) -> float:
         """Of a carrier at the mean gain, were reports to come every `spacing` seconds and be so old."""
-        error = np.full((1, _TAPS), np.median(self._reports[-1].error) / self.mean)
-        return float(self._wiener(age + max(spacing, _LEAST_SPACING) * np.arange(_TAPS), error)[1][0])
+        error = self._reports[-1].error
+        errors = np.full((1, _TAPS), np.median(error[error < np.inf]) / self.mean)
+        explained = self._wiener(age + max(spacing, _LEAST_SPACING) * np.arange(_TAPS), errors)[1]
+        return float(_unknown(explained)[0])
 
     def _wiener(self, ages: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each carrier's weights, and the power u of the Gaussian error that has the same variance.
-
-        With gains in units of m, that variance is 1 - (1 - u)².
-        """
-        errors = np.minimum(errors, 1e6)
-        noise = (errors * (2 + errors) + _MODEL_ERROR**2)[:, :, None] * np.eye(len(ages))
+        """Each carrier's weights, and the share of the variance that they explain. Gains are in units of m."""
         cross = self._covariance(ages)
-        among = self._covariance(np.subtract.outer(ages, ages)) + noise
+        among = self._covariance(np.subtract.outer(ages, ages)) + _noise(errors)[:, :, None] * np.eye(
+            len(ages)
+        )
         weights = np.linalg.solve(among, np.broadcast_to(cross[:, None], (*errors.shape, 1)))[..., 0]
-        return weights, np.maximum(1 - np.sqrt((weights * cross).sum(axis=1).clip(0, 1)), 1e-9)
+        return weights, (weights * cross).sum(axis=1)
+
+    def _remembered(self, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """The gain in units of m and the share explained, from each carrier's last good report alone."""
+        cross = self._covariance(time - self._last.time)
+        weight = cross / (1 + _noise(self._last.error / self.mean))
+        return 1 + weight * (self._last.gain / self.mean - 1), weight * cross
 
     def _covariance(self, lags: np.ndarray) -> np.ndarray:
         return (j0(np.multiply.outer(lags, 2 * np.pi * self.doppler * _DOPPLER_SPREAD)) ** 2).mean(axis=-1)
 
-    def _measure_doppler(self, report: _Report, heard: np.ndarray, reported: float) -> None:
+    def _measure_doppler(self, report: _Report, reported: float) -> None:
         """An amplitude's mean square change in a short time t is m (π f t)² (Rice, 1948).
 
         The oldest report that is still related shows it best. A fast change is the receiver's to measure.
@@ -101,21 +124,30 @@ class ChannelForecast:
         rate = None
         for earlier in self._reports:
             lag = report.time - earlier.time
-            both = heard & (earlier.error <= 10 * np.median(earlier.error))
-            if lag >= _LEAST_SPACING and both.any():
-                change = np.sqrt(report.gain + report.error) - np.sqrt(earlier.gain + earlier.error)
-                share = (change**2 - (report.error + earlier.error) / 2)[both].mean() / self.mean / _UNRELATED
+            error = report.error + earlier.error
+            if lag >= _LEAST_SPACING and (both := error < np.inf).any():
+                now, then = (np.sqrt(np.abs(each.gain + each.error)[both]) for each in (report, earlier))
+                share = ((now - then) ** 2 - error[both] / 2).mean() / self.mean / _UNRELATED
                 rate = math.sqrt(-_UNRELATED * math.log1p(-min(max(share, 1e-12), 0.95))) / (math.pi * lag)
                 if share < _TELLING:
                     break
         if rate is not None:
             self._rates.append(rate)
-            self.doppler = sorted(self._rates)[int(_ROBUST_MEAN * len(self._rates))]
+            self.doppler = max(sorted(self._rates)[int(_ROBUST_MEAN * len(self._rates))], _LEAST_DOPPLER)
         if reported > _FAST:
             self.doppler = reported
 
     def _is_rescaled(self, level: float, noise: float) -> bool:
-        if not self._reports:
-            return False
         moves = math.log(level / self.mean), math.log(noise / self._noise)
         return moves[0] * moves[1] > 0 and min(map(abs, moves)) > math.log(_GAIN_STEP)
+
+
+def _noise(error: np.ndarray) -> np.ndarray:
+    """The variance of a power gain of 1 whose complex gain has this error."""
+    error = np.minimum(error, 1e6)
+    return error * (2 + error) + _MODEL_ERROR**2
+
+
+def _unknown(explained: np.ndarray) -> np.ndarray:
+    """The power u of the Gaussian error that leaves as much unexplained: 1 - (1 - u)²."""
+    return np.maximum(1 - np.sqrt(explained.clip(0, 1)), 1e-9)

@@ -23,6 +23,7 @@ from ..phy.header_words import (
 )
 from ..phy.layout import TRAINING_ROWS, Layout, payload_bits
 from ..phy.payload import FIRST_LDPC, LAST_LDPC, RATE_UNITS, Payload, code_rate
+from ..phy.tracker import NEIGHBOURS
 from .packets import MIN_ROOM, PacketQueue
 
 #: A frame notes the capacity that it would meet if the channel were so much better than forecast.
@@ -31,9 +32,11 @@ SHIFTS_DB = np.array([-30, -20, -12, -7, -3, -1, 0, 1, 3, 7, 15.0])
 _PROBE_LEVEL = 0.25  # of the sounding allocation, in the header of carriers that carry no data
 _HEADER_Z = 0.25  # about one header in 10^4 is lost there
 _LAST_RESORT_Z = 0.4  # and a few in 100 here, which is better than sending nothing
-_HEADER_LOSS_DB = 0.8  # from knowing the channel by the training alone, beyond what the margin covers
+_HEADER_LOSS_DB = 0.8  # for its rougher phase and noise, beyond the payload's margin
 _HEADER_AGE = 3  # rows from the training to the middle of a short header
 _SMALL_HEADER = 0.08  # of a frame: no simpler table is looked for if the header takes less
+_EMPTY_LOSS_DB = 2.0  # times the share of a plain frame's carriers that are off, and give noise for soft bits
+_ROUNDING_DOWN = 0.1  # dB, for the weaker carriers: they are the ones that a limit holds down
 _NOTCH_DB = 12.0  # below the typical carrier, from where a level may not be passed off as the same
 _LDPC_PRICE = np.array([0.07])  # about what LDPC falls short of the mutual information, for each coded bit
 _CONVOLUTIONAL_PRICES = np.concatenate([np.arange(0.3, 0.8, 0.05), 1 - 0.2 * 0.75 ** np.arange(12)])
@@ -64,7 +67,7 @@ class Outlook(NamedTuple):
 class Frame:
     """Points of at most unit mean power, the watts to scale each carrier to, and the mean that results.
 
-    `is_told` marks the carriers whose level the table tells. `capacity` is at each of `SHIFTS_DB`.
+    `told` are the amplitudes that the table tells, if there is one. `capacity` is at each of `SHIFTS_DB`.
     """
 
     points: np.ndarray
@@ -73,7 +76,7 @@ class Frame:
     mean_power: np.ndarray
     bits: np.ndarray
     lead: Lead
-    is_told: np.ndarray
+    told: np.ndarray | None = None
     code_rate: float = 0.0
     capacity: np.ndarray | None = None
 
@@ -82,12 +85,13 @@ class Frame:
 
 
 class _Plan(NamedTuple):
-    """`power` is that of the header's rows."""
+    """`power` is that of the header's rows. `information` is what the payload counts on, for each bit."""
 
     lead: Lead
     table: Table
     power: np.ndarray
     carriers: Carriers
+    information: float
 
 
 class Frames:
@@ -97,7 +101,7 @@ class Frames:
     def sounding(self, number: int, lead_size: int, rows: int, power: np.ndarray) -> Frame:
         lead, nothing = Lead(number, lead_size, rows), np.zeros(len(power), np.uint8)
         points = self._layout.known(lead, b"")
-        return Frame(points, len(points), power, power, nothing, lead, nothing > 0)
+        return Frame(points, len(points), power, power, nothing, lead)
 
     def data(
         self,
@@ -114,7 +118,7 @@ class Frames:
         if plan is None or room < 1:
             return None
         bits = plan.table.bits
-        information = plan.carriers.information(bits, -outlook.margin_db)
+        information = plan.information
         pilots = _best_pilots(information * bits[bits > 0].mean(), outlook.unknowns)
         width = int(bits.sum()) * (1 - 1 / PILOT_SPACINGS[pilots])
         if self._mode is not None:
@@ -147,9 +151,7 @@ class Frames:
         trim = power.sum() / mean_power.sum()  # probes and rounding are paid for out of the allocation
         capacity = plan.carriers.capacity(bits > 0, SHIFTS_DB)
         watts = plan.power * trim, mean_power * trim
-        return Frame(
-            points, len(points), *watts, bits, lead, table.levels < UNTOLD, code_rate(code), capacity
-        )
+        return Frame(points, len(points), *watts, bits, lead, table.amplitudes, code_rate(code), capacity)
 
     def _load(self, power: np.ndarray, outlook: Outlook, queue: PacketQueue) -> np.ndarray:
         if self._mode is not None:
@@ -197,10 +199,12 @@ class Frames:
             lead = self._shortest_header(None if is_plain else len(table.pack()), snr, outlook)
             if lead is None or not table.bits.any():
                 continue
-            plan = _Plan(lead, table, watts, Carriers(snr, outlook.doubt))
+            carriers = Carriers(snr, outlook.doubt)
+            empty = float(np.mean(bits[table.bits > 0] == 0))
+            rate = carriers.information(table.bits, -outlook.margin_db - _EMPTY_LOSS_DB * empty)
+            plan = _Plan(lead, table, watts, carriers, rate)
             if best is None and lead.header_rows <= max(_SMALL_HEADER * rows, 3):
                 return plan
-            rate = plan.carriers.information(table.bits, -outlook.margin_db)
             rate = rate - _LDPC_PRICE[0] * min(4 * rate, 1) if outlook.ldpc else 1
             worth = (rows - TRAINING_ROWS - lead.header_rows) * int(table.bits.sum()) * rate
             if worth > most:
@@ -217,7 +221,7 @@ class Frames:
         """
         probed = np.where(bits, power, np.maximum(power, probe))
         below_db = -10 * np.log10(probed / probed.max() + 1e-30)
-        levels = np.minimum(np.rint(below_db), UNTOLD).astype(np.uint8)
+        levels = np.minimum(np.rint(below_db + _ROUNDING_DOWN * (below_db > 2)), UNTOLD).astype(np.uint8)
         table = Table(0, 0, bits * (levels < UNTOLD), levels)
         rounded = np.where(levels < UNTOLD, probed.max() * table.amplitudes**2, probed)
         yield table, rounded * (probed.sum() / rounded.sum()), False
@@ -229,8 +233,9 @@ class Frames:
             yield Table.plain(PLAIN_BITS.index(order), len(bits)), power, True
 
     def _shortest_header(self, table_len: int | None, snr: np.ndarray, outlook: Outlook) -> Lead | None:
-        """The change since the training counts as noise: 2 (π f t)² of the signal."""
+        """The training's own noise counts against it, and so does the change since: 2 (π f t)² of the signal."""
         snr = snr * 10 ** (-(outlook.margin_db + _HEADER_LOSS_DB) / 10)
+        snr = snr**2 / (snr + 1 / (TRAINING_ROWS * NEIGHBOURS))
         carriers = Carriers(snr / (1 + snr * 2 * (np.pi * outlook.cycles * _HEADER_AGE) ** 2), outlook.doubt)
         layout, z = self._layout, [carriers.bhattacharyya(order) for order in TABLE_ORDERS]
         size = next(

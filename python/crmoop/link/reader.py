@@ -7,7 +7,7 @@ import numpy as np
 
 from ..phy import coding, constellations, ldpc
 from ..phy.arrays import golden_stride, phasors, power
-from ..phy.header_words import Lead, Table
+from ..phy.header_words import FRAME_NUMBERS, Lead, Table
 from ..phy.layout import TRAINING_ROWS, Layout, payload_bits, pilot_count
 from ..phy.noise_level import NOISE_FLOOR
 from ..phy.payload import Payload, is_code
@@ -42,6 +42,7 @@ class Reader:
         self._offset: float | None = None
         self._has_ldpc = ldpc.is_fast()
         self._failures = 0  # frames in a row
+        self._number = 0  # of the last frame
         constellations.warm_up()
 
     def read(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, Reading | None]:
@@ -87,7 +88,9 @@ class Reader:
         llr = constellations.demodulate(matched, snr, bits, golden_stride(coded_len))
         data, is_wrong = payload.decode(llr, lead.number, self._viterbi)
         packets, damaged = self._reassembler.take(data)
-        damaged = max(damaged, is_wrong)
+        # A packet that began in a frame which we missed, or got wrong, is no fault of this one.
+        is_inherited = self._failures > 0 or lead.number != (self._number + 1) % FRAME_NUMBERS
+        damaged = max(damaged - is_inherited, int(is_wrong))
 
         self._failures = self._failures + 1 if damaged else 0
         if self._failures == 1 and estimate.is_surprising:
@@ -104,7 +107,7 @@ class Reader:
         self, lead: Lead, lock: _Lock, estimate: Estimate, packets: list[bytes], damaged: int, **facts: float
     ) -> Reading:
         layout, step, rows = self._layout, self._layout.waveform.symbol_len, self._layout.rows(lead)
-        self._tracker.memory = estimate.memory
+        self._tracker.memory, self._number = estimate.memory, lead.number
         self._symbols.track_spur(lock.position, (rows - 1) * step)
         gain, share = estimate.final_gain, 1.0
         if not facts:

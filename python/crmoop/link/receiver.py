@@ -38,6 +38,7 @@ class Receiver:
         self._examined_len = max(round(_EXAMINED_TIME * rate), 3 * self.format.samples(self.format.max_rows))
         self._patience = max(_PATIENCE * rate, 2 * self._examined_len)
         self._examine_at = self._patience
+        self._offset: float | None = None
         self._done: list[Reception] = []
         self._process = self._run()
         self._needed = next(self._process)
@@ -57,7 +58,7 @@ class Receiver:
             self._symbols.buffer.forget_before(int(min(cursor - 3 * self._step, self._examine_at)))
             if cursor >= self._examine_at + self._examined_len:
                 self._examine(cursor)
-            candidates = yield from self._symbols.search(cursor)
+            candidates = yield from self._symbols.search(cursor, self._offset)
             start, cursor = cursor, cursor + SEARCH_SYMBOLS * self._step
             for position, offset in candidates:
                 if reading := (yield from self._read(position, offset)):
@@ -75,6 +76,7 @@ class Receiver:
         """Take frames for as long as each begins about where the last ended. Returns where to search next."""
         while True:
             self._done.append(Reception(reading.packets, reading.feedback, self._needed))
+            self._offset = reading.offset
             self.hint, self._examine_at = "", reading.position + self._patience
             self._symbols.buffer.forget_before(reading.resume - 3 * self._step)
             following = yield from self._readers[0].read(reading.position, reading.offset, True)
@@ -86,4 +88,5 @@ class Receiver:
         waveform = self.format.waveform
         samples = self._symbols.buffer.read(int(self._examine_at), self._examined_len)
         self.hint = hint(samples, waveform, lambda trial: bool(Receiver(waveform, self._viterbi).feed(trial)))
+        self._offset = None
         self._examine_at = cursor + (_HINT_TIME * waveform.samp_rate if self.hint else self._patience)

@@ -16,7 +16,7 @@ _CELLS = 200  # in a window. One more is summed, which covers a window at any of
 _CEILING = 0.96
 #: A burst's mean may be this share, so that no burst takes what those after it need.
 _PACE = 0.925
-_CREDIT_TIME = 1e-3  # of unspent allowance that a later burst may use: 1% of the window
+_CREDIT_TIME = 3e-3  # of unspent allowance that a later burst may use, which spares most frames any cut
 #: What a burst must leave of the windows that end after it: enough for the next to start, at half its limit.
 _RESERVE = 0.02 + 0.5 * np.arange(_CELLS + 1) / _CELLS
 _MOST_REACH = 0.02  # seconds of the stream that are kept, for the narrowest bands' filters

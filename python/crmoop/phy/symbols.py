@@ -5,6 +5,7 @@ from collections.abc import Generator
 import numpy as np
 
 from .layout import Layout
+from .matched_search import MatchedSearch
 from .sample_buffer import SampleBuffer
 from .sync import Synchroniser
 
@@ -17,6 +18,7 @@ class Symbols:
 
     def __init__(self, layout: Layout) -> None:
         self.sync = Synchroniser(layout)
+        self._matched_search = MatchedSearch(layout, self.sync)
         self.buffer = SampleBuffer(lead_in=4 * layout.waveform.symbol_len)
         self._size, self._step = layout.waveform.fft_len, layout.waveform.symbol_len
         self._spur = 0j
@@ -27,15 +29,20 @@ class Symbols:
         yield start + length
         return self.sync.spectra(self.buffer.read(start, length) - self._spur, count, offset, first)
 
-    def search(self, position: int) -> Generator[int, None, list[tuple[int, float]]]:
-        """The likely (position, offset) of each frame that starts within `SEARCH_SYMBOLS` of `position`."""
+    def search(self, position: int, offset: float | None) -> Generator[int, None, list[tuple[int, float]]]:
+        """The likely (position, offset) of each frame that starts within `SEARCH_SYMBOLS` of `position`.
+
+        With the last frame's `offset`, a far weaker one is found.
+        """
         yield position + self.sync.search_len
         samples = self.buffer.read(position, self.sync.search_len)
         level = float(np.abs(samples).max())
         if not level > 0:
             return []
         self.track_spur(position, len(samples))
-        return [(position + at, offset) for at, offset in self.sync.search((samples - self._spur) / level)]
+        samples = (samples - np.complex64(self._spur)) / np.float32(level)
+        found = [] if offset is None else [(at, offset) for at in self._matched_search(samples, offset)]
+        return [(position + at, offset) for at, offset in found or self.sync.search(samples)]
 
     def track_spur(self, start: int, length: int) -> None:
         """Follow the receiver's DC: slowly, unless it has jumped."""

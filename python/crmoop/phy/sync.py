@@ -72,9 +72,10 @@ class Synchroniser:
         self._wholes = np.arange(-reach, reach + 1) * self._size / self._step
         self._ramps = phasors(np.outer(self._wholes, np.arange(self._size)) * (-2 * np.pi / self._size))
         cell = self._size / (carriers[-1] - carriers[0] + 1)  # of delay, in samples
-        self._spread = min(round(max(clean / 3, 2 * cell)), self._size // 2)
-        cells = self._spread * len(carriers) / self._size
-        places = 2 * len(self._wholes) * self._size / self._spread
+        #: Samples of delay within which most of a channel's energy is expected.
+        self.spread = min(round(max(clean / 3, 2 * cell)), self._size // 2)
+        cells = self.spread * len(carriers) / self._size
+        places = 2 * len(self._wholes) * self._size / self.spread
         self._short = min(gammainccinv(cells, _SHORT_BY_CHANCE / places) / len(carriers), _SUREST_SHARE)
         self._delays = (np.arange(self._size) + self._size // 2) % self._size - self._size // 2
 
@@ -122,14 +123,14 @@ class Synchroniser:
         spectra = np.zeros((len(gains), self._size), np.complex64)
         spectra[:, self._bins] = _unit(gains)
         profiles = power(fft.ifft(spectra, overwrite_x=True)) * (self._size / len(self._bins))
-        summed = np.cumsum(np.hstack([profiles, profiles[:, : self._spread]]), axis=1)
-        shares = summed[:, self._spread :] - summed[:, : self._size]
+        summed = np.cumsum(np.hstack([profiles, profiles[:, : self.spread]]), axis=1)
+        shares = summed[:, self.spread :] - summed[:, : self._size]
         if self._gap > 1:  # carriers that are so far apart cannot tell delays beyond this
-            shares[:, np.abs(self._delays + self._spread // 2) > self._size / 2 / self._gap] = 0
+            shares[:, np.abs(self._delays + self.spread // 2) > self._size / 2 / self._gap] = 0
         row, before = divmod(int(shares.argmax()), self._size)
         if not shares[row, before] > self._short:
             return None
-        delays = self._delays[before] + np.arange(1, self._spread + 1)
+        delays = self._delays[before] + np.arange(1, self.spread + 1)
         weights = profiles[row, delays % self._size]
         return row, round(float(weights @ delays / weights.sum()) - self.early)
 

@@ -15,6 +15,9 @@ from .channel_fit import CYCLES, ChannelFit, Fit
 from .noise_level import NOISE_FLOOR, NoiseLevel
 from .phase import best_line, rough_phase, smooth_walk
 
+#: Carriers over which a gain is averaged where the levels are not told.
+NEIGHBOURS = 5
+
 _MOST_CLOCK_OFFSET = 2e-4
 _DRIFT_STEP = 0.8  # radians at the band's edge and the frame's end, between the drifts that are tried
 _COHERENT = 0.12  # of the signal: a common phase explains the pilots if it leaves less than this
@@ -26,7 +29,6 @@ _STILL = 0.1  # cycles a frame, below which the pilots' common phase is the osci
 _PLACES = 12  # rows of a frame between which its rate of change is measured
 _WALK_WORTH = 3.0  # degrees of freedom, from which a walk of the phase calls for another fit
 _ROUGH = 1.6  # times the noise: what the smooth fit leaves on nine carriers this seldom reaches by chance
-_NEIGHBOURS = 5
 _SURPRISE = 2.5  # times the header's residual, in the payload's pilots
 
 
@@ -92,10 +94,10 @@ class Tracker:
         Also gives the share of the error that is left.
         """
         centring = phasors(self._levers * (delay * self._radians))
-        mean = smoothed(gain * centring / error, _NEIGHBOURS) / smoothed(1 / error, _NEIGHBOURS) / centring
-        standing = smoothed(power(gain - mean) / error, 3 * _NEIGHBOURS) / (1 - 1 / _NEIGHBOURS)
+        mean = smoothed(gain * centring / error, NEIGHBOURS) / smoothed(1 / error, NEIGHBOURS) / centring
+        standing = smoothed(power(gain - mean) / error, 3 * NEIGHBOURS) / (1 - 1 / NEIGHBOURS)
         own = 1 - 1 / np.maximum(standing, 1)
-        return mean + (gain - mean) * own, float(np.mean(own + (1 - own) / _NEIGHBOURS))
+        return mean + (gain - mean) * own, float(np.mean(own + (1 - own) / NEIGHBOURS))
 
     def frame(
         self,
