@@ -219,7 +219,7 @@ class Guarded:
             self.warn(f"silent: {reason}" if reason else "transmitting again")
 
     def warn(self, text: str) -> None:
-        logger.warning("%s: %s", self.gateway.name(), text)
+        logger.warning("%s: %s", self.gateway.name(), text.encode(errors="backslashreplace").decode())
 
     def _collect(self) -> int:
         if self.gateway.empty_p():
