@@ -99,7 +99,7 @@ class ChannelForecast:
         return float(_unknown(explained)[0])
 
     def _wiener(self, ages: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each carrier's weights, and the share of the variance that they explain. Gains are in units of m."""
+        """Each carrier's weights, and the share of the variance that they explain, in units of m."""
         cross = self._covariance(ages)
         among = self._covariance(np.subtract.outer(ages, ages)) + _noise(errors)[:, :, None] * np.eye(
             len(ages)

@@ -10,7 +10,6 @@ import numpy as np
 from ..loading.bits import CODE_RATES, tolerable_z
 from ..loading.information import Carriers, information_at
 from ..phy import constellations, ldpc
-from ..phy.arrays import golden_stride
 from ..phy.header_words import (
     MOST_TABLE_LEN,
     PILOT_SPACINGS,
@@ -146,7 +145,9 @@ class Frames:
         # A carrier too weak for data still gets its allocation, so the spectrum is the one predicted.
         share = np.where(bits, 1, np.minimum(power / np.maximum(plan.power, 1e-300), 1))
         points[-rows:] *= np.sqrt(share).astype(np.float32)
-        constellations.modulate(coded, cells, golden_stride(len(coded)), points[-rows:])
+        constellations.modulate(
+            coded, cells, constellations.spreading_stride(len(coded), rows), points[-rows:]
+        )
         mean_power = plan.power * (1 - (1 - share) * rows / len(points))
         trim = power.sum() / mean_power.sum()  # probes and rounding are paid for out of the allocation
         capacity = plan.carriers.capacity(bits > 0, SHIFTS_DB)
@@ -233,7 +234,7 @@ class Frames:
             yield Table.plain(PLAIN_BITS.index(order), len(bits)), power, True
 
     def _shortest_header(self, table_len: int | None, snr: np.ndarray, outlook: Outlook) -> Lead | None:
-        """The training's own noise counts against it, and so does the change since: 2 (π f t)² of the signal."""
+        """The training's noise counts against it, as does the change since: 2 (π f t)² of the signal."""
         snr = snr * 10 ** (-(outlook.margin_db + _HEADER_LOSS_DB) / 10)
         snr = snr**2 / (snr + 1 / (TRAINING_ROWS * NEIGHBOURS))
         carriers = Carriers(snr / (1 + snr * 2 * (np.pi * outlook.cycles * _HEADER_AGE) ** 2), outlook.doubt)

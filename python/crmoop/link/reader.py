@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..phy import coding, constellations, ldpc
-from ..phy.arrays import golden_stride, phasors, power
+from ..phy.arrays import phasors, power
 from ..phy.header_words import FRAME_NUMBERS, Lead, Table
 from ..phy.layout import TRAINING_ROWS, Layout, payload_bits, pilot_count
 from ..phy.noise_level import NOISE_FLOOR
@@ -41,8 +41,7 @@ class Reader:
         self._reassembler = Reassembler()
         self._offset: float | None = None
         self._has_ldpc = ldpc.is_fast()
-        self._failures = 0  # frames in a row
-        self._number = 0  # of the last frame
+        self._number, self._has_failed = 0, False  # of the last frame, and of the last with a payload
         constellations.warm_up()
 
     def read(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, Reading | None]:
@@ -85,15 +84,16 @@ class Reader:
         if not payload.size or not np.isfinite(estimate.final_gain.sum() + weights.sum() + estimate.turn):
             return self._reading(lead, lock, head, [], 1)
         snr = power(gain) * weights
-        llr = constellations.demodulate(matched, snr, bits, golden_stride(coded_len))
+        llr = constellations.demodulate(
+            matched, snr, bits, constellations.spreading_stride(coded_len, len(bits))
+        )
         data, is_wrong = payload.decode(llr, lead.number, self._viterbi)
         packets, damaged = self._reassembler.take(data)
         # A packet that began in a frame which we missed, or got wrong, is no fault of this one.
-        is_inherited = self._failures > 0 or lead.number != (self._number + 1) % FRAME_NUMBERS
+        is_inherited = self._has_failed or lead.number != (self._number + 1) % FRAME_NUMBERS
         damaged = max(damaged - is_inherited, int(is_wrong))
 
-        self._failures = self._failures + 1 if damaged else 0
-        if self._failures == 1 and estimate.is_surprising:
+        if damaged and not self._has_failed and estimate.is_surprising:
             # Samples were lost, or something struck in mid-frame. That says nothing of the channel.
             return self._reading(lead, lock, head, packets, damaged)
         facts = {
@@ -108,6 +108,7 @@ class Reader:
     ) -> Reading:
         layout, step, rows = self._layout, self._layout.waveform.symbol_len, self._layout.rows(lead)
         self._tracker.memory, self._number = estimate.memory, lead.number
+        self._has_failed = damaged > 0 if lead.payload_rows else self._has_failed
         self._symbols.track_spur(lock.position, (rows - 1) * step)
         gain, share = estimate.final_gain, 1.0
         if not facts:

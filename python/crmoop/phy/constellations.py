@@ -1,10 +1,10 @@
 """Gray-coded QAM with any order in each cell, from BPSK to 1024-QAM, and the interleaver in front of it.
 
 A cell of b bits has ceil(b / 2) of them on I and the rest on Q, each axis with half the power. The cells'
-bits, in turn, are coded bits number 0, stride, 2 stride, ... modulo their count. With a golden stride,
-every stretch of the code is spread evenly over time, carriers and the bits of a constellation.
+bits, in turn, are coded bits number 0, stride, 2 stride, ... modulo their count.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 
@@ -22,6 +22,7 @@ _COUNTS = np.stack([(_ORDERS + 1) // 2, _ORDERS // 2], axis=1)
 _UNITS = np.sqrt(np.where(_ORDERS == 1, 3, 1.5)[:, None] / np.maximum(4.0**_COUNTS - 1, 1)).astype(np.float32)
 _LEVELS = np.array([np.resize(pam_levels(bits), 1 << _DEPTH) for bits in range(_DEPTH + 1)], np.float32)
 _SUREST = 127
+_GOLDEN = 382  # thousandths
 
 
 def modulate(coded: np.ndarray, bits: np.ndarray, stride: int, points: np.ndarray) -> None:
@@ -41,6 +42,17 @@ def demodulate(matched: np.ndarray, snr: np.ndarray, bits: np.ndarray, stride: i
     snr = np.ascontiguousarray(snr, np.float32).ravel()
     _kernels()[1](axes, snr, bits.ravel(), stride, _COUNTS, _UNITS, np.float32(LLR_PER_NAT), llr)
     return llr
+
+
+def spreading_stride(coded_len: int, rows: int) -> int:
+    """The stride that puts each coded bit a golden share of the rows, and of a row, from the one before.
+
+    So every stretch of the code is spread evenly over time, carriers and the bits of a constellation.
+    """
+    step = max(coded_len * (rows * _GOLDEN // 1000 * 1000 + _GOLDEN) // (1000 * rows), 1)
+    while math.gcd(step, coded_len) != 1:
+        step += 1
+    return pow(step, -1, coded_len)
 
 
 def warm_up() -> None:

@@ -1,15 +1,13 @@
 """A header's bytes in its cells: the rate-1/2 convolutional code, repeated until the cells are full."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
 
 from . import coding, constellations
-from .arrays import golden_stride
 from .ldpc import LLR_PER_NAT
 
-_SCRAMBLER, _FLIPS = -13, -12  # seeds of `coding.noise_bits`
+_SCRAMBLER, _FLIPS, _ORDER = -13, -12, -11  # seeds of `coding.noise_bits`
 
 
 def least_cells(size: int, order: int) -> int:
@@ -51,6 +49,10 @@ class HeaderField:
 
 @lru_cache(maxsize=256)
 def _sources(count: int, length: int) -> np.ndarray:
-    """The coded bit in each place. Each round starts elsewhere, so that a repeat meets another carrier."""
-    turn, place = np.divmod(np.arange(count), length)
-    return (place + turn * round(length * (math.sqrt(2) - 1))) * golden_stride(length) % length
+    """The coded bit in each place. Each round has a pseudo-random order of its own.
+
+    A regular order would, for some lengths, put a run of the code on the carriers of one notch.
+    """
+    rounds = -(-count // length)
+    keys = np.packbits(coding.noise_bits(_ORDER, 16 * rounds * length)).view(">u2").reshape(rounds, length)
+    return keys.argsort(axis=1, kind="stable").ravel()[:count]
