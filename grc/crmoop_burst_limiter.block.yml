@@ -28,6 +28,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: padding
+  label: Padding (samples)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if padding else 'part' }
 
 inputs:
 - domain: stream
@@ -49,6 +54,7 @@ asserts:
 - ${ samp_rate > 0 }
 - ${ full_scale_power > 0 }
 - ${ len_tag_key != '' }
+- ${ padding >= 0 }
 - ${ amplifier is None or isinstance(amplifier, crmoop.Amplifier) }
 - ${ amplifier is None or abs(amplifier.full_scale_power / full_scale_power - 1) < 1e-5 }
 
@@ -61,6 +67,7 @@ templates:
         len_tag_key=${len_tag_key},
         amplifier=${amplifier},
         drop_idle=${drop_idle},
+        padding=${padding},
     )
 
 documentation: |-
@@ -86,3 +93,4 @@ documentation: |-
   off.
 
 file_format: 1
+  - Padding (samples): zeros added to each burst. A USRP cuts a burst's end off: give it 32.

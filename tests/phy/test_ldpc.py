@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import py3gpp
 import pytest
+from gnuradio.crmoop.loading.solver.acceleration import numba_wanted
 from gnuradio.crmoop.phy import ldpc
 from gnuradio.crmoop.phy.ldpc import engine, rules
 from py3gpp.nrDLSCHInfo import getCBSInfo
@@ -15,7 +16,7 @@ from scipy.special import logsumexp
 
 @pytest.fixture
 def fast():
-    if not engine.numba_wanted():
+    if not numba_wanted():
         pytest.skip("needs Numba")
     assert ldpc.is_fast()
 
