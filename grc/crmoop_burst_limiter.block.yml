@@ -91,6 +91,6 @@ documentation: |-
   - Amplifier: an Amplifier variable, or None. Bursts are measured behind it.
   - Drop Idle Bursts: a burst of zeros becomes a pause, so that a radio can switch its transmitter \
   off.
+  - Padding (samples): zeros added to each burst. A USRP cuts a burst's end off: give it 32.
 
 file_format: 1
-  - Padding (samples): zeros added to each burst. A USRP cuts a burst's end off: give it 32.
