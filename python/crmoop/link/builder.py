@@ -49,7 +49,7 @@ class FrameBuilder:
         self._power = self._sounding = np.zeros(self.format.carriers)
         self._sounding_due = 0.0
         self._first_call = math.inf  # when there first was something to send
-        Carriers(self._power, self._power).bhattacharyya(1)  # builds the tables, before a frame is due
+        Carriers(self._power, self._power).bhattacharyya(1, 0)  # builds the tables, before a frame is due
         ldpc.warm_up()
         constellations.warm_up()
 

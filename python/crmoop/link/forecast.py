@@ -68,7 +68,8 @@ class ChannelForecast:
         self._noise, self._count = noise, self._count + 1
         weight = max(interval / _MEAN_TIME, 1 / self._count)
         # The carriers that are heard are the ones that the allocator found strong, so the others count too.
-        level = float(np.where(heard, gain, self._remembered(time)[0] * self.mean).mean())
+        if not heard.all():
+            level = float(np.where(heard, gain, self._remembered(time)[0] * self.mean).mean())
         self.mean += weight * (max(level, float(error.min()) / 10) - self.mean)
         # By delay, independent branches have powers p. They fade as (Σ p)² / Σ p² equal ones would.
         self._profile += weight * (power(fft.ifft(channel * heard)) / self.mean - self._profile)
@@ -81,7 +82,7 @@ class ChannelForecast:
     def at(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """Each carrier's mean gain, and its doubt: the share of that which is not known."""
         times, gains, errors = (np.array(column) for column in zip(*self._reports, strict=True))
-        weights, explained = self._wiener(time - times, errors.T / self.mean)
+        weights, explained = self._wiener(time - times, errors.max(axis=0) / self.mean)
         gain = 1 + (weights * (gains.T / self.mean - 1)).sum(axis=1)
         older, older_explained = self._remembered(time)
         gain, unknown = (
@@ -94,18 +95,16 @@ class ChannelForecast:
     def usual_doubt(self, age: float, spacing: float) -> float:
         """Of a carrier at the mean gain, were reports to come every `spacing` seconds and be so old."""
         error = self._reports[-1].error
-        errors = np.full((1, _TAPS), np.median(error[error < np.inf]) / self.mean)
+        errors = np.array([error[error < np.inf].mean() / self.mean])
         explained = self._wiener(age + max(spacing, _LEAST_SPACING) * np.arange(_TAPS), errors)[1]
         return float(_unknown(explained)[0])
 
     def _wiener(self, ages: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each carrier's weights, and the share of the variance that they explain, in units of m."""
-        cross = self._covariance(ages)
-        among = self._covariance(np.subtract.outer(ages, ages)) + _noise(errors)[:, :, None] * np.eye(
-            len(ages)
-        )
-        weights = np.linalg.solve(among, np.broadcast_to(cross[:, None], (*errors.shape, 1)))[..., 0]
-        return weights, (weights * cross).sum(axis=1)
+        """Each carrier's weights, given its reports' error, and the share of variance that they explain."""
+        covariance = self._covariance(np.subtract.outer(ages, np.append(ages, 0)))
+        values, vectors = np.linalg.eigh(covariance[:, :-1])
+        weights = (covariance[:, -1] @ vectors / (values + _noise(errors)[:, None])) @ vectors.T
+        return weights, weights @ covariance[:, -1]
 
     def _remembered(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """The gain in units of m and the share explained, from each carrier's last good report alone."""

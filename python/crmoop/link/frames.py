@@ -32,7 +32,8 @@ _PROBE_LEVEL = 0.25  # of the sounding allocation, in the header of carriers tha
 _HEADER_Z = 0.25  # about one header in 10^4 is lost there
 _LAST_RESORT_Z = 0.4  # and a few in 100 here, which is better than sending nothing
 _HEADER_LOSS_DB = 0.8  # for its rougher phase and noise, beyond the payload's margin
-_HEADER_AGE = 3  # rows from the training to the middle of a short header
+_HEADER_AGE = 4  # rows from the training to the end of a short header
+_QAM_LOSS_DB = 2.5  # more for a table beyond QPSK, which also needs the gain's size to be right
 _SMALL_HEADER = 0.08  # of a frame: no simpler table is looked for if the header takes less
 _EMPTY_LOSS_DB = 2.0  # times the share of a plain frame's carriers that are off, and give noise for soft bits
 _ROUNDING_DOWN = 0.1  # dB, for the weaker carriers: they are the ones that a limit holds down
@@ -238,7 +239,10 @@ class Frames:
         snr = snr * 10 ** (-(outlook.margin_db + _HEADER_LOSS_DB) / 10)
         snr = snr**2 / (snr + 1 / (TRAINING_ROWS * NEIGHBOURS))
         carriers = Carriers(snr / (1 + snr * 2 * (np.pi * outlook.cycles * _HEADER_AGE) ** 2), outlook.doubt)
-        layout, z = self._layout, [carriers.bhattacharyya(order) for order in TABLE_ORDERS]
+        layout, z = (
+            self._layout,
+            [carriers.bhattacharyya(order, -_QAM_LOSS_DB * (order > 2)) for order in TABLE_ORDERS],
+        )
         size = next(
             (size for size in layout.lead_sizes if layout.lead_field(size).mean_z(z[0]) < _HEADER_Z), None
         )

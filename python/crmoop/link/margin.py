@@ -17,6 +17,8 @@ from scipy.special import digamma, gammaincinv
 _DB_PER_NAT = 10 / math.log(10)
 _FIRST_BIAS_DB, _FIRST_STILL_DB, _LEAST_STILL_DB = -0.5, 0.4, 0.1
 _SCALES = (0.25, 8.0)  # the forecast's variance is trusted to within these factors
+#: In fading the model overstates outages by about this much, as capacity flattens in a deep fade.
+_TAIL_EXCESS = 5.0
 _MEMORY = 48  # frames
 _FIRST_WEIGHT = 6  # frames' worth of belief in the first values
 _OUTLIER = 3.5  # standard deviations, at which a surprise is clipped (Huber, 1964)
@@ -28,7 +30,7 @@ _RECENT_FRAMES = 4  # two lost frames within about so many are no accident
 
 
 class Margin:
-    """Half of `target_per` is allowed for fades, and half for errors at the code's threshold."""
+    """On a still channel, half of `target_per` is for surprises, and half for errors at the code's threshold."""
 
     def __init__(self, target_per: float) -> None:
         self._share = target_per / 2
@@ -38,8 +40,10 @@ class Margin:
 
     def spread_db(self, fading: float) -> float:
         """The part of the margin that covers the surprises, given the forecast's variance in dB²."""
-        shape = _DB_PER_NAT**2 / (self._still + self._scale * fading) + 0.5  # inverts the trigamma function
-        return _DB_PER_NAT * float(digamma(shape) - math.log(gammaincinv(shape, self._share))) - self._bias
+        variance = self._still + self._scale * fading
+        shape = _DB_PER_NAT**2 / variance + 0.5  # inverts the trigamma function
+        outage = min(self._share * _TAIL_EXCESS ** (1 - self._still / variance), 0.5)
+        return _DB_PER_NAT * float(digamma(shape) - math.log(gammaincinv(shape, outage))) - self._bias
 
     def db(self, fading: float) -> float:
         return self.spread_db(fading) + self._threshold

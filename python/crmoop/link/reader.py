@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..phy import coding, constellations, ldpc
-from ..phy.arrays import phasors, power
+from ..phy.arrays import phasors, power, smoothed
+from ..phy.channel_fit import Cells
 from ..phy.header_words import FRAME_NUMBERS, Lead, Table
 from ..phy.layout import TRAINING_ROWS, Layout, payload_bits, pilot_count
 from ..phy.noise_level import NOISE_FLOOR
@@ -17,6 +18,8 @@ from .feedback import Feedback, Reading
 from .packets import Reassembler
 
 _HEADER_PHASE_PRIOR = 5.0  # a header row's phase is expected within about 0.3 rad of the row before's
+_CAPACITY_ROWS = 16  # of a payload, from which its capacity is taken
+_FADE_WIDTH = 31  # carriers, over which the mean gain is taken: a faded one changes as fast as any
 _TURN_SLACK = 0.15  # radians a row that fading may add to the training's own error
 
 
@@ -73,15 +76,18 @@ class Reader:
         self, lead: Lead, table: Table, lock: _Lock, received: np.ndarray, sent: np.ndarray, head: Estimate
     ) -> Reading:
         bits, start = payload_bits(table, lead.payload_rows), TRAINING_ROWS + lead.header_rows
-        sent[start:] *= (bits == 0) & (table.bits > 0)
-        estimate = self._tracker.frame(received, sent, head, table.amplitudes, lock.delay, lock.scale)
+        is_known = np.ones(sent.shape, bool)
+        is_known[start:] = bits != table.bits
+        estimate = self._tracker.frame(
+            Cells.of(received, sent, is_known), head, table.amplitudes, lock.delay, lock.scale
+        )
         # The estimate's error adds to the noise, by the share of the pilots' worth that its unknowns take.
         pilots = pilot_count(table, lead.payload_rows)
         error = max(estimate.unknowns / pilots, 0.5 / estimate.rows)
         gain, weights = estimate.gain[start:], (1 / (estimate.noise * (1 + error))).astype(np.float32)
         matched, coded_len = received[start:] * gain.conj() * weights, int(bits.sum())
         payload = Payload(table.code, coded_len)
-        if not payload.size or not np.isfinite(estimate.final_gain.sum() + weights.sum() + estimate.turn):
+        if not payload.size or not np.isfinite(estimate.gain[-1].sum() + weights.sum() + estimate.turn):
             return self._reading(lead, lock, head, [], 1)
         snr = power(gain) * weights
         llr = constellations.demodulate(
@@ -97,8 +103,8 @@ class Reader:
             # Samples were lost, or something struck in mid-frame. That says nothing of the channel.
             return self._reading(lead, lock, head, packets, damaged)
         facts = {
-            "capacity": float(np.log2(1 + snr).mean(axis=0)[table.bits > 0].mean()),
-            "doppler": estimate.memory.doppler / self._layout.waveform.symbol_time,
+            "capacity": float(np.log2(1 + snr[:: 1 + len(snr) // _CAPACITY_ROWS, table.bits > 0]).mean()),
+            "doppler": estimate.memory.fading / self._layout.waveform.symbol_time,
             "unknowns": estimate.unknowns / (lead.payload_rows * np.count_nonzero(table.bits)),
         }
         return self._reading(lead, lock, estimate, packets, damaged, **facts)
@@ -110,7 +116,7 @@ class Reader:
         self._tracker.memory, self._number = estimate.memory, lead.number
         self._has_failed = damaged > 0 if lead.payload_rows else self._has_failed
         self._symbols.track_spur(lock.position, (rows - 1) * step)
-        gain, share = estimate.final_gain, 1.0
+        gain, share = estimate.gain[-1], 1.0
         if not facts:
             gain, share = self._tracker.smooth(gain, estimate.noise / estimate.rows, lock.delay)
         gain, noise = gain.astype(complex) * lock.scale, estimate.noise * lock.scale**2
@@ -185,7 +191,8 @@ class Reader:
 
     def _matched(self, rows: np.ndarray, lock: _Lock) -> tuple[np.ndarray, np.ndarray]:
         """Rows of header times conj(gain) / noise, with the phase followed by their pilots; and the SNRs."""
-        noise = lock.noise * (1 + 1 / TRAINING_ROWS)
+        ageing = 2 * (np.pi * self._tracker.memory.doppler * (1 + len(rows) / 2)) ** 2  # in Clarke's model
+        noise = lock.noise * (1 + 1 / TRAINING_ROWS) + ageing * smoothed(power(lock.gain), _FADE_WIDTH)
         matched = rows * (lock.gain.conj() / noise).astype(np.complex64)
         phase, heading = np.empty(len(matched)), 1 + 0j
         for row, pilot_sum in enumerate((matched * self._layout.header_pilots(len(rows)).conj()).sum(axis=1)):

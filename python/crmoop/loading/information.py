@@ -46,9 +46,9 @@ class Carriers:
         """The mean of log2(1 + SNR) over the `used` carriers, at each shift."""
         return _tables().capacity[self._doubt, self._index(shifts_db[:, None])][:, used].mean(axis=1)
 
-    def bhattacharyya(self, bits: int) -> np.ndarray:
+    def bhattacharyya(self, bits: int, shift_db: float) -> np.ndarray:
         """For each carrier, were it to carry so many bits."""
-        return _tables().bhattacharyya[self._doubt, self._index(0), bits]
+        return _tables().bhattacharyya[self._doubt, self._index(shift_db), bits]
 
     def load(self, shift_db: float, prices: np.ndarray, max_bits: int) -> tuple[np.ndarray, np.ndarray]:
         """For each price of a coded bit, the b that maximises I(b) - price b, and the sum of those I.

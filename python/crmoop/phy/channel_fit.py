@@ -29,6 +29,32 @@ _LEAST_WORTH = 0.05  # an unknown of T is fitted if its SNR is above this
 _GRID = np.linspace(0, 1, 24)  # on which T's eigenvectors are found
 
 
+class Cells(NamedTuple):
+    """The known cells of a frame of `length` rows, row by row.
+
+    `seen` is received · conj(sent), and `energy` is |sent|².
+    """
+
+    rows: np.ndarray
+    columns: np.ndarray
+    seen: np.ndarray
+    energy: np.ndarray
+    length: int
+
+    @classmethod
+    def of(cls, received: np.ndarray, sent: np.ndarray, is_known: np.ndarray) -> "Cells":
+        places = np.flatnonzero(is_known)
+        rows, columns = np.divmod(places, sent.shape[1])
+        points = sent.take(places)
+        return cls(rows, columns, received.take(places) * points.conj(), power(points), len(sent))
+
+    def by_row(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.rows, values, self.length)
+
+    def by_carrier(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.columns, values)
+
+
 class Fit(NamedTuple):
     """`unknowns` are the degrees of freedom spent: on the channel's mean, and on its change.
 
@@ -63,26 +89,19 @@ class ChannelFit:
             self._stretches.append(_Stretch(used, slice(start - used.start, stop - used.start), *shapes))
 
     def __call__(
-        self,
-        seen: np.ndarray,
-        energy: np.ndarray,
-        amplitude: np.ndarray,
-        noise: np.ndarray,
-        delay: float,
-        cycles: float,
+        self, cells: Cells, amplitude: np.ndarray, noise: np.ndarray, delay: float, cycles: float
     ) -> Fit:
-        """`seen` is received · conj(sent) and `energy` is |sent|², both zero in cells that are not known.
-
-        `amplitude` is each carrier's root mean square gain, and `delay` the channel's mean, in samples.
-        """
+        """`amplitude` is each carrier's root mean square gain, and `delay` the channel's mean, in samples."""
+        seen, energy = (np.zeros((cells.length, len(noise)), kind) for kind in (np.complex64, np.float32))
+        seen[cells.rows, cells.columns], energy[cells.rows, cells.columns] = cells.seen, cells.energy
         centring, weight = phasors(self._turns * (delay + self._late)), amplitude**2 / noise
         snr = float(weight @ energy.sum(axis=0)) / (len(self._stretches) * self._stretches[0].shapes.shape[1])
         times, variances = _time_shapes(len(seen), int(np.abs(np.log(CYCLES / cycles)).argmin()))
         count = min(max(np.count_nonzero(variances * snr > _LEAST_WORTH), 2), len(variances))
         times = times[:, :count]
         pairs = (times[:, :, None] * times[:, None, :]).reshape(len(times), -1)
-        grams = np.einsum("tp,tk->pk", pairs, energy) * weight
-        sums = np.einsum("tj,tk->jk", times, seen.view(np.float32)).view(np.complex64)
+        grams = pairs.T @ energy * weight
+        sums = (times.T @ seen.view(np.float32)).view(np.complex64)
         sums = sums * (centring * amplitude / noise)
 
         parts, spent, found = [], np.zeros(count), np.zeros(count)
@@ -90,14 +109,14 @@ class ChannelFit:
             size = shapes.shape[1]
             gram = (grams[:, used] @ products).reshape(count, count, size, size).transpose(0, 2, 1, 3)
             root = dtrtri(dpotrf(gram.reshape(count * size, -1) + np.eye(count * size), lower=1)[0], 1)[0]
-            pull = np.einsum("jk,ki->ji", sums[:, used], shapes).reshape(-1, 1).view(float)
+            pull = (sums[:, used] @ shapes).reshape(-1, 1).view(float)
             fitted = np.ascontiguousarray(root.T @ (root @ pull)).view(complex).reshape(count, size)
-            parts.append(np.einsum("ji,ki->jk", fitted, shapes[kept]))
+            parts.append(fitted @ shapes[kept].T)
             share = (kept.stop - kept.start) / len(shapes)
             spent += share * (1 - np.square(root).sum(axis=0)).reshape(count, size).sum(axis=1)
             found += share * power(fitted).sum(axis=1)
         spectra = (np.hstack(parts) * (amplitude * centring.conj())).astype(np.complex64)
-        gain = np.einsum("tj,jk->tk", times, spectra.view(np.float32)).view(np.complex64)
+        gain = (times @ spectra.view(np.float32)).view(np.complex64)
 
         # MacKay's update ("Bayesian interpolation", 1992): a prior's variance is right when the energy found
         # equals the degrees of freedom spent. The variance of T's shape j goes as the Doppler to the 2 j.

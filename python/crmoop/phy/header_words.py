@@ -4,8 +4,10 @@ The lead has a fixed size and gives the frame's sizes. The table gives the code,
 carrier's bits and power. Where a table would cost more than it gains, the frame is plain, and has none.
 """
 
+import re
 import zlib
 from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from ..loading.information import MOST_BITS
 _WIDTHS = (16, 3, 8, 13, 2, 8)
 _LEAD_CHECK_BITS = 22
 _TABLE_CHECK_LEN = 2  # a wrong table that passes only loses its frame
+_RUN = re.compile(rb"(.)\1*", re.DOTALL)
 _FORMAT = 2  # starts each CRC, so that no other format's header passes
 
 LEAD_LEN = (sum(_WIDTHS) + _LEAD_CHECK_BITS) // 8
@@ -82,7 +85,7 @@ class Table:
     bits: np.ndarray
     levels: np.ndarray
 
-    @property
+    @cached_property
     def amplitudes(self) -> np.ndarray:
         """Zero where the level is not told."""
         return np.where(self.levels < UNTOLD, 10 ** (self.levels / -20), 0)
@@ -101,7 +104,7 @@ class Table:
         return cls(word >> 5, word >> 2 & 7, bits, np.zeros(carriers, np.uint8))
 
     def pack(self) -> bytes:
-        text = f"{self.code:08b}{self.pilots:03b}{_runs(self.bits)}{_runs(self.levels)}"
+        text = f"{self.code:08b}{self.pilots:03b}{_runs(self.bits.tobytes())}{_runs(self.levels.tobytes())}"
         size = -(-len(text) // 8)
         return _sealed(int(text.ljust(8 * size, "0"), 2).to_bytes(size, "big"))
 
@@ -120,20 +123,20 @@ class Table:
         return cls(int(text[:8], 2), int(text[8:11], 2), bits, levels)
 
 
-def _runs(values: np.ndarray) -> str:
+@lru_cache(maxsize=8)
+def _runs(values: bytes) -> str:
     """Each run of equal values as its change from the run before, and its length, in Elias's gamma code.
 
     A change c is coded as its sign and |c|. The value before the first is -1, so no change is zero.
     """
-    listed = values.tolist()
-    starts = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(listed)]
-    before, parts = -1, []
-    for start, stop in zip(starts, starts[1:], strict=False):
-        change, before = listed[start] - before, listed[start]
-        parts += ["1" if change > 0 else "0", _gamma(abs(change)), _gamma(stop - start)]
+    before, parts = -1, list[str]()
+    for run in _RUN.finditer(values):
+        change, before = values[run.start()] - before, values[run.start()]
+        parts += "1" if change > 0 else "0", _gamma(abs(change)), _gamma(run.end() - run.start())
     return "".join(parts)
 
 
+@cache
 def _gamma(number: int) -> str:
     return f"{number:0{2 * number.bit_length() - 1}b}"
 

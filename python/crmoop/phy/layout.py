@@ -65,6 +65,7 @@ class Layout:
         self.lead_sizes = [
             size for size in range(len(_LEAD_CELLS)) if self.lead_rows(size) <= self.max_rows // 2
         ]
+        self._table_field = lru_cache(maxsize=64)(self._new_table_field)
         self._leads = [
             HeaderField(self._cells(0, _LEAD_CELLS[size]), LEAD_LEN, 2) for size in self.lead_sizes
         ]
@@ -92,8 +93,7 @@ class Layout:
 
     def table_field(self, lead: Lead) -> HeaderField:
         """It takes the rest of the header's rows."""
-        cells = self._cells(_LEAD_CELLS[lead.size], lead.header_rows * self._per_row)
-        return HeaderField(cells, lead.table, TABLE_ORDERS[lead.table_order])
+        return self._table_field(lead.size, lead.header_rows, lead.table, lead.table_order)
 
     def header_pilots(self, rows: int) -> np.ndarray:
         """The known point of each pilot in the header, and zero elsewhere."""
@@ -116,6 +116,11 @@ class Layout:
         if table:
             self.table_field(lead).write(table, header)
         return points
+
+    def _new_table_field(self, lead_size: int, rows: int, table_len: int, order: int) -> HeaderField:
+        return HeaderField(
+            self._cells(_LEAD_CELLS[lead_size], rows * self._per_row), table_len, TABLE_ORDERS[order]
+        )
 
     def _cells(self, start: int, stop: int) -> np.ndarray:
         return _header_rows(self.carriers, self.rows_for(stop))[1][start:stop]

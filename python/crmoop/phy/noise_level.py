@@ -1,22 +1,23 @@
 """Noise plus interference on each carrier: averaged over frames, but quick to follow a jump.
 
-A mean of n residuals is gamma-distributed with shape n, so its cube root is close to Gaussian with a
-variance of 1 / (9 n) (Wilson and Hilferty, 1931). That is the test for a jump.
+A mean of n residuals is gamma-distributed with shape n. Thermal noise gives a frame a dozen or more for three
+carriers, but what leaks from a loud neighbour is much the same on all of them, and gives only about four.
 """
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from .arrays import smoothed
 
 NOISE_FLOOR = 1e-6  # of the frame's mean power: no carrier is believed to be cleaner than 60 dB
 
-_MEMORY = 200.0  # residuals on each carrier, which is good to 0.3 dB
-_JUMP = 3.7  # standard deviations, passed by chance once in 5000
-_WIDTHS = (3, 15)  # carriers over which a jump is looked for, besides the whole band
+_MEMORY = 150.0  # residuals on each carrier, which is good to 0.35 dB
+#: A frame's measure is outside these multiples of the level once in 500 by chance, even with four residuals.
+_LOW, _HIGH = gammaincinv(4, [0.001, 0.999]) / 4
 
 
-def _is_jump(ratio: np.ndarray, count: np.ndarray) -> np.ndarray:
-    return ~(np.abs(np.cbrt(ratio) - 1) * np.sqrt(9 * count) < _JUMP)
+def _is_steady(measured: np.ndarray, level: np.ndarray) -> np.ndarray:
+    return (measured > _LOW * level) & (measured < _HIGH * level)
 
 
 class NoiseLevel:
@@ -27,26 +28,21 @@ class NoiseLevel:
 
     @classmethod
     def unknown(cls, carriers: int) -> "NoiseLevel":
-        return cls(np.ones(carriers), np.zeros(carriers))
+        return cls(np.zeros(carriers), np.zeros(carriers))
 
     def guess(self, difference: np.ndarray) -> np.ndarray:
         """The level to decode a header with, given one residual for each carrier."""
         rough = smoothed(difference, 9)
-        differs = _is_jump(rough / smoothed(self.level, 9), np.minimum(self._count, 9.0)) | (self._count == 0)
-        return np.where(differs, np.maximum(rough, smoothed(difference, 3)), self.level)
+        is_steady = _is_steady(rough, smoothed(self.level, 9))
+        return (
+            self.level
+            if is_steady.all()
+            else np.where(is_steady, self.level, np.maximum(rough, smoothed(difference, 3)))
+        )
 
     def after(self, residual: np.ndarray, count: np.ndarray) -> "NoiseLevel":
         """With each carrier's sum of squared residuals, which has `count` degrees of freedom."""
-        count = smoothed(count, 3)
-        measured, level, known = smoothed(residual, 3) / count, self.level, self._count
-        count = 3 * count
-        weight = count * known / (count + known) / 3  # of one carrier in the test, with both errors counted
-        if known.any():
-            common = np.exp(np.mean(np.log(measured / level) + 0.5 / count))
-            if _is_jump(common, weight.sum()):  # the receiver's gain, or noise that follows our own power
-                level, known = level * common, known / 2
-        for width in _WIDTHS:
-            jumped = _is_jump(smoothed(measured / level, width - 2), weight * min(width, len(level)))
-            known = np.where(jumped, 0, known)
+        residual, count = 3 * smoothed(residual, 3), 3 * smoothed(count, 3)
+        known = self._count * _is_steady(residual / count, self.level)
         total = known + count
-        return NoiseLevel((level * known + measured * count) / total, np.minimum(total, _MEMORY))
+        return NoiseLevel((self.level * known + residual) / total, np.minimum(total, _MEMORY))

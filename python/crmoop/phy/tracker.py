@@ -5,59 +5,67 @@
 The gain is `channel_fit`'s, and the phase `phase`'s. Each is fitted in turn with the other held.
 """
 
-from dataclasses import dataclass, replace
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.waveform import Waveform
-from .arrays import phasors, power, smoothed
-from .channel_fit import CYCLES, ChannelFit, Fit
+from .arrays import phasors, power, smoothed, weighted_rows
+from .channel_fit import CYCLES, Cells, ChannelFit, Fit
 from .noise_level import NOISE_FLOOR, NoiseLevel
-from .phase import best_line, rough_phase, smooth_walk
+from .phase import WALK_WORTH, Course, Pilots, smooth_walk, unwrapped
 
 #: Carriers over which a gain is averaged where the levels are not told.
 NEIGHBOURS = 5
 
 _MOST_CLOCK_OFFSET = 2e-4
-_DRIFT_STEP = 0.8  # radians at the band's edge and the frame's end, between the drifts that are tried
-_COHERENT = 0.12  # of the signal: a common phase explains the pilots if it leaves less than this
 _REFIT_HASTE = 1.6  # a fit that suggests so much more Doppler than it assumed is made again
-_MOST_FITS = 4
+_MOST_HASTE, _MOST_FITS = 8.0, 4  # which gets from a still channel to the fastest within one frame
 _DOPPLER_FRAMES = 6  # over which the Doppler frequency is averaged
+_FADING_FRAMES = 20  # and the channel's own, which must span several fades
 _DOPPLER_ROOM = 1.3  # the fit allows for this much more, since too little costs far more than too much
 _STILL = 0.1  # cycles a frame, below which the pilots' common phase is the oscillators' and not the fading's
 _PLACES = 12  # rows of a frame between which its rate of change is measured
-_WALK_WORTH = 3.0  # degrees of freedom, from which a walk of the phase calls for another fit
 _ROUGH = 1.6  # times the noise: what the smooth fit leaves on nine carriers this seldom reaches by chance
 _SURPRISE = 2.5  # times the header's residual, in the payload's pilots
+_TURN_TRUST = (0.05, 0.5)  # the share of a frame's turn that the offset takes, in fast fading and otherwise
+_LEAST_DRIFT_TRUST = 0.03
 
 
-@dataclass(frozen=True)
-class Memory:
-    """`drift` is in radians a row and a carrier, and `doppler` in cycles a row."""
+class Memory(NamedTuple):
+    """`drift` is in radians a row and a carrier. `doppler` is what the fit must follow, in cycles a row.
+
+    `swing` and `snr` are running sums of the squares of the gain's size: of its change a row, and of itself.
+    """
 
     noise: NoiseLevel
     drift: float = 0.0
     doppler: float = 0.0
+    swing: float = 0.0
+    snr: float = 0.0
+
+    @property
+    def fading(self) -> float:
+        """The channel's own Doppler frequency in cycles a row, which no fault of an oscillator adds to."""
+        return math.sqrt(self.swing / (self.snr + 1e-30)) / math.pi
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """`gain` includes the phase. `turn` is the radians a row that the frequency offset should gain.
+class Estimate(NamedTuple):
+    """`gain` has the frame's rows, or just one. `turn` is the radians a row to add to the offset.
 
-    `unknowns` are the degrees of freedom that rest on the payload's pilots. `rows` known rows would give
-    the gain as exactly. A frame `is_surprising` if its pilots do not follow from its header as earlier
-    frames' did. `memory` is what this frame would have us remember.
+    `rows` known rows would give the last gain as exactly. `memory` is what this frame would have us remember.
+    `unknowns` are the degrees of freedom that rest on the payload's pilots. A frame `is_surprising` if its
+    pilots do not follow from its header as earlier frames' did.
     """
 
     gain: np.ndarray
-    final_gain: np.ndarray
     noise: np.ndarray
     turn: float
-    unknowns: float
     rows: float
-    is_surprising: bool
     memory: Memory
+    unknowns: float = 0.0
+    is_surprising: bool = False
 
 
 class Tracker:
@@ -73,20 +81,17 @@ class Tracker:
 
     def sounding(self, received: np.ndarray, sent: np.ndarray, noise: np.ndarray, scale: float) -> Estimate:
         """From rows that are known throughout, with nothing told of their powers: each carrier by itself."""
-        seen, energy, time = received * sent.conj(), power(sent), np.arange(len(sent))
-        seen *= phasors(np.outer(time * -self.memory.drift, self._levers))
-        gain, total = seen[:2].mean(axis=0), energy.sum(axis=0)
-        snr = energy @ (power(gain) / noise)
-        for _ in range(2):
-            sums = np.einsum("tk,k->t", seen, (gain.conj() / noise).astype(np.complex64))
-            turn = best_line(sums, time, np.zeros(len(time)), np.zeros(1))[0]
-            phase = turn * time + self._walk(sums * phasors(-turn * time), snr)[0]
-            turned = seen * phasors(-phase)[:, None]
-            gain = turned.sum(axis=0) / total
-        residual = (power(turned - gain * energy) / energy).sum(axis=0)
+        seen, energy, time = received * sent.conj(), power(sent), np.arange(len(sent)) - (len(sent) - 1) / 2
+        seen *= phasors(np.outer((time - time[0]) * -self.memory.drift, self._levers))
+        phase = unwrapped(weighted_rows(seen, (seen[0] + seen[1]).conj() / noise))
+        seen *= phasors(-phase)[:, None]
+        gain = seen.sum(axis=0) / energy.sum(axis=0)
+        residual = (power(seen - gain * energy) / energy).sum(axis=0)
         level = self._noise_after(residual, np.full(len(gain), len(sent) - 1.0), scale)
-        memory = replace(self.memory, noise=level)
-        return Estimate(gain, gain, level.level / scale**2, turn, 0.0, len(sent), False, memory)
+        turn = float(phase @ time / (time @ time))
+        return Estimate(
+            gain[None], level.level / scale**2, turn, len(sent), self.memory._replace(noise=level)
+        )
 
     def smooth(self, gain: np.ndarray, error: np.ndarray, delay: float) -> tuple[np.ndarray, float]:
         """Average gains whose levels are not told, as far as neighbours differ by their `error` alone.
@@ -97,136 +102,128 @@ class Tracker:
         mean = smoothed(gain * centring / error, NEIGHBOURS) / smoothed(1 / error, NEIGHBOURS) / centring
         standing = smoothed(power(gain - mean) / error, 3 * NEIGHBOURS) / (1 - 1 / NEIGHBOURS)
         own = 1 - 1 / np.maximum(standing, 1)
-        return mean + (gain - mean) * own, float(np.mean(own + (1 - own) / NEIGHBOURS))
+        return mean + (gain - mean) * own, (1 + (NEIGHBOURS - 1) * float(own.sum()) / len(own)) / NEIGHBOURS
 
     def frame(
-        self,
-        received: np.ndarray,
-        sent: np.ndarray,
-        head: Estimate,
-        amplitude: np.ndarray,
-        delay: float,
-        scale: float,
+        self, cells: Cells, head: Estimate, amplitude: np.ndarray, delay: float, scale: float
     ) -> Estimate:
-        """`sent` is zero where it is not known. `head` is the `sounding` of the rows before the payload."""
-        seen, energy, time = received * sent.conj(), power(sent), np.arange(len(sent), dtype=np.float32)
-        noise, head_rows = head.noise, int(head.rows)
-        turn, drift, walk, is_coherent = self._first_phase(seen, energy, head)
-        seen *= phasors(np.outer(time * -drift, self._levers) - (turn * time)[:, None])
-        told = amplitude > 0
-        heard = np.maximum(power(head.gain[told]).sum() - noise[told].sum() / head_rows, noise[told].mean())
-        amplitude = amplitude * np.sqrt(heard / power(amplitude).sum())
+        """`head` is the `sounding` of the rows before the payload, and `amplitude` what the table tells."""
+        rows, columns, length, noise, told = (
+            cells.rows,
+            cells.columns,
+            cells.length,
+            head.noise,
+            amplitude > 0,
+        )
+        found = self._course(cells, head)
+        turn, drift, walk = found or Course(0.0, self.memory.drift, np.zeros(length))
+        cells = cells._replace(seen=cells.seen * phasors(-rows * (turn + drift * self._levers[columns])))
+        amplitude = amplitude * math.sqrt(_mean_gain(head, amplitude**2))
+        expected = min(max(_DOPPLER_ROOM * self.memory.doppler * length, CYCLES[0]), CYCLES[-1])
+        fit, cycles, walk, walk_unknowns = self._fit_with_walk(cells, walk, amplitude, noise, delay, expected)
 
-        cycles = min(max(_DOPPLER_ROOM * self.memory.doppler * len(sent), CYCLES[0]), CYCLES[-1])
-        fits, has_walked, walk_unknowns, expected = 0, False, 0.0, cycles
+        # What each carrier has of its own counts as far as it stands out of the noise. That is an echo beyond
+        # the prefix, or a radio's filter; or all of it, where the level is not told.
+        left = cells.seen * phasors(-walk[rows]) - cells.energy * fit.gain[rows, columns]
+        total, known = cells.by_carrier(cells.energy), np.bincount(columns)
+        mean = (cells.by_carrier(left.real) + 1j * cells.by_carrier(left.imag)) / total
+        standing = smoothed(power(mean) * total / noise * told, 9)
+        own = np.where(told, (standing > _ROUGH) * (1 - 1 / np.maximum(standing, 1)), 1)
+        gain = fit.gain + (own * mean).astype(np.complex64)
+        residual = power(left - cells.energy * (own * mean)[columns]) / cells.energy
+
+        unknowns, first_pilot = fit.unknowns[1] + walk_unknowns / 2, int(head.rows) * len(noise)
+        spent = min((fit.unknowns[0] + unknowns) / float(known @ told), 0.8)
+        count = np.maximum(known * (1 - spent * told) - own, 0.2)
+        level = self._noise_after(cells.by_carrier(residual), count, scale)
+        late = (residual / noise[columns])[first_pilot:]
+        is_surprising = late.sum() > _SURPRISE * len(late) or cycles > _REFIT_HASTE**2 * expected
+
+        more_turn, more_drift, doppler, swing, snr = self._change(gain, noise)
+        old, kept = self.memory, 1 - 1 / _FADING_FRAMES
+        if cycles == expected:
+            doppler = math.sqrt(old.doppler**2 + (doppler**2 - old.doppler**2) / _DOPPLER_FRAMES)
+        drift_next = min(max(drift + more_drift, -self._most_drift), self._most_drift)
+        memory = Memory(level, drift_next, doppler, kept * old.swing + swing, kept * old.snr + snr)
+        time = np.arange(length, dtype=np.float32)
+        gain *= phasors(np.outer(time, drift * self._levers + turn) + walk.astype(np.float32)[:, None])
+        # The end of a fitted line is about twice as unsure as its mean.
+        error = (
+            own @ told / told.sum() / head.rows
+            + fit.unknowns[0] / len(rows)
+            + 2 * fit.unknowns[1] / len(late)
+        )
+        turn = (turn + more_turn) * _TURN_TRUST[found is not None]
+        return Estimate(gain, level.level / scale**2, turn, 1 / error, memory, unknowns, is_surprising)
+
+    def _course(self, cells: Cells, head: Estimate) -> Course | None:
+        gain, columns = head.gain[0], cells.columns
+        gain = gain * np.maximum(1 - head.noise / head.rows / (power(gain) + 1e-30), 0)
+        matched = cells.seen * (gain.conj() / head.noise).astype(np.complex64)[columns]
+        snr, heard = (
+            cells.energy * (power(gain) / head.noise)[columns],
+            power(cells.seen) / head.noise[columns],
+        )
+        pilots = Pilots(cells.rows, self._levers[columns], matched, snr, heard, int(head.rows))
+        is_still = self.memory.doppler * cells.length < _STILL
+        return pilots.course(cells.length, self.memory.drift, self._most_drift, may_walk=is_still)
+
+    def _fit_with_walk(
+        self,
+        cells: Cells,
+        walk: np.ndarray,
+        amplitude: np.ndarray,
+        noise: np.ndarray,
+        delay: float,
+        cycles: float,
+    ) -> tuple[Fit, float, np.ndarray, float]:
+        """The fit, the Doppler cycles that it took, the walk, and the walk's degrees of freedom."""
+        fits, unknowns = 0, None
         while True:
-            turned = seen * phasors(-walk)[:, None]
-            fit, fits = self._fit(turned, energy, amplitude, noise, delay, cycles), fits + 1
+            turned = cells._replace(seen=cells.seen * phasors(-walk[cells.rows]))
+            fit, fits = self._fit(turned, amplitude, noise, delay, cycles), fits + 1
             if fits < _MOST_FITS and fit.haste > _REFIT_HASTE and cycles < CYCLES[-1]:
-                cycles = min(cycles * min(fit.haste, 8), CYCLES[-1])
+                cycles = min(cycles * min(fit.haste, _MOST_HASTE), CYCLES[-1])
                 continue
-            if has_walked:
-                break
-            weights, has_walked = (1 / noise).astype(np.float32), True
-            sums = np.einsum("tk,k->t", turned * fit.gain.conj(), weights)
-            snr = np.einsum("tk,k->t", energy * power(fit.gain), weights)
-            finer, walk_unknowns = smooth_walk(walk, sums, snr)
-            if walk_unknowns < _WALK_WORTH and np.ptp(walk) == 0:
-                break
+            if unknowns is not None:
+                return fit, cycles, walk, unknowns
+            gain, weights = fit.gain[cells.rows, cells.columns], 1 / noise[cells.columns]
+            sums = 1j * cells.by_row((turned.seen * gain.conj()).imag * weights)
+            finer, unknowns = smooth_walk(walk, sums, cells.by_row(cells.energy * power(gain) * weights))
+            if unknowns < WALK_WORTH and not walk.any():
+                return fit, cycles, walk, unknowns
             walk = finer
 
-        gain, residual, own = self._with_rough_part(turned, energy, fit, noise, told)
-        known = np.count_nonzero(energy, axis=0)
-        spent = (sum(fit.unknowns) + walk_unknowns / 2) / known[told].sum()
-        count = np.maximum(known * (1 - min(spent, 0.8) * told) - own, 0.2)
-        level = self._noise_after(residual.sum(axis=0), count, scale)
-        by_row, cells = residual @ (1 / noise), np.count_nonzero(energy, axis=1)
-        late = by_row[head_rows:].sum() / max(cells[head_rows:].sum(), 1)
-        is_surprising = late > _SURPRISE or cycles > _REFIT_HASTE**2 * expected
+    def _change(self, gain: np.ndarray, noise: np.ndarray) -> tuple[float, ...]:
+        """The turn and the drift that are left in the gain, its Doppler frequency f, `swing` and `snr`.
 
-        more_turn, more_drift, doppler = self._change(gain, noise)
-        if cycles == expected:
-            doppler = np.sqrt(
-                self.memory.doppler**2 + (doppler**2 - self.memory.doppler**2) / _DOPPLER_FRAMES
-            )
-        memory = Memory(
-            level, float(np.clip(drift + more_drift, -self._most_drift, self._most_drift)), doppler
-        )
-        whole = gain * phasors(np.outer(time * drift, self._levers) + (turn * time + walk)[:, None])
-        unknowns = fit.unknowns[1] + walk_unknowns / 2
-        rows = 1 / (np.mean(own[told]) / head_rows + self._end_error(fit, known, head_rows))
-        turn = (turn + more_turn) * (0.5 if is_coherent else 0.05)
-        return Estimate(whole, whole[-1], level.level / scale**2, turn, unknowns, rows, is_surprising, memory)
-
-    def _first_phase(
-        self, seen: np.ndarray, energy: np.ndarray, head: Estimate
-    ) -> tuple[float, float, np.ndarray, bool]:
-        """The turn, the drift and the walk, and whether they explain the pilots. If not, none is taken."""
-        rows, columns = np.nonzero(energy)
-        clean = np.maximum(1 - head.noise / head.rows / (power(head.gain) + 1e-30), 0)
-        matched = seen[rows, columns] * (clean * head.gain.conj() / head.noise).astype(np.complex64)[columns]
-        snr = energy[rows, columns] * (clean**2 * power(head.gain) / head.noise)[columns]
-        step = _DRIFT_STEP / (len(seen) * np.abs(self._levers).max())
-        others = np.arange(1, int(2 * self._most_drift / step) + 1) * step
-        drifts = self.memory.drift + np.concatenate([[0], others, -others])
-        is_late, levers = rows >= head.rows, self._levers[columns]
-        evened = np.where(is_late, matched, matched * np.float32(min(is_late.mean() / 2, 0.5)))
-        turn, drift = best_line(evened, rows, levers, drifts[np.abs(drifts) <= self._most_drift])
-        matched *= phasors(-rows * (turn + drift * levers))
-        sums = np.bincount(rows, matched.real, len(seen)) + 1j * np.bincount(rows, matched.imag, len(seen))
-        walk, unknowns = self._walk(sums, np.bincount(rows, snr, len(seen)))
-        is_walking = unknowns >= _WALK_WORTH and self.memory.doppler * len(seen) < _STILL
-        walk = walk if is_walking else np.zeros(len(seen))
-        # What is left of the later pilots, over the noise, once the header's gain has been taken away.
-        is_late = rows >= (len(seen) + head.rows) // 2
-        rows, columns, signal, count = rows[is_late], columns[is_late], snr[is_late].sum(), is_late.sum()
-        left = (power(seen[rows, columns]) / head.noise[columns]).sum() + signal
-        left -= 2 * (matched[is_late] * phasors(-walk[rows])).real.sum()
-        if left > _COHERENT * signal + count * (1 + 1 / head.rows) + 3 * np.sqrt(count):
-            return 0.0, self.memory.drift, np.zeros(len(seen)), False
-        return turn, drift, walk, True
-
-    def _walk(self, sums: np.ndarray, snr: np.ndarray) -> tuple[np.ndarray, float]:
-        rough = rough_phase(sums, snr)
-        return smooth_walk(rough, sums * phasors(-rough), snr)
-
-    def _with_rough_part(
-        self, seen: np.ndarray, energy: np.ndarray, fit: Fit, noise: np.ndarray, told: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Add what each carrier has of its own, as far as that stands out of the noise.
-
-        That is an echo beyond the prefix, or a radio's filter; or all of it, where the level is not told.
-        Returns the gain, each known cell's squared residual, and the share taken on each carrier.
+        In Clarke's model E|gain'|² = 2 π² f² E|gain|², of which the size has half. Fading also turns each
+        carrier its own way, so the drift counts only by the share of the change that it explains.
         """
-        total, left = energy.sum(axis=0), seen - energy * fit.gain
-        mean = left.sum(axis=0) / total
-        standing = smoothed(power(mean) * total / noise * told, 9)
-        own = np.where(told, np.where(standing > _ROUGH, 1 - 1 / np.maximum(standing, 1), 0), 1)
-        extra = (own * mean).astype(np.complex64)
-        return fit.gain + extra, power(left - energy * extra) / (energy + np.float32(1e-20)), own
-
-    def _end_error(self, fit: Fit, known: np.ndarray, head_rows: int) -> float:
-        """The variance of the last row's gain over the noise: a line's end is twice as unsure as its mean."""
-        pilots = max(known.sum() - head_rows * len(known), 1)
-        return fit.unknowns[0] / known.sum() + 2 * fit.unknowns[1] / pilots
-
-    def _change(self, gain: np.ndarray, noise: np.ndarray) -> tuple[float, float, float]:
-        """The turn and the drift that are left in the gain, and its Doppler frequency f.
-
-        In Clarke's model E|gain'|² = 2 π² f² E|gain|². Fading also turns each carrier its own way, so the
-        drift counts only by the share of the change that it explains.
-        """
-        apart = max(len(gain) // _PLACES, 1)
-        gain = gain[::apart] / np.sqrt(noise)
+        apart, fastest = max(len(gain) // _PLACES, 1), CYCLES[-1] / len(gain)
+        gain = gain[::apart] / np.sqrt(noise, dtype=np.float32)
         product = (gain[1:] * gain[:-1].conj()).sum(axis=0)
-        weight, turn = np.abs(product) + 1e-30, float(np.angle(product.sum()))
+        weight, turn = np.abs(product).astype(float) + 1e-30, float(np.angle(product.sum()))
         change = float(power(gain[1:] - gain[:-1]).sum()) + 1e-30
         levers = self._levers - weight @ self._levers / weight.sum()
-        spread = weight @ levers**2 + 1e-30
-        slope = float(levers @ (product * np.exp(-1j * turn)).imag / spread)
-        trust = max(min(slope**2 * spread / change, 1) ** 2, 0.03)
-        doppler = np.sqrt(change / float(power(gain[1:]).sum() + 1e-30) / 2) / np.pi
-        return turn / apart, trust * slope / apart, min(doppler / apart, CYCLES[-1] / len(gain) / apart)
+        spread = float(weight @ levers**2) + 1e-30
+        slope = float(levers @ (product * np.exp(-1j * turn)).imag) / spread
+        trust = max(min(slope**2 * spread / change, 1) ** 2, _LEAST_DRIFT_TRUST)
+        size = np.abs(gain)
+        swing, snr = (
+            float(np.square(size[1:] - size[:-1]).sum()) / apart,
+            float(np.square(size[1:]).sum()) * apart,
+        )
+        doppler = min(math.sqrt(change / apart / 2 / (snr + 1e-30)) / math.pi, fastest)
+        return turn / apart, trust * slope / apart, doppler, swing, snr
 
     def _noise_after(self, residual: np.ndarray, count: np.ndarray, scale: float) -> NoiseLevel:
         return self.memory.noise.after(np.maximum(residual, NOISE_FLOOR * count) * scale**2, count)
+
+
+def _mean_gain(head: Estimate, level: np.ndarray) -> float:
+    """The power gain for a level of 1. A carrier counts less where its noise, or an interferer, drowns it."""
+    error, seen = head.noise / head.rows, power(head.gain[0])
+    rough = float((seen / error) @ (level > 0) / (level / error).sum())
+    weights = level / (rough * level + error) ** 2
+    return max(float(weights @ (seen - error)) / float(weights @ level), float(error.min()))
