@@ -130,8 +130,9 @@ class framer(Guarded, gr.basic_block):
         messages.read_pulse(meta)
         told_full_scale(meta)
         if not self._permit.take(meta, self._ports["allocation"].arrival):
-            self._allocation, self._has_power = meta, bool(sounding.any() or power.any())
-            self.builder.allocate(power[bins], sounding[bins])
+            self._allocation = meta
+        self._has_power = bool(sounding.any() or power.any())
+        self.builder.allocate(power[bins], sounding[bins])
         self._answered = messages.lookup(meta, "time") == self.air_time
 
     def _take_credit(self, message: Pmt) -> None:

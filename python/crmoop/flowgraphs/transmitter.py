@@ -66,8 +66,6 @@ class TransmitterChain:
             heartbeat=_HEARTBEAT,
             external_clock=external_clock,
         )
-        if ours.open_loop:
-            tx_options["open_loop"] = True
         self.tx = adaptive_tx(
             scenario.waveform,
             ours.full_scale_power,
@@ -76,6 +74,7 @@ class TransmitterChain:
             amplifier=ours.known_amplifier,
             timeout=0 if external_clock else 3 * _HEARTBEAT,
             external_clock=external_clock,
+            open_loop=ours.open_loop,
             **tx_options,
         )
         graph.msg_connect(self.tx, "ready", self.source, "ready")

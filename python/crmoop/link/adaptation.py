@@ -109,7 +109,9 @@ class Adaptation:
     def _variance(self, doubt: np.ndarray, snr: np.ndarray) -> float:
         """Of the mean gain in dB, where each carrier counts by what a decibel adds to its capacity."""
         weights = snr / (1 + snr) + 1e-30
-        return float(spread_db(doubt)[1] @ weights / weights.sum()) / self.forecast.branches
+        return float(spread_db(doubt)[1] @ weights / weights.sum()) / self.forecast.diversity(
+            self.rows * self._row_time
+        )
 
     def _judge(self, sent: _Sent, feedback: Feedback) -> None:
         curve = sent.frame.capacity
@@ -134,7 +136,7 @@ class Adaptation:
         def worth(rows: int) -> float:
             time = rows * self._row_time
             mean_db, variance = spread_db(np.array(forecast.usual_doubt(delay + time / 2, time)))
-            usable_db = snr_db + float(mean_db) - self._margin.db(float(variance) / forecast.branches)
+            usable_db = snr_db + float(mean_db) - self._margin.db(float(variance) / forecast.diversity(time))
             return (1 - head_rows / rows) * math.log2(1 + 2 ** (usable_db / _DB_PER_BIT))
 
         return max((max(int(most * share), 1) for share in _LENGTHS), key=worth)

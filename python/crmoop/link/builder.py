@@ -13,7 +13,7 @@ from .adaptation import Adaptation
 from .frames import Frame, Frames, Mode, Outlook
 from .packets import PacketQueue
 
-#: QPSK at rate 1/3, which needs an SNR of about 1 dB.
+#: QPSK at rate 1/3, which needs an SNR of about 0 dB.
 OPEN_LOOP = Mode(2, 1 / 3)
 
 _DOUBT = 0.05  # seconds without feedback, after which the link sounds between its data frames

@@ -17,9 +17,11 @@ from scipy.special import j0
 from ..phy.arrays import power
 
 _TAPS = 5
+_LAGS = 16  # at which the covariance within a frame is summed
 _LEAST_SPACING = 3e-3  # seconds between the reports that are kept: closer ones add little but noise
 _MODEL_ERROR = 0.02  # of a gain, which no report is believed to beat
-_MEAN_TIME = 0.4  # seconds over which m is averaged
+_MEAN_TIME = 1.0  # seconds over which m is averaged
+_BREAK = 0.4  # seconds without a report, after which it starts afresh
 _INCREMENTS = 25  # from which f is taken
 _ROBUST_MEAN = 0.65  # this quantile of squares is close to their mean, and a single jump does not move it
 #: The mean square change of a Rayleigh amplitude over its mean square, once it has forgotten its past.
@@ -48,15 +50,15 @@ class ChannelForecast:
         self._reports: list[_Report] = []
         self._rates: deque[float] = deque(maxlen=_INCREMENTS)
         self._profile: np.ndarray | float = 0.0
-        self._noise, self._count = 0.0, 0
+        self._noise, self._span, self._count = 0.0, 0.0, 0
 
     def add(self, time: float, channel: np.ndarray, error: np.ndarray, noise: float, doppler: float) -> None:
         """A complex `channel` with its `error` variance. The receiver's own `doppler` may be 0."""
         heard = error <= _HEARD * error.min()
         gain = np.where(heard, power(channel) - error, 0)
         level = max(float(gain[heard].mean()), float(error.min()) / 10)
-        if not self._reports or time - self._reports[-1].time > _MEAN_TIME or self._is_rescaled(level, noise):
-            self._reports, self._count, self.mean = [], 0, level
+        if not self._reports or time - self._reports[-1].time > _BREAK or self._is_rescaled(level, noise):
+            self._reports, self._count, self._span, self.mean = [], 0, 0.0, level
             self._last = _Report(np.full(len(gain), time), gain, np.full(len(gain), np.inf))
         interval = time - self._reports[-1].time if self._reports else 0.0
         report = _Report(time, gain, np.where(heard, error, np.inf))
@@ -66,7 +68,9 @@ class ChannelForecast:
         )
 
         self._noise, self._count = noise, self._count + 1
-        weight = max(interval / _MEAN_TIME, 1 / self._count)
+        # Until m has its full span, each report counts by the time that it stands for.
+        self._span = min(self._span + interval, _MEAN_TIME)
+        weight = min((interval + _LEAST_SPACING / self._count) / (self._span + _LEAST_SPACING), 1)
         # The carriers that are heard are the ones that the allocator found strong, so the others count too.
         if not heard.all():
             level = float(np.where(heard, gain, self._remembered(time)[0] * self.mean).mean())
@@ -98,6 +102,15 @@ class ChannelForecast:
         errors = np.array([error[error < np.inf].mean() / self.mean])
         explained = self._wiener(age + max(spacing, _LEAST_SPACING) * np.arange(_TAPS), errors)[1]
         return float(_unknown(explained)[0])
+
+    def diversity(self, duration: float) -> float:
+        """The branches that a frame of this duration meets, across the band and in time.
+
+        The m that it is compared with has met only so many branches itself, which counts against them.
+        """
+        lags = (np.arange(_LAGS) + 0.5) / _LAGS
+        within = float(2 * (1 - lags) @ self._covariance(lags * duration) / _LAGS)
+        return self.branches / (within + min(self.doppler / _FAST, 1) / (1 + 2 * self.doppler * self._span))
 
     def _wiener(self, ages: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each carrier's weights, given its reports' error, and the share of variance that they explain."""

@@ -20,7 +20,7 @@ def hint(samples: np.ndarray, waveform: Waveform, has_frames: Callable[[np.ndarr
     size, samples = waveform.fft_len, samples - samples.mean()
     samples = samples[: len(samples) // size * size] / (np.abs(samples).max() + np.float32(1e-30))
     cells = power(fft.fftshift(fft.fft(samples.reshape(-1, size) * np.hanning(size)), axes=1))
-    spectrum, lag = cells.mean(axis=0), _prefix_lag(samples, size)
+    spectrum, lag = cells.mean(axis=0), _prefix_lag(samples, waveform)
     profiles = smoothed(spectrum, 5), smoothed(cells.mean(axis=1), 1 + 256 // size)
     if lag is None and not any(np.quantile(p, 0.97) > _OVER_FLOOR * np.quantile(p, 0.1) for p in profiles):
         return ""
@@ -31,7 +31,7 @@ def hint(samples: np.ndarray, waveform: Waveform, has_frames: Callable[[np.ndarr
     if lag is not None and abs(lag - size) > max(size / 500, 0.5):
         return (
             f"its symbols are {lag} samples long, not {size}. Either the sample rate here is "
-            f"{lag / size:.3g} times the transmitter's, or fft_len differs"
+            f"{lag / size:.4g} times the transmitter's, or fft_len differs"
         )
     occupied = waveform.spread(np.ones(len(waveform.carriers)))
     overlap = fft.ifft(fft.fft(np.log(spectrum + 1e-30)) * fft.fft(occupied).conj()).real
@@ -47,10 +47,16 @@ def hint(samples: np.ndarray, waveform: Waveform, has_frames: Callable[[np.ndarr
     return "it may be too weak, clipped, or another system's. Check the gains, the frequency and the waveform"
 
 
-def _prefix_lag(samples: np.ndarray, size: int) -> int | None:
+def _prefix_lag(samples: np.ndarray, waveform: Waveform) -> int | None:
     """A cyclic prefix repeats `fft_len` samples later, which is a peak in the autocorrelation."""
-    spectrum = power(fft.fft(samples, fft.next_fast_len(2 * len(samples))))
+    size, spectrum = waveform.fft_len, power(fft.fft(samples, fft.next_fast_len(2 * len(samples))))
     first, last = max(int(size / _RATES), 8), min(int(size * _RATES), len(samples) // 2)
-    correlation = np.abs(fft.ifft(spectrum)[first : last + 1])
-    lag = int(correlation.argmax())
-    return first + lag if correlation[lag] > _PREFIX_STANDING * np.median(correlation) else None
+    correlation = np.abs(fft.ifft(spectrum)[: last + 1])
+    least = _PREFIX_STANDING * np.median(correlation[first:])
+    lag = first + int(correlation[first:].argmax())
+    # The training repeats a whole symbol later, and among short frames that peak is the higher.
+    prefix = round(lag * size / waveform.symbol_len) - 1
+    prefix += int(correlation[prefix : prefix + 3].argmax())
+    if correlation[prefix] > max(least, correlation[lag] / 4):
+        return prefix
+    return lag if correlation[lag] > least else None

@@ -1,10 +1,10 @@
 """How far below the forecast SNR to load, for a target error rate.
 
-Each report gives the capacity that its frame met, and so the frame's surprise: the decibels by
-which the channel was better than forecast. The surprise has a bias, such as the receiver's own losses, and a
-variance  still + scale · fading,  where `fading` is what the forecast expected. All three are estimated from
-the surprises, which takes far fewer frames than counting errors would. The margin is the target's quantile
-of a log-gamma distribution with that variance, since fades are deeper than peaks are high.
+Each report gives the capacity that its frame met, and so the frame's surprise: the decibels by which the
+channel was better than forecast. The surprise has a bias, such as the receiver's own losses, and a variance
+still + scale · fading,  where `fading` is what the forecast expected. All three are estimated from the
+surprises, which takes far fewer frames than counting errors would. The margin is the target's quantile of a
+log-gamma distribution with that variance, since fades are deeper than peaks are high.
 
 Errors are counted only to correct the code's threshold. A frame that was lost for another reason, such as
 an overflow, says nothing about the margin, unless that keeps happening.
@@ -17,25 +17,28 @@ from scipy.special import digamma, gammaincinv
 _DB_PER_NAT = 10 / math.log(10)
 _FIRST_BIAS_DB, _FIRST_STILL_DB, _LEAST_STILL_DB = -0.5, 0.4, 0.1
 _SCALES = (0.25, 8.0)  # the forecast's variance is trusted to within these factors
-#: In fading the model overstates outages by about this much, as capacity flattens in a deep fade.
-_TAIL_EXCESS = 5.0
+_TAIL_EXCESS = 6.0  # by which the model overstates outages in fading, as capacity flattens in a deep fade
 _MEMORY = 48  # frames
 _FIRST_WEIGHT = 6  # frames' worth of belief in the first values
+_FADE_FRAMES = 4  # that one fade lasts, and so count as one for the scale
+_LEAST_BIAS_SHARE = 0.1  # of a surprise that counts towards the bias, however much of it is fading
 _OUTLIER = 3.5  # standard deviations, at which a surprise is clipped (Huber, 1964)
-_THRESHOLD_DB = (-0.5, 15.0)  # the correction's range
+_LEAST_CORRECTION_DB, _MOST_CORRECTION_DB = -0.5, 15.0
 _STEP_DB = 0.2  # for one error. The steps down balance it at the target (Sampath, Kumar and Holtzman, 1997)
-_USUAL_DB = 1.0  # a correction beyond this is taken for a passing trouble, and fades within a second or two
-_FADING_FRAMES = 64
+_MOST_STEP_DB = 1.0  # for one of many
+_USUAL_DB = 1.0  # a correction of the threshold beyond this is taken for a passing trouble
+_FORGETTING = 1 / 64  # of a passing trouble, in each frame
 _RECENT_FRAMES = 4  # two lost frames within about so many are no accident
 
 
 class Margin:
-    """On a still channel, half of `target_per` is for surprises, and half for errors at the code's threshold."""
+    """On a still channel, half of `target_per` is for surprises, and half for the code's threshold."""
 
     def __init__(self, target_per: float) -> None:
         self._share = target_per / 2
         self._bias, self._still, self._scale = _FIRST_BIAS_DB, _FIRST_STILL_DB**2, 1.0
-        self._threshold = self._errors = 0.0  # the correction in dB, and the errors of late
+        self._threshold = self._trouble = 0.0  # corrections in dB: one that lasts, and one that passes
+        self._errors = 0.0  # of late
         self._count = _FIRST_WEIGHT
 
     def spread_db(self, fading: float) -> float:
@@ -46,7 +49,7 @@ class Margin:
         return _DB_PER_NAT * float(digamma(shape) - math.log(gammaincinv(shape, outage))) - self._bias
 
     def db(self, fading: float) -> float:
-        return self.spread_db(fading) + self._threshold
+        return self.spread_db(fading) + self._threshold + self._trouble
 
     def measured(self, surprise: float, fading: float, was_enough: bool, has_errors: bool) -> None:
         """A frame's `surprise` in dB. It `was_enough` if it stayed within the frame's `spread_db`."""
@@ -54,35 +57,39 @@ class Margin:
         limit, still_share = _OUTLIER * math.sqrt(variance), self._still / variance
         error = min(max(surprise - self._bias, -limit), limit)
         self._count = min(self._count + 1, _MEMORY)
-        self._bias += error * max(still_share, 0.2) / self._count
+        self._bias += error * max(still_share, _LEAST_BIAS_SHARE) / self._count
         excess = (error**2 / variance - 1) / self._count
         self._still = max(self._still * (1 + still_share * excess), _LEAST_STILL_DB**2)
-        self._scale = min(max(self._scale * (1 + (1 - still_share) * excess), _SCALES[0]), _SCALES[1])
+        scale = self._scale * (1 + (1 - still_share) * excess / _FADE_FRAMES)
+        self._scale = min(max(scale, _SCALES[0]), _SCALES[1])
         if not has_errors:
             self.delivered()
         elif was_enough:
-            self._errors += 1
-            self._correct(_STEP_DB * self._errors)
+            raised = self._threshold + self._count_error()
+            self._threshold = min(raised, _USUAL_DB)
+            self._trouble = min(self._trouble + raised - self._threshold, _MOST_CORRECTION_DB)
 
     def delivered(self) -> None:
         self._errors *= 1 - 1 / _RECENT_FRAMES
-        self._correct(-_STEP_DB * self._share / (1 - self._share) - self._passing())
+        self._threshold = max(
+            self._threshold - _STEP_DB * self._share / (1 - self._share), _LEAST_CORRECTION_DB
+        )
+        self._trouble *= 1 - _FORGETTING
 
     def lost(self) -> None:
         """A frame with errors, and no measure of the channel that it met."""
-        self._errors += 1
+        step = self._count_error()
         if self._errors > 1 + 1 / math.e:
-            self._correct(_STEP_DB * self._errors)
+            self._trouble = min(self._trouble + step, _MOST_CORRECTION_DB)
 
     def idle(self) -> None:
         """A sounding. What was learnt fades, or a margin too high to send anything would stay for ever."""
-        self._correct(-self._passing())
-        self._bias += (_FIRST_BIAS_DB - self._bias) / _FADING_FRAMES
-        self._still += (_FIRST_STILL_DB**2 - self._still) / _FADING_FRAMES
-        self._scale += (1 - self._scale) / _FADING_FRAMES
+        self._trouble *= 1 - _FORGETTING
+        self._bias += (_FIRST_BIAS_DB - self._bias) * _FORGETTING
+        self._still += (_FIRST_STILL_DB**2 - self._still) * _FORGETTING
+        self._scale += (1 - self._scale) * _FORGETTING
 
-    def _passing(self) -> float:
-        return max(self._threshold - _USUAL_DB, 0) / _FADING_FRAMES
-
-    def _correct(self, change: float) -> None:
-        self._threshold = min(max(self._threshold + min(change, 1), _THRESHOLD_DB[0]), _THRESHOLD_DB[1])
+    def _count_error(self) -> float:
+        """Gives the step up, which grows while errors keep coming."""
+        self._errors += 1
+        return min(_STEP_DB * self._errors, _MOST_STEP_DB)

@@ -20,6 +20,7 @@ from .packets import Reassembler
 _HEADER_PHASE_PRIOR = 5.0  # a header row's phase is expected within about 0.3 rad of the row before's
 _CAPACITY_ROWS = 16  # of a payload, from which its capacity is taken
 _FADE_WIDTH = 31  # carriers, over which the mean gain is taken: a faded one changes as fast as any
+_ACCIDENTS = 3  # failures in a row, after which a surprising frame is believed
 _TURN_SLACK = 0.15  # radians a row that fading may add to the training's own error
 
 
@@ -44,7 +45,7 @@ class Reader:
         self._reassembler = Reassembler()
         self._offset: float | None = None
         self._has_ldpc = ldpc.is_fast()
-        self._number, self._has_failed = 0, False  # of the last frame, and of the last with a payload
+        self._number = self._failures = 0  # the last frame's, and how many payloads in a row had errors
         constellations.warm_up()
 
     def read(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, Reading | None]:
@@ -96,10 +97,10 @@ class Reader:
         data, is_wrong = payload.decode(llr, lead.number, self._viterbi)
         packets, damaged = self._reassembler.take(data)
         # A packet that began in a frame which we missed, or got wrong, is no fault of this one.
-        is_inherited = self._has_failed or lead.number != (self._number + 1) % FRAME_NUMBERS
+        is_inherited = self._failures > 0 or lead.number != (self._number + 1) % FRAME_NUMBERS
         damaged = max(damaged - is_inherited, int(is_wrong))
 
-        if damaged and not self._has_failed and estimate.is_surprising:
+        if damaged and self._failures < _ACCIDENTS and estimate.is_surprising:
             # Samples were lost, or something struck in mid-frame. That says nothing of the channel.
             return self._reading(lead, lock, head, packets, damaged)
         facts = {
@@ -114,7 +115,8 @@ class Reader:
     ) -> Reading:
         layout, step, rows = self._layout, self._layout.waveform.symbol_len, self._layout.rows(lead)
         self._tracker.memory, self._number = estimate.memory, lead.number
-        self._has_failed = damaged > 0 if lead.payload_rows else self._has_failed
+        if lead.payload_rows:
+            self._failures = self._failures + 1 if damaged else 0
         self._symbols.track_spur(lock.position, (rows - 1) * step)
         gain, share = estimate.gain[-1], 1.0
         if not facts:

@@ -26,6 +26,7 @@ _DOPPLER_FRAMES = 6  # over which the Doppler frequency is averaged
 _FADING_FRAMES = 20  # and the channel's own, which must span several fades
 _DOPPLER_ROOM = 1.3  # the fit allows for this much more, since too little costs far more than too much
 _STILL = 0.1  # cycles a frame, below which the pilots' common phase is the oscillators' and not the fading's
+_LONG_HEADER = 5  # rows
 _PLACES = 12  # rows of a frame between which its rate of change is measured
 _ROUGH = 1.6  # times the noise: what the smooth fit leaves on nine carriers this seldom reaches by chance
 _SURPRISE = 2.5  # times the header's residual, in the payload's pilots
@@ -86,8 +87,11 @@ class Tracker:
         phase = unwrapped(weighted_rows(seen, (seen[0] + seen[1]).conj() / noise))
         seen *= phasors(-phase)[:, None]
         gain = seen.sum(axis=0) / energy.sum(axis=0)
-        residual = (power(seen - gain * energy) / energy).sum(axis=0)
-        level = self._noise_after(residual, np.full(len(gain), len(sent) - 1.0), scale)
+        left = (seen - gain * energy) / np.sqrt(energy)
+        residual, count = power(left).sum(axis=0), len(sent) - 1.0
+        if len(sent) > _LONG_HEADER:  # in which the channel's own change would pass for noise
+            residual, count = residual - power(weighted_rows(left.T, time)) / (time @ time), count - 1
+        level = self._noise_after(residual, np.full(len(gain), count), scale)
         turn = float(phase @ time / (time @ time))
         return Estimate(
             gain[None], level.level / scale**2, turn, len(sent), self.memory._replace(noise=level)
