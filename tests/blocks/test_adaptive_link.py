@@ -239,3 +239,30 @@ def test_the_transmitter_is_silent_once_allocations_stop():
         allocation = messages.pdu({}, WAVEFORM.spread(np.full(128, 1e-3)))
         wait_for(lambda: allocations.send(allocation) or np.any(sink.data()))
         wait_for(lambda: not np.any(sink.data()[-200_000:]))
+
+
+def test_every_burst_ends_in_zeros_inside_its_tag_and_open_loop_needs_no_feedback():
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    ours, (rx, got) = Transmitter(graph, drop_idle=True, open_loop=True), receiver(graph)
+    graph.connect(ours.tx, rx)
+    graph.connect(ours.tx, sink)
+    packets = [numbered_packet(number, 700) for number in range(4)]
+    with running(graph):
+        ours.send(packets)
+        wait_for(lambda: got.seen == packets)
+    samples = np.array(sink.data())
+    bursts = [(tag.offset, pmt.to_long(tag.value)) for tag in sink.tags() if str(tag.key) == "packet_len"]
+    assert len(bursts) > 3
+    for (start, length), (following, _) in zip(bursts, bursts[1:], strict=False):
+        assert (
+            start + length == following
+            and samples[following - 40]
+            and not samples[following - 32 : following].any()
+        )
+
+
+def test_a_receiver_with_i_and_q_swapped_says_so(caplog):
+    graph, ours, rx, got = link(blocks.conjugate_cc())
+    with running(graph):
+        wait_for(lambda: rx.hint)
+    assert caplog.text.count("I and Q are swapped") == 1 and not got.seen and not ours.tx.packets_sent

@@ -1,9 +1,14 @@
+import re
+
 import numpy as np
 import pytest
-from array_link import WAVEFORM, run
+from array_link import WAVEFORM, modulate, run
 from gnuradio.crmoop import PrimaryUser, Waveform
 from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
+from gnuradio.crmoop.link.builder import OPEN_LOOP
+from gnuradio.crmoop.link.frame1.builder import FrameBuilder as FirstBuilder
 from gnuradio.crmoop.link.receiver import Receiver
+from scipy.signal import resample_poly
 
 FADING = {"delay_spread": 1e-6, "doppler": 0.5}
 INSIDE = PrimaryUser("inside", 1, 1, 900.2e6, 1e5, signal_power=1e-9)  # 10 dB over our whole signal
@@ -52,7 +57,7 @@ def test_a_fault_costs_little(clean, faults, share):
 )
 def test_other_waveforms_work(waveform):
     outcome = run(waveform, clock_offset=2e-5, carrier_offset=1.3 * waveform.spacing)
-    assert outcome.loss < 0.03 and outcome.goodput > 0.35 * outcome.shannon
+    assert outcome.loss < 0.03 and outcome.goodput > 0.5 * outcome.shannon
 
 
 def test_a_weak_link_and_a_narrow_allocation_work():
@@ -94,3 +99,49 @@ def test_noise_and_tones_are_not_frames():
     noise = rng.standard_normal(600_000) + 1j * rng.standard_normal(600_000)
     noise[300_000:] += 30 * np.exp(0.3j * np.arange(300_000))
     assert receive(noise.astype(np.complex64), 10_000) == []
+
+
+@pytest.mark.parametrize(
+    "snr_db, gaps", [(25, (0, 0)), (25, (16, 16)), (25, (288, 288)), (25, (0, 600)), (1, (0, 600))]
+)
+def test_cut_bursts_with_any_gap_and_phase_cost_nothing(snr_db, gaps):
+    rng = np.random.default_rng(0)
+
+    def air(burst, now):
+        burst[-18:] = 0
+        return np.pad(
+            burst * np.complex64(np.exp(7j * rng.random())), (0, rng.integers(gaps[0], gaps[1] + 1))
+        )
+
+    ideal, rough = (run(snr_db=snr_db, packet_len=50, **FADING, **more) for more in ({}, {"air": air}))
+    assert rough.loss < 0.01 and rough.goodput > 0.95 * ideal.goodput
+
+
+def test_frames_of_both_formats_may_follow_one_another(clean):
+    old, receiver = FirstBuilder(WAVEFORM, 0.005, 10, 0), Receiver(WAVEFORM, ViterbiDecoder())
+    old.allocate(*[np.full(128, 1 / 128)] * 2)
+    old.queue.put(b"frame 1")
+    new, packets = run(seconds=0.02, mode=OPEN_LOOP), []
+    for turn in range(3):
+        frame = old.build(0.02 * turn)
+        for reception in receiver.feed(np.pad(modulate(WAVEFORM, frame.points * frame.power**0.5), 20_000)):
+            old.link.update(reception.feedback, 0.02 * turn)
+            packets += reception.packets
+        packets += [packet for got in receiver.feed(np.concatenate(new.samples)) for packet in got.packets]
+    assert packets == [*new.sent, b"frame 1", *new.sent, *new.sent] and new.sent
+
+
+@pytest.mark.parametrize("options", [{"mode": OPEN_LOOP}, {"feedback_delay": 9}], ids=["data", "soundings"])
+def test_a_signal_without_frames_gets_a_hint_at_its_cause(options):
+    samples = np.tile(np.concatenate(run(seconds=0.1, snr_db=15, **FADING, **options).samples)[:250_000], 6)
+    turns = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
+    spoilt = {
+        "swapped": samples.conj(),
+        "1.25 times": resample_poly(samples, 5, 4),
+        "-3[89]. kHz": samples * np.resize(turns**-40, len(samples)),
+        "^$": np.random.default_rng(0).standard_normal(2 * len(samples), np.float32).view(np.complex64) + 9,
+    }
+    for expected, heard in spoilt.items():
+        receiver = Receiver(WAVEFORM, ViterbiDecoder())
+        assert not receiver.feed(heard) and re.search(expected, receiver.hint), receiver.hint
+        assert receiver.feed(samples[:100_000]) and not receiver.hint

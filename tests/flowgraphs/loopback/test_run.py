@@ -55,7 +55,7 @@ def test_optimal_loading_beats_the_baselines_under_the_same_limits(run):
             if key.endswith(("_bps", "sent", "received"))
         }
         assert loss(total) < 0.02
-        assert policy != "moop" or total["goodput_bps"] > 0.5 * total["shannon_bps"]
+        assert policy != "moop" or total["goodput_bps"] > 0.65 * total["shannon_bps"]
         goodput[policy] = total["goodput_bps"]
     assert goodput["moop"] >= max(1.5 * goodput["uniform"], goodput["guard-band"])
 
