@@ -8,7 +8,7 @@ from array_link import WAVEFORM, run
 from gnuradio.crmoop import Waveform
 from gnuradio.crmoop.link.builder import OPEN_LOOP, FrameBuilder
 from gnuradio.crmoop.link.feedback import Feedback
-from gnuradio.crmoop.link.frames import Mode
+from gnuradio.crmoop.link.outlook import Mode
 from gnuradio.crmoop.phy import ldpc
 
 NARROW = Waveform(128, 16, 1e6, 900e6, 8, [k for k in range(-40, 41) if k])
@@ -93,3 +93,31 @@ def test_late_feedback_is_divided_by_what_its_own_frame_was_sent_with():
     stale = reports[1], replace(reports[0], gain=reports[0].gain * 9), replace(reports[0], frame=9)
     assert not any(builder.link.update(report, 0.06) for report in stale)
     assert np.abs(builder.link.channel) == pytest.approx(1e-5, rel=0.01)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(2))
+def test_no_feedback_that_the_port_accepts_stops_the_transmitter_or_raises_its_power(seed):
+    rng, builder, now, with_data = np.random.default_rng(seed), FrameBuilder(NARROW, 0.005, 50, 0), 0.0, 0
+    for _ in range(250):
+        power = 10 ** rng.uniform(rng.choice([-12, -1]), 0, 80) * (rng.random(80) < rng.choice([0.02, 1, 1]))
+        builder.allocate(power, np.full(80, power.mean()))
+        builder.queue.put(rng.bytes(rng.choice([1, 4000])))
+        frame, now = builder.build(now), now + rng.choice([0.008, 0.008, 0.008, 0.3])
+        if frame is None:
+            continue
+        assert np.isfinite(frame.points).all() and frame.mean_power.sum() <= power.sum() * (1 + 1e-9)
+        with_data += frame.lead.payload_rows > 0
+        noise = 10 ** (rng.choice([-55.0, -9, -9, -9, 20]) + rng.uniform(0, rng.choice([0.1, 9]), 80))
+        gain = (noise * 10 ** rng.uniform(-3, 12)) ** 0.5 * (
+            rng.random(80) < rng.choice([0, 0.5, 1, 1, 1])
+        ) + 0j
+        facts = [
+            rng.choice([None, 0, usual, usual, most]) for usual, most in ((5, 1e3), (3, 1e9), (1e-3, 1e3))
+        ]
+        rows, bad = rng.choice([1, 255]), int(rng.random() < 0.2)
+        builder.link.update(
+            Feedback(frame.lead.number, gain, noise, rows, 1, bad, rng.random() < 0.5, *facts), now
+        )
+        assert np.isfinite(builder.link.channel).all()
+    assert with_data > 5

@@ -12,8 +12,9 @@ from ..phy.header_words import FRAME_NUMBERS
 from ..phy.tracker import NEIGHBOURS
 from .feedback import Feedback
 from .forecast import ChannelForecast
-from .frames import SHIFTS_DB, Frame, Outlook
+from .frames import SHIFTS_DB, Frame
 from .margin import Margin
+from .outlook import Outlook
 
 _MEMORY = 5.0  # seconds; older feedback is of no use
 _FIRST_UNKNOWNS = 0.015  # enough pilots for a channel that has not been measured
@@ -88,7 +89,7 @@ class Adaptation:
         )
         self.noise, self._has_ldpc, self._forecast = feedback.noise, feedback.ldpc, None
         self._phase = np.exp(1j * np.angle(channel))
-        if feedback.unknowns is not None:
+        if feedback.unknowns is not None and frame.lead.payload_rows:
             self._unknowns = (self._unknowns + feedback.unknowns) / 2
             if self._reports % _REVIEW == 0:
                 self.rows = self._best_rows(frame, now - sent.end)

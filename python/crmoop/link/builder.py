@@ -10,7 +10,8 @@ from ..phy import constellations, ldpc
 from ..phy.header_words import FRAME_NUMBERS, LEAD_REPEATS
 from ..phy.layout import Layout
 from .adaptation import Adaptation
-from .frames import Frame, Frames, Mode, Outlook
+from .frames import Frame, Frames
+from .outlook import Mode, Outlook
 from .packets import PacketQueue
 
 #: QPSK at rate 1/3, which needs an SNR of about 0 dB.

@@ -62,10 +62,8 @@ class ChannelForecast:
             self._last = _Report(np.full(len(gain), time), gain, np.full(len(gain), np.inf))
         interval = time - self._reports[-1].time if self._reports else 0.0
         report = _Report(time, gain, np.where(heard, error, np.inf))
-        is_good = report.error <= np.maximum(_GOOD * self.mean, self._last.error)
-        self._last = _Report(
-            *(np.where(is_good & heard, *pair) for pair in zip(report, self._last, strict=True))
-        )
+        is_good = heard & (error <= np.maximum(_GOOD * self.mean, self._last.error))
+        self._last = _Report(*(np.where(is_good, *pair) for pair in zip(report, self._last, strict=True)))
 
         self._noise, self._count = noise, self._count + 1
         # Until m has its full span, each report counts by the time that it stands for.
@@ -89,11 +87,8 @@ class ChannelForecast:
         weights, explained = self._wiener(time - times, errors.max(axis=0) / self.mean)
         gain = 1 + (weights * (gains.T / self.mean - 1)).sum(axis=1)
         older, older_explained = self._remembered(time)
-        gain, unknown = (
-            np.where(older_explained > explained, older, gain),
-            _unknown(np.maximum(explained, older_explained)),
-        )
-        gain = np.maximum(gain, unknown)
+        unknown = _unknown(np.maximum(explained, older_explained))
+        gain = np.maximum(np.where(older_explained > explained, older, gain), unknown)
         return gain * self.mean, unknown / gain
 
     def usual_doubt(self, age: float, spacing: float) -> float:

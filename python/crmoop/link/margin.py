@@ -26,6 +26,7 @@ _OUTLIER = 3.5  # standard deviations, at which a surprise is clipped (Huber, 19
 _LEAST_CORRECTION_DB, _MOST_CORRECTION_DB = -0.5, 15.0
 _STEP_DB = 0.2  # for one error. The steps down balance it at the target (Sampath, Kumar and Holtzman, 1997)
 _MOST_STEP_DB = 1.0  # for one of many
+_LEARNABLE, _DB_PER_DECADE = 5e-3, 0.3  # a lower target allows too few errors to learn from: it starts safer
 _USUAL_DB = 1.0  # a correction of the threshold beyond this is taken for a passing trouble
 _FORGETTING = 1 / 64  # of a passing trouble, in each frame
 _RECENT_FRAMES = 4  # two lost frames within about so many are no accident
@@ -37,7 +38,9 @@ class Margin:
     def __init__(self, target_per: float) -> None:
         self._share = target_per / 2
         self._bias, self._still, self._scale = _FIRST_BIAS_DB, _FIRST_STILL_DB**2, 1.0
-        self._threshold = self._trouble = 0.0  # corrections in dB: one that lasts, and one that passes
+        # Corrections in dB: one that lasts, and one that passes.
+        self._threshold = min(_DB_PER_DECADE * max(math.log10(_LEARNABLE / target_per), 0), _USUAL_DB)
+        self._trouble = 0.0
         self._errors = 0.0  # of late
         self._count = _FIRST_WEIGHT
 

@@ -11,7 +11,7 @@ from . import coding, ldpc
 
 RATE_UNITS = 256
 FIRST_LDPC, LAST_LDPC = 16, 236
-_LEAST_BLOCK = 24  # bits
+LEAST_BLOCK = 24  # bits
 
 
 def is_code(code: int) -> bool:
@@ -33,7 +33,7 @@ class Payload:
         self._blocks = max(-(-coded_len * code // (RATE_UNITS * ldpc.max_info_bits(code_rate(code)))), 1)
         self._block_len = coded_len // self._blocks
         self._info_bits = self._block_len * code // RATE_UNITS // 8 * 8
-        self.size = self._blocks * self._info_bits // 8 if self._info_bits >= _LEAST_BLOCK else 0
+        self.size = self._blocks * self._info_bits // 8 if self._info_bits >= LEAST_BLOCK else 0
 
     def encode(self, data: bytes, seed: int) -> np.ndarray:
         if self._code < FIRST_LDPC:

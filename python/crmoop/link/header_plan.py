@@ -1,0 +1,124 @@
+"""How much a frame tells of itself, and the shortest header that will deliver that."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..loading.bits import tolerable_z
+from ..loading.information import Carriers
+from ..phy.header_words import MOST_TABLE_LEN, PLAIN, PLAIN_BITS, TABLE_ORDERS, UNTOLD, Lead, Table
+from ..phy.layout import TRAINING_ROWS, Layout
+from ..phy.tracker import NEIGHBOURS
+from .outlook import Outlook
+
+#: About what LDPC falls short of the mutual information, for each coded bit. Less at the lowest rates.
+LDPC_GAP = 0.07
+
+_PROBE_LEVEL = 0.25  # of the sounding allocation, in the header of carriers that carry no data
+_HEADER_SHARE, _USUAL_HEADER = 0.04, 30  # of the target error rate, for a header of so many bytes
+_LAST_RESORT_Z = 0.4  # a few headers in 100 are lost there, which is better than sending nothing
+_HEADER_LOSS_DB = 0.8  # for its rougher phase and noise, beyond the payload's margin
+_HEADER_AGE = 4  # rows from the training to the end of a short header
+_QAM_LOSS_DB = 2.5  # more for a table beyond QPSK, which also needs the gain's size to be right
+_SMALL_HEADER, _SMALL_ROWS = 0.08, 3  # within this share of a frame, or so many rows, it is short enough
+_EMPTY_LOSS_DB = 2.0  # times the share of a plain frame's carriers that are off, and give noise for soft bits
+_ROUNDING_DOWN_DB, _HELD_DOWN_DB = 0.1, 2.0  # for carriers so far below the top: a limit holds them down
+_NOTCH_DB = 12.0  # below the typical carrier, from where a level may not be passed off as the same
+
+
+class Plan(NamedTuple):
+    """`power` is that of the header's rows. `information` is what the payload counts on, for each bit."""
+
+    lead: Lead
+    table: Table
+    power: np.ndarray
+    carriers: Carriers
+    information: float
+
+
+class HeaderPlanner:
+    def __init__(self, layout: Layout, target_per: float, plain_bits: list[int]) -> None:
+        self._layout, self._plain_bits = layout, plain_bits
+        self._tolerable_z = float(tolerable_z(_HEADER_SHARE * target_per, _USUAL_HEADER)[0])
+
+    def plan(
+        self, bits: np.ndarray, power: np.ndarray, sounding: np.ndarray, outlook: Outlook
+    ) -> Plan | None:
+        """The table whose frame carries the most, after the header that it takes."""
+        if not bits.any():
+            return None
+        probe = sounding * (_PROBE_LEVEL * power.sum() / max(sounding.sum(), power.sum()))
+        best, most, rows = None, -math.inf, self._layout.max_rows
+        for table, watts, is_plain in self._tables(bits, power, probe, outlook):
+            snr = watts * outlook.snr_per_watt
+            lead = self._shortest_header(None if is_plain else len(table.pack()), snr, outlook)
+            if lead is None or not table.bits.any():
+                continue
+            carriers, empty = Carriers(snr, outlook.doubt), float(np.mean(bits[table.bits > 0] == 0))
+            information = carriers.information(table.bits, -outlook.margin_db - _EMPTY_LOSS_DB * empty)
+            plan = Plan(lead, table, watts, carriers, information)
+            if best is None and lead.header_rows <= max(_SMALL_HEADER * rows, _SMALL_ROWS):
+                return plan
+            rate = information - LDPC_GAP * min(4 * information, 1) if outlook.ldpc else 1
+            worth = (rows - TRAINING_ROWS - lead.header_rows) * int(table.bits.sum()) * rate
+            if worth > most:
+                best, most = plan, worth
+        return best
+
+    def _tables(
+        self, bits: np.ndarray, power: np.ndarray, probe: np.ndarray, outlook: Outlook
+    ) -> Iterator[tuple[Table, np.ndarray, bool]]:
+        """Ever shorter tables, each with the watts for its header and whether it is plain.
+
+        The first rounds the powers to whole decibels and tells them. The others tell none: in strong noise,
+        the receiver's fit loses little by taking the allocation for a part of the channel.
+        """
+        probed = np.where(bits, power, np.maximum(power, probe))
+        below_db = -10 * np.log10(probed / probed.max() + 1e-30)
+        levels = np.rint(below_db + _ROUNDING_DOWN_DB * (below_db > _HELD_DOWN_DB))
+        levels = np.minimum(levels, UNTOLD).astype(np.uint8)
+        table = Table(0, 0, bits * (levels < UNTOLD), levels)
+        rounded = np.where(levels < UNTOLD, probed.max() * table.amplitudes**2, probed)
+        yield table, rounded * (probed.sum() / rounded.sum()), False
+        levels = np.where(below_db < np.median(below_db[bits > 0]) + _NOTCH_DB, 0, UNTOLD).astype(np.uint8)
+        yield Table(0, 0, bits * (levels < UNTOLD), levels), probed, False
+        if outlook.ldpc and self._plain_bits:
+            order = min(self._plain_bits, key=lambda order: abs(order - bits[bits > 0].mean()))
+            yield Table.plain(PLAIN_BITS.index(order), len(bits)), power, True
+
+    def _shortest_header(self, table_len: int | None, snr: np.ndarray, outlook: Outlook) -> Lead | None:
+        """The training's noise counts against it, as does the change since: 2 (π f t)² of the signal."""
+        snr = snr * 10 ** (-(outlook.margin_db + _HEADER_LOSS_DB) / 10)
+        snr = snr**2 / (snr + 1 / (TRAINING_ROWS * NEIGHBOURS))
+        carriers = Carriers(snr / (1 + snr * 2 * (np.pi * outlook.cycles * _HEADER_AGE) ** 2), outlook.doubt)
+        z = [carriers.bhattacharyya(order, -_QAM_LOSS_DB * (order > 2)) for order in TABLE_ORDERS]
+        size = self._lead_size(z[0])
+        if size is None:
+            return None
+        if table_len is None:
+            return Lead(0, size, self._layout.lead_rows(size), 0, PLAIN)
+        return self._with_table(size, table_len, z) if table_len <= MOST_TABLE_LEN else None
+
+    def _lead_size(self, z: np.ndarray) -> int | None:
+        for size in self._layout.lead_sizes:
+            mean_z = self._layout.lead_field(size).mean_z(z)
+            if mean_z < self._tolerable_z:
+                return size
+        return size if mean_z < _LAST_RESORT_Z else None
+
+    def _with_table(self, size: int, table_len: int, z: list[np.ndarray]) -> Lead | None:
+        layout, tolerable = self._layout, self._tolerable_z
+        orders = [0, *(order for order in range(1, len(z)) if z[order].mean() < tolerable)]
+        # Each repeat multiplies a bit's z by the mean z, which gives the fewest rows that are worth a try.
+        repeats = max(math.log(tolerable) / math.log(min(max(z[0].mean(), 1e-9), 0.999)), 1)
+        rows = layout.least_header_rows(size, int(table_len * repeats), orders[-1])
+        while rows < layout.max_rows - TRAINING_ROWS:
+            for order in orders:
+                lead = Lead(0, size, rows, table_len, order)
+                is_roomy = rows >= layout.least_header_rows(size, table_len, order)
+                if is_roomy and layout.table_field(lead).mean_z(z[order]) < tolerable:
+                    return lead
+            rows += 1 + rows // 8
+        return None
