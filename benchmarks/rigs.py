@@ -44,7 +44,7 @@ class IdealReceiver(message_sink):
     def _answer(self, message: messages.Pmt) -> None:
         frame, ones = messages.lookup(message, "frame"), np.ones(len(self._waveform.carriers))
         if frame % 4 == 0:
-            report = Feedback(frame, 0.1 * ones + 0j, 1e-5 * ones, 10, 10, 0)
+            report = Feedback(frame, 0.1 * ones + 0j, 1e-5 * ones, 10, 10, 0, ldpc=True)
             self.publish("feedback", messages.feedback(report, self._waveform, 0.0))
 
 
