@@ -39,7 +39,7 @@ templates:
 
 documentation: |-
   Finds and decodes the Adaptive OFDM Transmitter's frames. Each frame describes itself, so it needs \
-  nothing but the same waveform.
+  nothing but the same waveform. If it hears a signal but no frames, the console gets a hint at why.
 
   Inputs:
   - in: received samples, at any gain.
