@@ -7,6 +7,7 @@ it takes turns with the peers, and each figure is the best turn's, so that a bus
 import multiprocessing
 import os
 import time
+import timeit
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -23,6 +24,8 @@ PEERS = ("CLARABEL", "ECOS")
 ALPHA = 0.05
 BATCH = 10_000
 SIZES = (128, 8192)
+FEW_LIMITS, MANY_LIMITS = 80, 800
+WARM_TARGET = 5e-3  # seconds
 
 
 def run(quick: bool = False) -> list[Row]:
@@ -89,6 +92,7 @@ def _measure(with_numba: bool, quick: bool) -> list[Row]:
         row("one cold `solve`, N = 128", min(cold), 150 if with_numba else 10),
         row(f"batch of {count:,}, per problem", min(batch), 500 if with_numba else None),
         _scaling(path, quick),
+        *_many_limits(path, quick),
     ]
 
 
@@ -106,3 +110,42 @@ def _scaling(path: str, quick: bool) -> Row:
     small, large = (f"{s * 1e6:.0f} µs, {peak / 1e3:.0f} kB" for s, peak in zip(seconds, peaks, strict=True))
     result = f"time N^{slopes[0]:.2f}, memory N^{slopes[1]:.2f}"
     return Row(f"N = 8192, {path}", large, f"N = 128: {small}", result, "linear (N^1.1)", max(slopes) <= 1.1)
+
+
+def _narrow_limits(n: int, m: int) -> tuple[np.ndarray, np.ndarray]:
+    """Weights and limits for `m` bands that fill half of our own, each allowed about a tenth of what even
+    power would put there. With enough carriers, nearly all of them bind."""
+    waveform = crmoop.Waveform(2 * n, n // 4, 2.5e6, 900e6, rolloff=n // 16, carriers=range(-n // 2, n // 2))
+    centres = 900e6 + 1.25e6 * ((np.arange(m) + 0.5) / m - 0.5)
+    bands = np.array([crmoop.leakage(waveform, centre, 625e3 / m)[waveform.bins] for centre in centres])
+    limits = bands.mean(axis=1) / 10 * 2 ** np.random.default_rng(m).uniform(-1, 1, m)
+    return np.vstack([bands, np.ones(n)]), np.append(limits, 1.0)
+
+
+def _many_limits(path: str, quick: bool) -> list[Row]:
+    def best(call: Callable[[], object]) -> float:
+        return min(timeit.repeat(call, timer=time.process_time, repeat=3 if quick else 10, number=1))
+
+    rows = []
+    for n in (128, 1024):
+        rng = np.random.default_rng(n)
+        gamma = rng.exponential(400 * n, n)
+        few, many = (_narrow_limits(n, m) for m in (FEW_LIMITS, MANY_LIMITS))
+        base, cold = (best(partial(crmoop.solve, gamma, 0.0, *problem)) for problem in (few, many))
+        start = crmoop.solve(gamma, 0.0, *many).multipliers
+        warm = best(partial(crmoop.solve, gamma * rng.lognormal(0, 0.1, n), 0.0, *many, start=start))
+        what = f"{MANY_LIMITS} limits ({np.count_nonzero(start)} bind), N = {n}, {path}"
+        ours, theirs = f"{cold * 1e3:.1f} ms", f"{FEW_LIMITS} limits: {base * 1e3:.1f} ms"
+        rows.append(Row(what, ours, theirs, f"{cold / base:.0f}×", "under 100×", cold < 100 * base))
+        took, wanted = f"{warm * 1e3:.1f} ms", f"{WARM_TARGET * 1e3:.0f} ms"
+        rows.append(
+            Row(
+                "the same, warm, for the next estimate",
+                took,
+                f"cold: {ours}",
+                took,
+                wanted,
+                warm <= WARM_TARGET,
+            )
+        )
+    return rows

@@ -37,10 +37,10 @@ def neighbours(seed, n=128):
     return Problem(gamma, 0.0, weights, weights.sum(axis=1) / n * [0.3, 0.4, 1])
 
 
-def awkward(seed):
+def awkward(seed, carriers=(1, 2, 3, 8, 32, 128), rows=(1, 2, 3, 4, 8, 20, 64)):
     """Any magnitudes, with dead carriers, zero limits, near-duplicate rows, floors and caps mixed in."""
     rng = np.random.default_rng(seed)
-    n, m = rng.choice([1, 2, 3, 8, 32, 128]), rng.choice([1, 2, 3, 4, 8, 20, 64])
+    n, m = rng.choice(carriers), rng.choice(rows)
     gamma = [
         10 ** rng.uniform(-6, 15, n),
         10 ** rng.uniform(-6, 15) * rng.exponential(size=n),

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ...model.checks import number, positive
 from . import kernel
 from .acceleration import compile_kernel, numba_wanted
+from .linear_systems import are_many
 
 _LN2 = math.log(2)
 _FLOAT = np.dtype(float)
@@ -87,7 +88,8 @@ def solve(
     )
     count = 1 if batch is None else batch
     power, results = np.empty((count, n)), np.empty((count, m + 2))
-    status, index = _engine()(*inputs, alpha / power_scale, (1 - alpha) / rate_scale / _LN2, power, results)
+    engine = _interpreted if are_many(m, n) else _engine()
+    status, index = engine(*inputs, alpha / power_scale, (1 - alpha) / rate_scale / _LN2, power, results)
     if status != kernel.SOLVED:
         where = "" if batch is None else f" (problem {index} of the batch)"
         raise ValueError(_bad_value(*inputs[:5]) or _no_answer(status, index, *inputs[:5]) + where)

@@ -37,6 +37,17 @@ def compiled_as(body: Callable[..., Any]) -> Callable[[F], F]:
     return mark
 
 
+def interpreted_instead_of(body: Callable[..., Any]) -> Callable[[F], F]:
+    """Mark a function that has ways which cannot be compiled. Compiled code calls `body` in its place."""
+
+    def mark(function: F) -> F:
+        _unregistered.append((function, body, _OPTIONS))
+        _modules.add(function.__module__)
+        return function
+
+    return mark
+
+
 def per_carrier(formula: F) -> F:
     """Mark a formula in three vectors. Compiled, it is one vectorised loop, which Numba's own is not."""
     on_numbers = compilable(FunctionType(formula.__code__, formula.__globals__))

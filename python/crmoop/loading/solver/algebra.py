@@ -7,6 +7,8 @@ import numpy as np
 
 from .acceleration import compiled_as
 
+_BLOCK = 64  # rows whose products stay in the cache
+
 
 def _dot(left: np.ndarray, right: np.ndarray) -> float:
     result = 0.0
@@ -78,6 +80,9 @@ def _column_peaks(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
 @compiled_as(_column_peaks)
 def column_peaks(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The largest term of each sum in `values @ rows`."""
+    if len(rows) > _BLOCK:
+        blocks = (slice(first, first + _BLOCK) for first in range(0, len(rows), _BLOCK))
+        return np.maximum.reduce([column_peaks(values[block], rows[block]) for block in blocks])
     return np.maximum.reduce(values[:, None] * rows, initial=0.0)
 
 
@@ -92,7 +97,9 @@ def _rescaled(rows: np.ndarray, by_row: np.ndarray, by_column: np.ndarray) -> np
 
 @compiled_as(_rescaled)
 def rescaled(rows: np.ndarray, by_row: np.ndarray, by_column: np.ndarray) -> np.ndarray:
-    return rows * by_column * by_row[:, None]
+    result = rows * by_column
+    result *= by_row[:, None]
+    return result
 
 
 def _store(values: np.ndarray, target: np.ndarray) -> None:

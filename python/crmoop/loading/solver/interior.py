@@ -9,7 +9,7 @@ import numpy as np
 from .acceleration import compilable
 from .algebra import column_sums, dot, joined, largest, row_sums
 from .certificate import TOLERANCE, certify
-from .linear_systems import solve_triangle, triangle
+from .normal_equations import factorised, solve_factorised
 
 _PASSES = 400  # about 15 are usual, and 90 at 8192 capped carriers
 
@@ -44,7 +44,7 @@ def interior_point(
         stiffness = dual / slack
         give = 1 / (stiffness[:n] + stiffness[n : 2 * n] + stiffness[2 * n : 3 * n])
         row_give = 1 / stiffness[3 * n :]
-        upper = triangle(rows, give, row_give)
+        factors = factorised(rows, give, row_give)
         price = cost / scale + column_sums(multipliers, rows)
         drift = 1 - row_sums(rows, x) - slack[3 * n :]
         products = rate_products
@@ -54,7 +54,7 @@ def interior_point(
             eased = (wanted[3 * n :] - multipliers) * row_give
             dx, rise = force * give, 0 * eased
             for _ in range(2):  # the second round removes what rounding left in the rows
-                more = solve_triangle(upper, row_sums(rows, dx) + eased - rise * row_give - drift)
+                more = solve_factorised(factors, row_sums(rows, dx) + eased - rise * row_give - drift)
                 dx, rise = dx - column_sums(more, rows) * give, rise + more
             d_slack = joined(joined(dx, dx), joined(-dx, eased - rise * row_give))
             d_dual = wanted - dual - stiffness * d_slack
@@ -93,7 +93,10 @@ def cover(
     They then certify the problem as it was posed, with no help from the spans.
     """
     multipliers = multipliers * (1 + 1e-14)  # more than rounding can take off a price
+    wanting = (1 + 1e-14) / (noise + 1) - cost - column_sums(multipliers, rows)
     for m in range(len(rows)):
-        wanting = (1 + 1e-14) / (noise + 1) - cost - column_sums(multipliers, rows)
-        multipliers[m] += largest(wanting * ((top > 1) & (rows[m] > 1.999))) / 1.999
+        rise = largest(wanting * ((top > 1) & (rows[m] > 1.999))) / 1.999
+        if rise != 0:
+            multipliers[m] += rise
+            wanting = (1 + 1e-14) / (noise + 1) - cost - column_sums(multipliers, rows)
     return multipliers

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from .acceleration import compilable, per_carrier
+from .acceleration import compilable, interpreted_instead_of, per_carrier
 from .algebra import column_peaks, column_sums, largest, nats, rescaled, row_sums, store, total, within
 from .certificate import TOLERANCE, certify
 from .interior import cover, interior_point, snap
+from .linear_systems import are_many
 from .newton import first_guess, newton
+from .working_set import working_set_newton
 
 SOLVED, BAD_VALUE, INFEASIBLE, UNBOUNDED = range(4)
 SIGNATURE = "rrrrrrssww"  # `solve_all`'s arguments: matrices that it reads or writes, and scalars
@@ -86,8 +88,7 @@ def solve_all(
     return SOLVED, 0
 
 
-@compilable
-def _optimise(
+def _optimise_few(
     cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, top: np.ndarray, start: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Newton from `start`, else from cold, else from where the interior-point method ends."""
@@ -103,6 +104,40 @@ def _optimise(
     answer = newton(cost, noise, rows, top, multipliers)
     if answer[2] < np.inf:
         return answer
+    return _settled(cost, noise, rows, top, x, multipliers, inside, inside_multipliers)
+
+
+@interpreted_instead_of(_optimise_few)
+def _optimise(
+    cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, top: np.ndarray, start: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """With many rows, Newton on a working set; else, again, from where the interior-point method ends."""
+    if not are_many(*rows.shape):
+        return _optimise_few(cost, noise, rows, top, start)
+    is_warm = len(start) and 0 < largest(start) < len(cost)
+    answer = working_set_newton(cost, noise, rows, top, np.maximum(start, 0.0) if is_warm else None)
+    if answer[2] < np.inf:
+        return answer
+    inside, inside_multipliers, _ = interior_point(cost, noise, rows)
+    x, multipliers = snap(cost, noise, rows, inside, inside_multipliers)
+    answer = working_set_newton(cost, noise, rows, top, multipliers)
+    if answer[2] < np.inf:
+        return answer
+    return _settled(cost, noise, rows, top, x, multipliers, inside, inside_multipliers)
+
+
+@compilable
+def _settled(
+    cost: np.ndarray,
+    noise: np.ndarray,
+    rows: np.ndarray,
+    top: np.ndarray,
+    x: np.ndarray,
+    multipliers: np.ndarray,
+    inside: np.ndarray,
+    inside_multipliers: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The interior-point method's answer with exact bounds if that is certified, and otherwise as it was."""
     multipliers = cover(cost, noise, rows, top, multipliers)
     x, gap, rate = certify(cost, noise, rows, top, x, multipliers)
     if not gap <= 100 * TOLERANCE * rate:
@@ -121,7 +156,10 @@ def _price_closed_rows(
     weights: np.ndarray, closed: np.ndarray, gain: np.ndarray, multipliers: np.ndarray
 ) -> None:
     """Give each row with no room the least multiplier at which no carrier under it wants more power."""
+    unmet = gain - column_sums(multipliers, weights)
     for m in range(len(weights)):
         if closed[m]:
-            wanting = (gain - column_sums(multipliers, weights)) * (weights[m] > 0)
+            wanting = unmet * (weights[m] > 0)
             multipliers[m] = min(largest(wanting / np.maximum(weights[m], 1 / _HUGE)) * (1 + 1e-14), _HUGE)
+            if multipliers[m] != 0:
+                unmet = gain - column_sums(multipliers, weights)

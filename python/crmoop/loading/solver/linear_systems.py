@@ -1,12 +1,24 @@
 """The M by M systems of the two methods: each by LAPACK, with the loops that stand in when compiled."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dgesv, dpotrs
+from scipy.linalg.blas import dtrsv
+from scipy.linalg.lapack import dgeqrf, dgesv, dpotrf, dpotrs
 
 from .acceleration import compiled_as
 
+Solver = Callable[[np.ndarray], np.ndarray]  # from a right-hand side to the unknowns
+
 _RIDGE = 1e-11  # parallel rows make a Hessian singular; this sends the looser one's multiplier to zero
 _TINY = 1e-100
+_FEW, _MANY = 64, 128  # rows: up to the first, compiled loops over all of them win, and past the second lose
+_SMALL = 8e6  # in between, they win up to this rows² × (carriers + rows)
+
+
+def are_many(rows: int, carriers: int) -> bool:
+    """Whether a problem of this size is for the methods that are built on LAPACK and never compiled."""
+    return rows > _MANY or (rows > _FEW and rows * rows * (carriers + rows) > _SMALL)
 
 
 def _gram(rows: np.ndarray, scales: np.ndarray) -> np.ndarray:
@@ -30,6 +42,19 @@ def gram(rows: np.ndarray, scales: np.ndarray) -> np.ndarray:
     diagonal *= 1 + _RIDGE
     diagonal += _TINY
     return result
+
+
+def cholesky(matrix: np.ndarray) -> tuple[Solver, float]:
+    """The solver of a symmetric system, which is overwritten, and the least share of its diagonal entry
+    that any pivot keeps. If it is not definite, that is 0 and the unknowns are NaN."""
+    if not len(matrix):
+        return np.copy, 1.0
+    diagonal = matrix.diagonal().copy()
+    lower, failed = dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
+    if failed:
+        return lambda right: right * np.nan, 0.0
+    kept = float((lower.diagonal() ** 2 / diagonal).min())
+    return lambda right: dtrsv(lower, dtrsv(lower, right, lower=1), lower=1, trans=1), kept
 
 
 def _solve_among(matrix: np.ndarray, right: np.ndarray, free: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from .certificate import TOLERANCE, certify, depth
 from .linear_systems import gram, solve_among
 
 _PASSES = 24
-_CLOSE = 1e-9  # Σ (relative change of price)², under which a step is taken in its linear form
+CLOSE = 1e-9  # Σ (relative change of price)², under which a step is taken in its linear form
 
 
 @compilable
@@ -37,7 +37,7 @@ def newton(
         x = depth(level, noise, top)
         level = _where_free(level, x, top)
         loads, filled = row_sums(rows, x), row_sums(rows, level)
-        pull = (loads - 1) * np.maximum(filled / np.maximum(filled + 1 - loads, 1e-3 * filled + 1e-100), 0.1)
+        pull = reciprocal_pull(loads, filled)
         hessian = gram(rows, level)
         free = (multipliers > 0) | (pull > 0)
         step = solve_among(hessian, pull, free)
@@ -49,13 +49,19 @@ def newton(
             step = moved - multipliers
             change = dot(step, row_sums(hessian, step))
         multipliers = moved
-        if change <= _CLOSE:
+        if change <= CLOSE:
             # Moving x itself keeps the digits that `level - noise` loses at a low SNR.
             x = depth(x, column_sums(step, rows) * level * level, top)
             x, gap, rate = certify(cost, noise, rows, top, x, multipliers)
             if gap <= TOLERANCE * rate:
                 return x, multipliers, gap
     return x, multipliers, np.inf
+
+
+@compilable
+def reciprocal_pull(loads: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    """Each row's excess load, stretched to make the step Newton's on 1 / `filled`."""
+    return (loads - 1) * np.maximum(filled / np.maximum(filled + 1 - loads, 1e-3 * filled + 1e-100), 0.1)
 
 
 @per_carrier
