@@ -4,7 +4,11 @@ Each takes the carriers' `gamma`, the rows of `weights`, the `room` that the `fl
 limit, and gives the power above the floor. The last row is the total power. A dead carrier gets none.
 """
 
+from collections import deque
+
 import numpy as np
+
+_WATCHED = 8  # rows that have lately bound an even level, which are all that most guards need be tried on
 
 
 def uniform(gamma: np.ndarray, weights: np.ndarray, room: np.ndarray, floor: float) -> np.ndarray:
@@ -50,20 +54,50 @@ def guard_band(gamma: np.ndarray, weights: np.ndarray, room: np.ndarray, floor: 
     path = np.argsort(-bearable.min(axis=0), kind="stable")
     best, kept = _best_prefix(path[live[path]], slope, weights, room, -1.0)
     guards = bearable < bearable.min(axis=0)[kept].min()
+    guarding = guards.sum(axis=0)  # the number of guards that each carrier is in
+    watched = deque(range(len(room))[-_WATCHED:], _WATCHED)
     turn = unmoved = 0
     while unmoved < len(banded):
-        guards_of_others = guards[np.arange(len(banded)) != turn].any(axis=0)
         order = orders[turn]
-        rate, carriers = _best_prefix(order[(live & ~guards_of_others)[order]], slope, weights, room, best)
+        open_to_it = order[(live & (guarding == guards[turn]))[order]]
+        rate, carriers = _best_prefix_watching(watched, open_to_it, slope, weights, room, best)
         unmoved += 1
         if rate > best * (1 + 1e-12):
             best, kept, unmoved = rate, carriers, 1
+            guarding -= guards[turn]
             guards[turn] = False
             guards[turn, order[np.argmax(order == kept[-1]) + 1 :]] = True
+            guarding += guards[turn]
         turn = (turn + 1) % len(banded)
     shape = np.zeros(len(gamma))
     shape[kept] = 1
     return _fitted(shape, weights, room)
+
+
+def _best_prefix_watching(
+    watched: deque[int],
+    order: np.ndarray,
+    slope: np.ndarray,
+    weights: np.ndarray,
+    room: np.ndarray,
+    known: float,
+) -> tuple[float, np.ndarray]:
+    """`_best_prefix`, under the `watched` rows alone until another turns out to bind, which then joins them.
+
+    Fewer rows can only raise a rate, so a prefix that is best under them and breaks no other is the best.
+    """
+    if len(watched) == len(room):
+        return _best_prefix(order, slope, weights, room, known)
+    rows = list(watched)
+    while True:
+        rate, kept = _best_prefix(order, slope, weights[rows], room[rows], known)
+        if not len(kept):
+            return rate, kept
+        tightest = int(_ratio(room, weights @ np.bincount(kept, minlength=len(slope))).argmin())
+        if tightest in rows:
+            return rate, kept
+        rows.append(tightest)
+        watched.append(tightest)
 
 
 def _best_prefix(

@@ -16,6 +16,7 @@ from .solver import real_array, solve
 _LN2 = math.log(2)
 _STEPS = 200
 _PRECISION = 1e-10
+_LOCAL_STEPS = 4  # from a start, before the best rate is tried: that is far off, and spoils the next start
 
 
 class Choice(NamedTuple):
@@ -38,10 +39,13 @@ def least_power(
     cap: ArrayLike = math.inf,
     power_scale: float = 1.0,
     rate_scale: float = 1.0,
+    *,
+    start: tuple[float, ArrayLike] | None = None,
 ) -> Choice:
     """The least total power that carries `rate` bits per OFDM symbol, or else the best rate there is.
 
     The other arguments are `solve`'s, for one problem. The scales change only `alpha` and `multipliers`.
+    `start` is those two of a similar problem: it changes the time taken, not the answer.
 
     >>> least_power([1.0, 1.0], 4, [[1, 1]], [10]).power.round(6).tolist()
     [3.0, 3.0]
@@ -55,13 +59,15 @@ def least_power(
     # Without limits the price has a closed form. Limits and caps lower it, and floors raise it.
     price, slope = _unlimited_price(front.gamma, aim)
     ceiling = float(front.gamma.max()) / _LN2  # above this no carrier is worth any power
-    last = None
-    for _ in range(_STEPS):
+    last, near, local_steps = None, front.start_from(start), 0
+    if near is not None and near < ceiling:
+        price, local_steps = near, _LOCAL_STEPS
+    for step in range(_STEPS):
         point = front.at(price)
         if abs(point.rate - aim) <= aim - rate:
             return front.choice(point)
         enough, short = (point, short) if point.rate >= rate else (enough, point)
-        if enough is None and (front.is_bounded() or not price):
+        if enough is None and (not price or (step >= local_steps and front.is_bounded())):
             enough = front.at(0.0) if price else point
             if enough.rate <= aim:
                 return front.choice(enough)._replace(reached=enough.rate >= rate * (1 - 1e-12))
@@ -93,10 +99,13 @@ def most_efficient(
     cap: ArrayLike = math.inf,
     power_scale: float = 1.0,
     rate_scale: float = 1.0,
+    *,
+    start: tuple[float, ArrayLike] | None = None,
 ) -> Choice:
     """The most bits per joule, rate / (Σ p + `circuit_power`), by Dinkelbach's method.
 
     The other arguments are `solve`'s, for one problem. The scales change only `alpha` and `multipliers`.
+    `start` is those two of a similar problem: it changes the time taken, not the answer.
 
     >>> round(float(most_efficient([1.0], 1.0, [[1]], [10]).power[0]), 4)  # e - 1
     1.7183
@@ -105,7 +114,8 @@ def most_efficient(
     front = _Front(gamma, weights, limits, floor, cap, power_scale, rate_scale)
     # From any price, the efficiency that results is at most the best one, and from there it only rises.
     even = np.log1p(front.gamma * (circuit_power / len(front.gamma))).sum() / _LN2
-    point = front.at(float(even) / (2 * circuit_power) if even > 0 else math.inf)
+    guess = float(even) / (2 * circuit_power) if even > 0 else math.inf
+    point = front.at(front.start_from(start) or guess)
     if point.rate == 0:
         point = front.at(0.0 if front.is_bounded() else point.price * 1e-100)
     for _ in range(_STEPS):
@@ -158,6 +168,14 @@ class _Front:
         )
         self._start = solution.multipliers
         return _Point(*solution, price)
+
+    def start_from(self, start: tuple[float, ArrayLike] | None) -> float | None:
+        """Take up the alpha and multipliers of a `choice`. Returns their price, if they fit."""
+        if start is None or not 0 <= start[0] < 1 or np.shape(start[1]) != self._limits.shape:
+            return None
+        (power_scale, rate_scale), odds = self._scales, start[0] / (1 - start[0])
+        self._start = real_array("start", start[1]) * ((1 + odds) * rate_scale)
+        return odds * rate_scale / power_scale
 
     def is_bounded(self) -> bool:
         """Whether there is a best rate."""

@@ -63,10 +63,11 @@ class Planner:
             raise FieldError("waveform", f"must be a Waveform, not a {type(waveform).__name__}")
         self.max_power, self.goal = positive("max_power", max_power, 1e12), goal
         self.floor, self.policy = number("floor", floor, 0), choice("policy", policy, POLICIES)
-        self._headroom = 10 ** (-number("margin_db", margin_db, 0, 100) / 10)
+        #: The share of each limit that is aimed for.
+        self.headroom = 10 ** (-number("margin_db", margin_db, 0, 100) / 10)
         self.model = InterferenceModel(waveform, amplifier, choice("leakage_model", leakage_model, MODELS))
         self.model.set_users(waveform, checked_users(users))
-        self._last: dict[str, Loading] = {}
+        self._last: dict[str, tuple[Loading, tuple[PrimaryUser, ...]]] = {}  # and the users that it was for
 
     @classmethod
     def for_scenario(cls, scenario: Scenario, policy: str = "moop") -> "Planner":
@@ -106,7 +107,7 @@ class Planner:
 
     def _load(self, purpose: str, gamma: np.ndarray, goal: Goal, policy: str) -> tuple[Loading, np.ndarray]:
         """Regrowth is convex in the total power, so solve against its tangent until the two agree."""
-        limits, last = self.model.limits * self._headroom, self._last.get(purpose)
+        limits, last = self.model.limits * self.headroom, self._last_for_these_users(purpose)
         least = np.full(len(gamma), self.floor)
         if self.floor:
             self._check_floor(least, limits)
@@ -123,6 +124,7 @@ class Planner:
                     policy=policy,
                     floor=self.floor,
                     start=None if last is None else last.multipliers,
+                    start_alpha=None if last is None else last.alpha,
                 )
             except ValueError as error:
                 self._last.pop(purpose, None)
@@ -135,8 +137,17 @@ class Planner:
             if not np.any(near & (np.abs(tangent.watts - assumed) > _TOLERANCE * limits)):
                 break
         assert last is not None
-        self._last[purpose] = last
+        self._last[purpose] = last, self.model.users
         return self._trimmed(last, tangent.watts, gamma, limits)
+
+    def _last_for_these_users(self, purpose: str) -> Loading | None:
+        """The last answer. Each user keeps its multiplier as others come and go, and a new one has none."""
+        last, users = self._last.get(purpose, (None, ()))
+        if last is None or users is self.model.users:
+            return last
+        known = dict(zip((user.name for user in users), last.multipliers.tolist(), strict=False))
+        multipliers = [known.get(user.name, 0.0) for user in self.model.users]
+        return last._replace(multipliers=np.array([*multipliers, last.multipliers[-1]]))
 
     def _trimmed(
         self, loading: Loading, watts: np.ndarray, gamma: np.ndarray, limits: np.ndarray

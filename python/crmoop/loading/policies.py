@@ -12,6 +12,7 @@ from . import baselines
 from .goals import least_power, most_efficient
 from .solver import real_array, solve
 from .solver.kernel import FLOOR_ROUNDING
+from .solver.linear_systems import are_many
 
 _LN2 = math.log(2)
 _BASELINES = {
@@ -46,12 +47,14 @@ def allocate(
     policy: str = "moop",
     floor: float = 0.0,
     start: ArrayLike | None = None,
+    start_alpha: float | None = None,
 ) -> Loading:
     """Powers for the carriers in use, with `weights @ power <= limits` and at most `max_power` in all.
 
     `moop` is the optimum for `goal`, with power in units of `max_power` and rate in units of
     `even_rate`. The other policies seek the most rate, whatever the goal.
     `start` takes the last result's `multipliers`, and is ignored if the number of limits has changed.
+    With many limits, a search for a target rate or for efficiency uses it too, given that result's `alpha`.
     """
     choice("policy", policy, POLICIES)
     max_power, floor = positive("max_power", max_power), number("floor", floor, 0)
@@ -68,10 +71,17 @@ def allocate(
         return Loading(power, float(np.log1p(gamma * power).sum()) / _LN2, 0.0, np.zeros(len(rows)))
 
     problem = rows, bounds, floor, math.inf, max_power, even_rate(gamma, max_power)
+    near = (
+        (start_alpha, start)
+        if start_alpha is not None and start is not None and are_many(*rows.shape)
+        else None
+    )
     if goal.target_rate is not None:
-        chosen = least_power(gamma, goal.target_rate * positive("symbol_time", symbol_time), *problem)
+        chosen = least_power(
+            gamma, goal.target_rate * positive("symbol_time", symbol_time), *problem, start=near
+        )
     elif goal.circuit_power is not None:
-        chosen = most_efficient(gamma, goal.circuit_power, *problem)
+        chosen = most_efficient(gamma, goal.circuit_power, *problem, start=near)
     else:
         fits = start is not None and np.shape(start) == bounds.shape
         solution = solve(gamma, goal.alpha, *problem, start=start if fits else None)
