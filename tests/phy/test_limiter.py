@@ -5,7 +5,9 @@ import pytest
 from array_link import modulate
 from gnuradio.crmoop import Amplifier, Waveform, leakage
 from gnuradio.crmoop.blocks import messages
+from gnuradio.crmoop.phy.band_meter import sums_by_band
 from gnuradio.crmoop.phy.limiter import Limiter
+from gnuradio.crmoop.phy.spectrum import band_sums
 from plain_fft import sliding_power
 
 RATE = 48e3
@@ -83,3 +85,27 @@ def test_a_band_beyond_the_samples_is_held_by_the_model(band, rolloff):
         sent = let_through(bursts, None, [band], np.array([row.sum() * 1e-4 / over]), pulse)
         share = over * np.mean(np.abs(sent) ** 2) / np.mean(np.abs(np.concatenate(bursts)) ** 2)
         assert 0.68 < share <= min(over * 1.001, 1)
+
+
+def test_many_bands_are_summed_as_few_are():
+    rng = np.random.default_rng(0)
+    spectrum = (10 ** rng.uniform(-20, 0, 501)).astype(np.float32)
+    bands = [(low, low + width) for low, width in rng.uniform([-0.6, 0], [0.6, 0.01], (200, 2))]
+    bands += [(-np.inf, np.inf), (0.1, 0.1)]
+    assert sums_by_band(spectrum, bands) == pytest.approx(band_sums(spectrum, bands), rel=1e-5, abs=0)
+
+
+def test_setting_slack_bands_aside_changes_no_gain(monkeypatch):
+    def gains():
+        rng, ours = np.random.default_rng(1), Limiter(None, 100e3)
+        bands = [(low, low + 0.01) for low in np.linspace(-0.4, 0.4, 40)]
+        allowed = 0.02 * 10 ** rng.uniform(0, 1, 40)
+        bursts = (
+            rng.standard_normal(2 * n, np.float32).view(np.complex64)
+            for n in rng.choice([60, 700, 12_000], 40)
+        )
+        return [ours.gain(burst, bands, allowed) for burst in bursts]
+
+    ours = gains()
+    monkeypatch.setattr("gnuradio.crmoop.phy.limiter._FEW_BANDS", 40)
+    assert ours == gains() and min(ours) < 1

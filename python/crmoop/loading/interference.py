@@ -1,5 +1,6 @@
 """Predicts what an allocation puts on each primary user, amplifier and all."""
 
+from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -37,7 +38,10 @@ class InterferenceModel:
         self._amplifier = amplifier
         self._regrowth = Regrowth(amplifier, waveform) if amplifier else None
         self._shares: dict[tuple[float, float], np.ndarray] = {}
-        self._excess: dict[tuple[float, float], float] = {}  # band: watts in it at 1 W, by `_EXCESS_LAW`
+        self._in_use: dict[tuple[float, float], np.ndarray] = {}  # the same, for the carriers in use
+        self._grid_shares: dict[tuple[float, float], np.ndarray] = {}
+        # band: watts in it at 1 W, by `_EXCESS_LAW`
+        self._excess: OrderedDict[tuple[float, float], float] = OrderedDict()
         self.set_users(waveform, ())
 
     def set_users(self, waveform: Waveform, users: Sequence[PrimaryUser]) -> None:
@@ -49,8 +53,13 @@ class InterferenceModel:
             if band not in self._shares:
                 known = cached.get(band)
                 self._shares[band] = user.shares(waveform, self._leakage_model) if known is None else known
+        rows = self._in_use
+        self._in_use = {
+            band: rows[band] if band in rows else row[waveform.bins] for band, row in self._shares.items()
+        }
         for band in self.bands:  # the most recently used come last
-            self._excess[band] = self._excess.pop(band, 0.0)
+            self._excess.setdefault(band, 0.0)
+            self._excess.move_to_end(band)
         for band in list(self._excess)[:-_REMEMBERED]:
             del self._excess[band]
         self.coupling = np.array([user.coupling for user in users])
@@ -59,11 +68,22 @@ class InterferenceModel:
         allowed = self.limits / np.maximum(self.coupling, 1e-200)
         #: For each user, its band's edges and the watts that the band may hold at our antenna.
         self.allowances = np.column_stack([np.reshape(self.bands, (-1, 2)), allowed])
-        shares = np.array([self._shares[band] for band in self.bands]).reshape(-1, waveform.fft_len)
-        self.weights = np.ascontiguousarray(self.coupling[:, None] * shares[:, waveform.bins])
+        self.weights = np.array([self._in_use[band] for band in self.bands]).reshape(-1, len(waveform.bins))
+        self.weights *= self.coupling[:, None]
         if self._regrowth and users:
-            grid = [self._regrowth.grid_shares(self._shares[band], band) for band in self.bands]
+            grids, spread = self._grid_shares, self._regrowth.grid_shares
+            self._grid_shares = {
+                band: grids[band] if band in grids else spread(row, band)
+                for band, row in self._shares.items()
+            }
+            grid = [self._grid_shares[band] for band in self.bands]
             self._grid_weights = self.coupling[:, None] * np.array(grid)
+
+    def leakage_alone(self, user: PrimaryUser, waveform: Waveform) -> np.ndarray | None:
+        """Any user's `fft_len` shares, or None if distortion adds to them. Any thread may ask."""
+        if self._amplifier or self._excess.get(user.sampled_band(waveform), 0.0) > 0:
+            return None
+        return user.shares(waveform, self._leakage_model)
 
     def set_full_scale(self, full_scale_power: float) -> None:
         """The radio's gain has changed, and with it the watts at which a known amplifier saturates."""

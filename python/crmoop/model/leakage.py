@@ -51,16 +51,21 @@ def pulse(waveform: Waveform) -> np.ndarray:
 
 def _sampled(waveform: Waveform, low: float, high: float) -> np.ndarray:
     """Σ_m R[m] ∫ exp(-j2π (f - f_k) m) df over the band, where R is the pulse's autocorrelation."""
-    envelope = pulse(waveform)
-    size = len(envelope)
-    correlation = np.fft.irfft(np.abs(np.fft.rfft(envelope, 2 * size)) ** 2)[:size]
-    lags = np.arange(size)
+    correlation = _correlation(waveform)
+    lags = np.arange(len(correlation))
     width, middle = (high - low) / waveform.samp_rate, (high + low) / 2 / waveform.samp_rate
-    terms = correlation / correlation[0] * width * np.sinc(width * lags) * np.exp(-2j * np.pi * middle * lags)
+    terms = correlation * width * np.sinc(width * lags) * np.exp(-2j * np.pi * middle * lags)
     terms[1:] *= 2  # the negative lags are the conjugates
-    folded = np.zeros(waveform.fft_len, complex)
-    np.add.at(folded, lags % waveform.fft_len, terms)
+    folded = np.append(terms, np.zeros(-len(terms) % waveform.fft_len)).reshape(-1, waveform.fft_len).sum(0)
     return np.fft.fftshift(np.fft.ifft(folded).real) * waveform.fft_len
+
+
+@lru_cache(maxsize=4)
+def _correlation(waveform: Waveform) -> np.ndarray:
+    """R[m] / R[0], which every band shares."""
+    envelope = pulse(waveform)
+    correlation = np.fft.irfft(np.abs(np.fft.rfft(envelope, 2 * len(envelope))) ** 2)[: len(envelope)]
+    return correlation / correlation[0]
 
 
 def _continuous(waveform: Waveform, low: float, high: float, rolloff: int) -> np.ndarray:

@@ -21,6 +21,8 @@ _CREDIT_TIME = 3e-3  # of unspent allowance that a later burst may use, which sp
 _RESERVE = 0.02 + 0.5 * np.arange(_CELLS + 1) / _CELLS
 _MOST_REACH = 0.02  # seconds of the stream that are kept, for the narrowest bands' filters
 _TRIES = 6
+_FEW_BANDS = 16  # with more, it pays to set aside those that are far from their limits
+_STRETCH = 10  # cells, which that test takes together
 
 
 class Limiter:
@@ -104,16 +106,31 @@ class Limiter:
     def _share_that_fits(self, own: np.ndarray, joint: np.ndarray, samples: int) -> float:
         """The greatest amplitude g, up to 1, for which own g² + joint g fits the pace and every window."""
         count = own.shape[1]
+        budget = (self._credit + _PACE * samples) / self._window
+        paced = _root(own.sum(axis=1), joint, budget)
+        account = self._account
+        if len(own) > _FEW_BANDS:
+            near = self._may_overflow(own.sum(axis=1) + joint, count)
+            account, own, joint = account[near], own[near], joint[near]
         timeline = np.zeros((2, len(own), 2 * _CELLS + count + 1))
-        timeline[0, :, 1 : _CELLS + 2] = self._account
+        timeline[0, :, 1 : _CELLS + 2] = account
         timeline[1, :, _CELLS + 1 : _CELLS + 1 + count] = own
         sums = np.cumsum(timeline, axis=2)
         past, new = sums[:, :, _CELLS + 1 :] - sums[:, :, : -_CELLS - 1]
         room = _CEILING - past
         room[:, count - 1 :] -= _RESERVE
         cross = joint[:, None] * (np.arange(count + _CELLS) <= _CELLS)
-        budget = (self._credit + _PACE * samples) / self._window
-        return min(_root(new, cross, room), _root(own.sum(axis=1), joint, budget), 1.0)
+        return min(_root(new, cross, room), paced, 1.0)
+
+    def _may_overflow(self, spent: np.ndarray, count: int) -> np.ndarray:
+        """The bands in which a window might not hold a burst of `count` cells, were all of it to fall there.
+
+        In each stretch of windows, the first has the most of the past, and the last the greatest reserve.
+        """
+        starts = np.arange(0, _CELLS + 1, _STRETCH)
+        past = np.add.reduceat(self._account, starts, axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        reserve = _RESERVE[(starts + _STRETCH - count).clip(0, _CELLS)]
+        return ~(np.maximum((past + reserve).max(axis=1), _RESERVE[-1]) + spent <= _CEILING)
 
     def _book(self, spent: np.ndarray, ending: np.ndarray, samples: int) -> None:
         left = self._credit + _PACE * samples - spent.sum(axis=1) * self._window

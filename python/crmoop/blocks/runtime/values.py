@@ -37,7 +37,10 @@ def pack(value: Any) -> Pmt:
     if isinstance(value, np.ndarray):
         return vectors.to_pmt(value)
     if isinstance(value, dict):
-        return extended(pmt.PMT_NIL, value)
+        result = pmt.PMT_NIL
+        for key, item in value.items():  # `dict_add` would search the whole dict for each key
+            result = pmt.acons(symbol(key), pack(item), result)
+        return result
     return pmt.PMT_NIL if value is None else value
 
 
