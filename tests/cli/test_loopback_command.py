@@ -93,3 +93,41 @@ def test_the_file_being_sent_is_never_overwritten(tmp_path):
     (tmp_path / "only").write_text("copy")
     assert loopback("--send", tmp_path / "only", "--receive", tmp_path / "only").returncode == 2
     assert (tmp_path / "only").read_text() == "copy"
+
+
+STUCK = """
+import sys, threading
+from gnuradio.crmoop.cli.main import main
+from gnuradio.crmoop.loading.controller import Controller
+
+def decide(controller, now, real=Controller.decide):
+    if now > 0.03:
+        print("stuck", file=sys.stderr, flush=True)
+        threading.Event().wait()
+    return real(controller, now)
+
+Controller.decide = decide
+main()
+"""
+
+
+def test_a_signal_does_not_wait_for_a_solve(tmp_path):
+    command = [
+        sys.executable,
+        "-c",
+        STUCK,
+        "loopback",
+        "--duration=0.5",
+        "--json",
+        "--record",
+        tmp_path / "air",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert "stuck\n" in process.stderr
+            process.terminate()
+            summary = json.loads(process.communicate(timeout=30)[0])
+        finally:
+            process.kill()
+    assert process.returncode == 130
+    assert 0 < len(recorded(tmp_path / "air")) == round(summary["duration_s"] * 2.5e6)

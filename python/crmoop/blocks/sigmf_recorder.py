@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,7 +24,7 @@ class sigmf_recorder(Guarded, gr.sync_block):
     def __init__(self, prefix: str | os.PathLike[str], waveform: Waveform, description: str) -> None:
         gr.sync_block.__init__(self, "sigmf_recorder", [np.complex64], None)
         self.limit: float = math.inf
-        self._written = 0
+        self._written, self._lock = 0, threading.Lock()
         stem = os.fspath(prefix).removesuffix(".sigmf-data").removesuffix(".sigmf-meta")
         meta = {
             "global": {
@@ -41,11 +42,19 @@ class sigmf_recorder(Guarded, gr.sync_block):
         self._file = open(f"{stem}.sigmf-data", "wb")  # noqa: SIM115  # it lives as long as the block
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
-        samples = input_items[0][: int(min(max(self.limit - self._written, 0), len(input_items[0])))]
-        self._file.write(samples.astype("<c8", copy=False).data)
-        self._file.flush()
-        self._written += len(samples)
+        with self._lock:
+            samples = input_items[0][: int(min(max(self.limit - self._written, 0), len(input_items[0])))]
+            if len(samples):
+                self._file.write(samples.astype("<c8", copy=False).data)
+                self._file.flush()
+                self._written += len(samples)
         return len(input_items[0])
+
+    def cut(self) -> int:
+        """From any thread: write no more. Returns the samples written."""
+        with self._lock:
+            self.limit = self._written
+            return self._written
 
     def close(self) -> None:
         self._file.close()

@@ -13,7 +13,7 @@ from ..files.bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO
 from ..flowgraphs.cores import usable_cores
 from ..install.interpreter import require_gnuradio
 from .options import Quantity, chosen_scenario, json_option, loading_options, open_loop_option
-from .running import INTERRUPTED, StatusLine, ending_on_signal, stdout_to_stderr
+from .running import INTERRUPTED, StatusLine, ending_on_signal, leave_threads_behind, stdout_to_stderr
 from .tables import print_facts, print_users, scaled
 from .transfer import Transfer, describe, for_a_file
 
@@ -80,7 +80,12 @@ def loopback(
             transfer.open_target()
         status = StatusLine()
         files.callback(status.close)
-        with ending_on_signal(run.interrupt) as signals:
+
+        def end() -> None:
+            run.interrupt()
+            leave_threads_behind()
+
+        with ending_on_signal(end) as signals:
             result = run.run(lambda running: _show_progress(status, running))
         summary = result.summary() | ({"file": transfer.finish()} if transfer else {})
 

@@ -1,10 +1,11 @@
 """What the commands that run a flowgraph share."""
 
+import atexit
 import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import click
 
@@ -42,6 +43,18 @@ def ending_on_signal(end: Callable[[], None]) -> Iterator[list[int]]:
     finally:
         for number, before in previous.items():
             signal.signal(number, before)
+
+
+def leave_threads_behind() -> None:
+    """Have an interrupted command skip Python's clean-up, which is slow, and unsafe beside a solve."""
+
+    def leave() -> None:
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError, ValueError):
+                stream.flush()
+        os._exit(INTERRUPTED)
+
+    atexit.register(leave)
 
 
 class StatusLine:

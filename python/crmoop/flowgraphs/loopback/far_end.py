@@ -38,7 +38,11 @@ class FarEnd:
         return self._channel.failure or self.ports.failure
 
     def start(self, ours: int | None, theirs: int | None) -> None:
-        """Given a core for each end. Returns once it is ready for samples."""
+        """Given a core for each end."""
+
+    def wait_until_ready(self, timeout: float) -> bool:
+        """Whether it has become ready for samples."""
+        return True
 
     def stop(self) -> None:
         """Called after the flowgraph has stopped."""
@@ -53,7 +57,8 @@ class RemoteFarEnd(FarEnd):
         self._messages, their_messages = self._context.Pipe(duplex=False)
         with suppress(AttributeError, OSError):
             fcntl.fcntl(our_samples.fileno(), fcntl.F_SETPIPE_SZ, BUFFER * gr.sizeof_gr_complex)
-        self._job = scenario, seed, their_samples, their_messages
+        their_job, self._job_pipe = self._context.Pipe(duplex=False)
+        self._job, self._their_ends = (scenario, seed), (their_job, their_samples, their_messages)
         self.ports = message_sink()
         self.ports.open_outputs(*_PORTS)
         with our_samples:
@@ -68,7 +73,7 @@ class RemoteFarEnd(FarEnd):
         return self.ports.failure
 
     def start(self, ours: int | None, theirs: int | None) -> None:
-        self._process = self._context.Process(target=_serve, args=(*self._job, theirs), daemon=True)
+        self._process = self._context.Process(target=_serve, args=(*self._their_ends, theirs), daemon=True)
         handlers = {
             number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)
         }
@@ -77,11 +82,13 @@ class RemoteFarEnd(FarEnd):
         finally:
             for number, handler in handlers.items():
                 signal.signal(number, handler)
-        for pipe_end in self._job[2:]:
+        for pipe_end in self._their_ends:
             pipe_end.close()
         with threads_on(ours, batch=True):
             self._relay.start()
-        self._ready.wait()
+
+    def wait_until_ready(self, timeout: float) -> bool:
+        return self._ready.wait(timeout)
 
     def stop(self) -> None:
         self._stopping = True
@@ -90,7 +97,9 @@ class RemoteFarEnd(FarEnd):
         self._relay.join()
 
     def _pass_on(self) -> None:
-        with self._messages, suppress(EOFError, OSError):
+        with self._messages, self._job_pipe, suppress(EOFError, OSError):
+            # Many users overfill a pipe. As an argument, they would hold up `start` while it ignores signals.
+            self._job_pipe.send(self._job)
             self._messages.recv_bytes()
             self._ready.set()
             while True:
@@ -101,10 +110,9 @@ class RemoteFarEnd(FarEnd):
         self._ready.set()
 
 
-def _serve(
-    scenario: Scenario, seed: int, samples: Connection, messages: Connection, core: int | None
-) -> None:
+def _serve(job: Connection, samples: Connection, messages: Connection, core: int | None) -> None:
     """Until the samples end, which they do if the parent dies."""
+    scenario, seed = job.recv()
 
     def send(port: int, message: Pmt) -> None:
         messages.send_bytes(bytes([port]) + pmt.serialize_str(message))

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from ...blocks import messages
@@ -33,6 +34,10 @@ from .result import LoopbackResult
 from .tally import Tally
 
 _SELF_LOSS_DB = 40.0  # from our antenna to the detector's
+_POLL = 0.05  # seconds between two looks at the run
+# Seconds after an interruption by which the last frames must have arrived, and the blocks have stopped.
+# That leaves the rest of a second for the result and the exit.
+_TIME_TO_FLUSH, _TIME_TO_STOP = 0.35, 0.5
 _PATIENCE = 5.0  # seconds of air time for which finite traffic may stand still
 
 
@@ -57,9 +62,10 @@ class Loopback:
         self._scenario, self._seed, self._policy = scenario, whole("seed", seed, 0, 1 << 53), policy
         waveform, link, users = scenario.waveform, scenario.link, scenario.primary_users
         self._open_ended = duration is None and packets is not None
-        self._finished, self._interrupted = threading.Event(), False
+        self._finished, self._interrupted_at = threading.Event(), math.inf
         self._delivered, self._deliver = DeliveryCheck(), deliver
         self._progress = (0, 0.0)  # packets sent, and when that last changed
+        self._predicted: tuple[messages.Pmt, dict[str, float]] = pmt.PMT_NIL, {}
         self.air_time = 0.0
         self.tally = Tally(scenario, link_fading(waveform, link, fading_generator(self._seed)))
 
@@ -166,22 +172,27 @@ class Loopback:
         """Run to the end, calling `progress` several times a second."""
         ours, theirs, *_ = *usable_cores(), None, None
         self._far.start(ours, theirs)
-        started = time.perf_counter()
         try:
+            while not self._far.wait_until_ready(_POLL):
+                if self._interrupted_at < math.inf:
+                    raise KeyboardInterrupt
+            started = time.perf_counter()
             with threads_on(ours, batch=True):
                 self.graph.start()
-            while not self._finished.wait(0.1):
+            while not self._finished.wait(_POLL):
                 self._raise_failure()
-                if progress:
+                if time.monotonic() > self._interrupted_at + _TIME_TO_FLUSH:
+                    self._cut_short()
+                elif progress:
                     progress(self)
         finally:
-            self.graph.stop()
-            self.graph.wait()
+            has_stopped = self._stop_graph()
             self._far.stop()
             if self._recorder:
                 self._recorder.close()
-        self._sink.drain()
-        self._raise_failure()
+        if has_stopped:
+            self._sink.drain()
+            self._raise_failure()
         wall_time = time.perf_counter() - started
         return LoopbackResult(
             self._scenario,
@@ -194,8 +205,25 @@ class Loopback:
         )
 
     def interrupt(self) -> None:
-        """End the run at the next frame. Safe to call from a signal handler."""
-        self._interrupted = True
+        """End the run at the next frame, or where it is if that is slow. Safe in a signal handler."""
+        self._interrupted_at = min(self._interrupted_at, time.monotonic())
+
+    def _cut_short(self) -> None:
+        """End without the last frames' packets, at the samples that have reached the antenna."""
+        self._finished.set()
+        sent = self._recorder.cut() if self._recorder else self._antenna.nitems_written(0)
+        if not sent:
+            raise KeyboardInterrupt
+        self.tally.end = min(self.tally.end, sent / self._scenario.waveform.samp_rate)
+
+    def _stop_graph(self) -> bool:
+        """False if an interrupted run leaves a block behind, to stop when its solve has ended."""
+        self.graph.stop()
+        waiter = threading.Thread(target=self.graph.wait, daemon=True)
+        waiter.start()
+        while waiter.is_alive() and time.monotonic() < self._interrupted_at + _TIME_TO_STOP:
+            waiter.join(_POLL)
+        return not waiter.is_alive()
 
     def _end_at(self, end: float) -> None:
         rate = self._scenario.waveform.samp_rate
@@ -211,7 +239,10 @@ class Loopback:
             self._progress = tx.packets_sent, now
         all_sent = self.chain.source.exhausted and tx.packets_sent == self.chain.source.offered
         stuck = now - self._progress[1] > _PATIENCE
-        if now < self.tally.end and (self._interrupted or all_sent or (self._open_ended and stuck)):
+        if self._finished.is_set():
+            return None
+        is_interrupted = self._interrupted_at < math.inf
+        if now < self.tally.end and (is_interrupted or all_sent or (self._open_ended and stuck)):
             self._end_at(now)
         if now > self.tally.end + self._flush + self._scenario.link.feedback_delay:
             self._finished.set()
@@ -231,11 +262,12 @@ class Loopback:
 
     def _take_allocation(self, message: messages.Pmt) -> None:
         meta, power = messages.read_allocation(message, self._scenario.waveform.fft_len)
-        predicted = messages.lookup(meta, "interference")
-        predicted = {} if predicted is None else messages.read_dict(predicted)
+        given = pmt.dict_ref(meta, messages.symbol("interference"), pmt.PMT_NIL)
+        if not pmt.eq(given, self._predicted[0]):  # most ticks repeat the last allocation
+            self._predicted = given, messages.read_dict(given)
         now = messages.read_time(message)
         now = self._edges.air_time(now) if self._edges else now
-        self.tally.add_allocation(now, power, messages.lookup(meta, "alpha"), predicted)
+        self.tally.add_allocation(now, power, messages.lookup(meta, "alpha"), self._predicted[1])
 
 
 def run_loopback(
