@@ -121,3 +121,8 @@ def test_no_feedback_that_the_port_accepts_stops_the_transmitter_or_raises_its_p
         )
         assert np.isfinite(builder.link.channel).all()
     assert with_data > 5
+
+
+def test_the_header_outlasts_fast_fades_of_the_whole_band():
+    outcome = run(NARROW, 20, 1.2, packet_len=100, delay_spread=0, doppler=100)
+    assert outcome.loss < 0.035 and outcome.goodput > 0.15 * outcome.shannon

@@ -44,17 +44,19 @@ class Adaptation:
         self._row_time, self._max_rows = waveform.symbol_time, max_rows
         self._sent: dict[int, _Sent] = {}
         self._estimated = -math.inf  # the end of the frame behind the newest estimate
-        self._unknowns, self._has_ldpc, self._fading = _FIRST_UNKNOWNS, False, 0.0
+        self._unknowns, self.has_ldpc, self._fading = _FIRST_UNKNOWNS, False, 0.0
         self._reports = 0
         self._forecast: tuple[float, np.ndarray, np.ndarray] | None = None
 
     def outlook(self, now: float, watts: np.ndarray) -> Outlook:
         """For a frame that starts `now`, with this allocation."""
         gain, doubt = self._gain_at(now)
-        self._fading = self._variance(doubt, watts * gain / self.noise)
-        self.margin_db = self._margin.db(self._fading)
-        cycles = self.forecast.doppler * self._row_time
-        return Outlook(gain / self.noise, doubt, self.margin_db, self._unknowns, cycles, self._has_ldpc)
+        snr_per_watt, forecast = gain / self.noise, self.forecast
+        variance = _mean_variance(doubt, watts * snr_per_watt)
+        self._fading = variance / forecast.diversity(self.rows * self._row_time)
+        self.margin_db, header_db = map(self._margin.db, (self._fading, variance / forecast.branches))
+        cycles = forecast.doppler * self._row_time
+        return Outlook(snr_per_watt, doubt, self.margin_db, header_db, self._unknowns, cycles, self.has_ldpc)
 
     def remember(self, frame: Frame, now: float) -> None:
         end, number = now + frame.rows * self._row_time, frame.lead.number
@@ -87,7 +89,7 @@ class Adaptation:
         self.forecast.add(
             time, channel, _error(frame, feedback, watts) / watts, noise, feedback.doppler or 0.0
         )
-        self.noise, self._has_ldpc, self._forecast = feedback.noise, feedback.ldpc, None
+        self.noise, self.has_ldpc, self._forecast = feedback.noise, feedback.ldpc, None
         self._phase = np.exp(1j * np.angle(channel))
         if feedback.unknowns is not None and frame.lead.payload_rows:
             self._unknowns = (self._unknowns + feedback.unknowns) / 2
@@ -106,13 +108,6 @@ class Adaptation:
         if self._forecast is None or self._forecast[0] != now:
             self._forecast = now, *self.forecast.at(now + self.rows * self._row_time / 2)
         return self._forecast[1:]
-
-    def _variance(self, doubt: np.ndarray, snr: np.ndarray) -> float:
-        """Of the mean gain in dB, where each carrier counts by what a decibel adds to its capacity."""
-        weights = snr / (1 + snr) + 1e-30
-        return float(spread_db(doubt)[1] @ weights / weights.sum()) / self.forecast.diversity(
-            self.rows * self._row_time
-        )
 
     def _judge(self, sent: _Sent, feedback: Feedback) -> None:
         curve = sent.frame.capacity
@@ -155,3 +150,9 @@ def _error(frame: Frame, feedback: Feedback, watts: np.ndarray) -> np.ndarray:
     nearby = smoothed(untold, NEIGHBOURS) / np.maximum(smoothed(told > 0, NEIGHBOURS), 1e-9)
     blur = ((untold - nearby) * told) ** 2 * power(feedback.gain).sum() / watts.sum()
     return feedback.noise / rows + blur
+
+
+def _mean_variance(doubt: np.ndarray, snr: np.ndarray) -> float:
+    """Of a carrier's gain in dB, where each counts by what a decibel adds to its capacity."""
+    weights = snr / (1 + snr) + 1e-30
+    return float(spread_db(doubt)[1] @ weights / weights.sum())

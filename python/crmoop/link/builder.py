@@ -90,7 +90,8 @@ class FrameBuilder:
                 "no feedback is coming from a receiver, and until it does only the channel is sounded. "
                 "Connect adaptive_rx's feedback output and see that it hears the signal, or use open_loop"
             )
-        return "the receiver reports too little SNR to carry data at this allocation"
+        advice = "" if self.link.has_ldpc else ". With Numba it could use LDPC, which needs 5 dB less"
+        return f"the receiver reports too little SNR to carry data at this allocation{advice}"
 
     def _numbered(self, frame: Frame | None) -> Frame | None:
         self.number = (self.number + (frame is not None)) % FRAME_NUMBERS
@@ -110,7 +111,7 @@ class FrameBuilder:
         power, nothing = self._power, np.zeros(self.format.carriers)
         snr_per_watt = np.full(len(power), snr * power.sum() / (power @ power))
         for better_db in (0, 3, 6, 12):
-            outlook = Outlook(snr_per_watt, nothing, -better_db, _FIXED_UNKNOWNS, 0.0, True)
+            outlook = Outlook(snr_per_watt, nothing, -better_db, -better_db, _FIXED_UNKNOWNS, 0.0, True)
             if frame := self._frames.data(self.number, self.queue, power, nothing, outlook, rows):
                 return frame
         return None

@@ -74,7 +74,7 @@ class ChannelForecast:
             level = float(np.where(heard, gain, self._remembered(time)[0] * self.mean).mean())
         self.mean += weight * (max(level, float(error.min()) / 10) - self.mean)
         # By delay, independent branches have powers p. They fade as (Σ p)² / Σ p² equal ones would.
-        self._profile += weight * (power(fft.ifft(channel * heard)) / self.mean - self._profile)
+        self._profile += weight * (_delay_profile(channel * heard) / self.mean - self._profile)
         self.branches = float(np.sum(self._profile) ** 2 / (np.sum(np.square(self._profile)) + 1e-300)) or 1.0
         self._measure_doppler(report, doppler)
         if len(self._reports) > 1 and self._reports[-1].time - self._reports[-2].time < _LEAST_SPACING:
@@ -158,3 +158,9 @@ def _noise(error: np.ndarray) -> np.ndarray:
 def _unknown(explained: np.ndarray) -> np.ndarray:
     """The power u of the Gaussian error that leaves as much unexplained: 1 - (1 - u)²."""
     return np.maximum(1 - np.sqrt(explained.clip(0, 1)), 1e-9)
+
+
+def _delay_profile(channel: np.ndarray) -> np.ndarray:
+    """About the mean delay, or the jitter of the receiver's timing would pass for echoes."""
+    slope = np.angle(channel[1:] @ channel[:-1].conj())
+    return power(fft.ifft(channel * np.exp(-1j * slope * np.arange(len(channel)))))

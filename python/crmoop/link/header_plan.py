@@ -19,7 +19,7 @@ LDPC_GAP = 0.07
 _PROBE_LEVEL = 0.25  # of the sounding allocation, in the header of carriers that carry no data
 _HEADER_SHARE, _USUAL_HEADER = 0.04, 30  # of the target error rate, for a header of so many bytes
 _LAST_RESORT_Z = 0.4  # a few headers in 100 are lost there, which is better than sending nothing
-_HEADER_LOSS_DB = 0.8  # for its rougher phase and noise, beyond the payload's margin
+_HEADER_LOSS_DB = 0.8  # for its rougher phase and noise
 _HEADER_AGE = 4  # rows from the training to the end of a short header
 _QAM_LOSS_DB = 2.5  # more for a table beyond QPSK, which also needs the gain's size to be right
 _SMALL_HEADER, _SMALL_ROWS = 0.08, 3  # within this share of a frame, or so many rows, it is short enough
@@ -90,7 +90,7 @@ class HeaderPlanner:
 
     def _shortest_header(self, table_len: int | None, snr: np.ndarray, outlook: Outlook) -> Lead | None:
         """The training's noise counts against it, as does the change since: 2 (π f t)² of the signal."""
-        snr = snr * 10 ** (-(outlook.margin_db + _HEADER_LOSS_DB) / 10)
+        snr = snr * 10 ** (-(outlook.header_margin_db + _HEADER_LOSS_DB) / 10)
         snr = snr**2 / (snr + 1 / (TRAINING_ROWS * NEIGHBOURS))
         carriers = Carriers(snr / (1 + snr * 2 * (np.pi * outlook.cycles * _HEADER_AGE) ** 2), outlook.doubt)
         z = [carriers.bhattacharyya(order, -_QAM_LOSS_DB * (order > 2)) for order in TABLE_ORDERS]

@@ -21,7 +21,8 @@ _HEADER_PHASE_PRIOR = 5.0  # a header row's phase is expected within about 0.3 r
 _CAPACITY_ROWS = 16  # of a payload, from which its capacity is taken
 _FADE_WIDTH = 31  # carriers, over which the mean gain is taken: a faded one changes as fast as any
 _ACCIDENTS = 3  # failures in a row, after which a surprising frame is believed
-_TURN_SLACK = 0.15  # radians a row that fading may add to the training's own error
+_TURN_SLACK = 0.15  # radians a row, beyond the training's own error, that do not count as a new offset
+_FADE_TURNS = 15  # in a deep fade the phase turns at up to so many times the Doppler frequency
 
 
 @dataclass
@@ -146,7 +147,8 @@ class Reader:
             return None
         lock, turn, deviation = self._lock_on(position, offset, *training)
         measured, shift = offset + self._sync.offset_error(turn), round(lock.delay - self._sync.early)
-        slack = self._sync.offset_error(4 * deviation + _TURN_SLACK)
+        in_a_fade = _FADE_TURNS * 2 * np.pi * self._tracker.memory.fading
+        slack = self._sync.offset_error(4 * deviation + _TURN_SLACK + in_a_fade)
         best = self._offset if self._offset is not None and abs(measured - self._offset) < slack else measured
         if best == offset and abs(shift) <= 1:
             return lock
