@@ -13,6 +13,7 @@ from scipy.signal import resample_poly
 FADING = {"delay_spread": 1e-6, "doppler": 0.5}
 INSIDE = PrimaryUser("inside", 1, 1, 900.2e6, 1e5, signal_power=1e-9)  # 10 dB over our whole signal
 BESIDE = PrimaryUser("beside", 1, 1, 900.8e6, 3e5, signal_power=1e-9)
+NOTCHED = np.where(np.abs(np.arange(128) - 80) < 25, 0, 1 / 79)
 FAULTS = {"carrier_offset": -2 * WAVEFORM.spacing, "clock_offset": 2e-5, "phase_noise": 2, "dc_spur": 1e-9}
 
 
@@ -131,14 +132,16 @@ def test_frames_of_both_formats_may_follow_one_another(clean):
     assert packets == [*new.sent, b"frame 1", *new.sent, *new.sent] and new.sent
 
 
-@pytest.mark.parametrize("options", [{"mode": OPEN_LOOP}, {"feedback_delay": 9}], ids=["data", "soundings"])
+@pytest.mark.parametrize(
+    "options", [{"mode": OPEN_LOOP, "power": NOTCHED}, {"feedback_delay": 9}], ids=["data", "soundings"]
+)
 def test_a_signal_without_frames_gets_a_hint_at_its_cause(options):
     samples = np.tile(np.concatenate(run(seconds=0.1, snr_db=15, **FADING, **options).samples)[:250_000], 6)
     turns = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
     spoilt = {
         "swapped": samples.conj(),
         "1.25 times": resample_poly(samples, 5, 4),
-        "-3[89]. kHz": samples * np.resize(turns**-40, len(samples)),
+        "-(3[6-9]|4[0-2]). kHz": samples * np.resize(turns**-40, len(samples)),
         "^$": np.random.default_rng(0).standard_normal(2 * len(samples), np.float32).view(np.complex64) + 9,
     }
     for expected, heard in spoilt.items():

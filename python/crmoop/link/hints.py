@@ -12,7 +12,8 @@ from ..phy.sync import MAX_OFFSET
 _OVER_FLOOR = 2.0  # times the quietest part of the spectrum or of the time, from where there is a signal
 _PREFIX_STANDING = 7.0  # standard deviations of the autocorrelation, by which a prefix must show
 _RATES = 4.0  # a sample rate is looked for up to so many times too high or low
-_OFFSET_TRIES = (0, -1, 1, -2, 2)  # in steps of the receiver's own range, about the spectrum's shift
+_EDGES = 2
+_OFFSET_TRIES = (0, -1, 1)  # in steps of the receiver's own range, about the spectrum's shift
 
 
 def hint(samples: np.ndarray, waveform: Waveform, has_frames: Callable[[np.ndarray], bool]) -> str:
@@ -33,18 +34,32 @@ def hint(samples: np.ndarray, waveform: Waveform, has_frames: Callable[[np.ndarr
             f"its symbols are {lag} samples long, not {size}. Either the sample rate here is "
             f"{lag / size:.4g} times the transmitter's, or fft_len differs"
         )
-    occupied = waveform.spread(np.ones(len(waveform.carriers)))
-    overlap = fft.ifft(fft.fft(np.log(spectrum + 1e-30)) * fft.fft(occupied).conj()).real
-    shift = (int(overlap.argmax()) + size // 2) % size - size // 2
-    for offset in (shift + 2 * MAX_OFFSET * step for step in _OFFSET_TRIES):
+    for offset in (
+        shift + 2 * MAX_OFFSET * step for step in _OFFSET_TRIES for shift in _shifts(spectrum, waveform)
+    ):
         if has_frames(samples * phasors(np.arange(len(samples)) * (-offset / size) % 1 * 2 * np.pi)):
             return (
                 f"it is about {offset * waveform.spacing / 1e3:+.3g} kHz from the centre, and the receiver "
                 f"finds {MAX_OFFSET * waveform.spacing / 1e3:.3g} kHz either way. Tune by that much"
             )
     if lag is not None:
-        return "it is OFDM of the right symbol length. See that cp_len and carriers are the transmitter's"
+        return (
+            "it is OFDM of the right length. It is too weak, or cp_len or carriers are not the transmitter's"
+        )
     return "it may be too weak, clipped, or another system's. Check the gains, the frequency and the waveform"
+
+
+def _shifts(spectrum: np.ndarray, waveform: Waveform) -> set[int]:
+    """In subcarriers: where our band fits the spectrum best, and where its edge is, whatever its notches."""
+    size, occupied = waveform.fft_len, waveform.spread(np.ones(len(waveform.carriers)))
+    overlap = fft.ifft(fft.fft(np.log(spectrum + 1e-30)) * fft.fft(occupied).conj()).real
+    is_quiet = spectrum < _OVER_FLOOR * np.quantile(spectrum, 0.05)
+    shifts = [int(overlap.argmax())]
+    # Each end of a quiet stretch may be the band's lower edge. The longest few are tried.
+    ends = np.flatnonzero(is_quiet & ~np.roll(is_quiet, -1))
+    lengths = [np.roll(is_quiet, -end - 1)[::-1].argmin() for end in ends]
+    shifts += (ends[np.argsort(lengths)[-_EDGES:]] + 1 - waveform.bins[0]).tolist()
+    return {(shift + size // 2) % size - size // 2 for shift in shifts}
 
 
 def _prefix_lag(samples: np.ndarray, waveform: Waveform) -> int | None:
