@@ -321,3 +321,14 @@ def test_a_table_whose_path_is_not_utf_8_is_followed_into_silence_and_back(tmp_p
         wait_for(lambda: "users.csv" in allocator.silent)
         save_table(path, ["mic"])
         wait_for(lambda: "mic" in allocator.allocation.interference and not allocator.silent)
+
+
+def test_a_transmitter_whose_allocator_ends_says_why_and_flushes_though_packets_wait():
+    ours = Transmitter("adaptive")
+    neighbour = Feeder(ours.graph, ours.allocator, "pu")
+    with running(ours.graph):
+        wait_for(lambda: ours.rx.packets_received)
+        post(neighbour, "system", DONE)
+        ours.graph.wait()
+    assert "the allocator has ended" in ours.gate.silent and ours.gate.packets_queued
+    assert not np.any(ours.sink.data()[-int(0.015 * RATE) :])

@@ -83,7 +83,7 @@ class adaptive_tx(Composite):
         frame_time = self._framer.builder.format.max_rows * waveform.symbol_time
         lead = min(_LEAD_TIME, _PROMISED_REACTION - _SOLVING_TIME - frame_time) * waveform.samp_rate
         pages = max(math.ceil((self.max_burst_len + 1) / _PAGE), int(2 * lead / _PAGE))
-        waiting = samples if external_clock else pages * _PAGE
+        waiting = (math.ceil(samples / _PAGE) if external_clock else pages) * _PAGE
         self._limiter.room_for_next = 1 if external_clock else waiting // 2
         self._buffers = [(block, rows) for block in (self._framer, self._scaler, inverse_fft)]
         self._buffers += [(prefixer, samples), (self._limiter, waiting)]

@@ -177,11 +177,12 @@ class framer(Guarded, gr.basic_block):
         if waited >= _WORTH_SAYING and not (self._has_said_why or self.silent):
             self._has_said_why = True
             self.warn(f"{len(queue)} packets are waiting: {self.builder.why_waiting(now)}")
-        if self._is_closing and queue and (waited >= _PATIENCE or self._permit.has_ended):
+        is_stuck = waited >= _PATIENCE or self._permit.has_ended
+        if self._is_closing and queue and is_stuck and self._ends == math.inf:
             cause = self._permit.refusal() or self.silent or self.builder.why_waiting(now)
             self.warn(f"ending with {len(queue)} packets unsent: {cause}")
-            return True
-        self._ends = min(self._ends, now + _FLUSH_TIME) if self._is_closing and not queue else math.inf
+        is_over = self._is_closing and (is_stuck or not queue)
+        self._ends = min(self._ends, now + _FLUSH_TIME) if is_over else math.inf
         self.on_flush(self._ends < math.inf)
         return now >= self._ends
 

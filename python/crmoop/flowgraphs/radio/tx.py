@@ -140,9 +140,8 @@ class UsrpTransmitter(RadioRun):
         if self._await_quiet():
             rate = self.radio.waveform.samp_rate
             await_acks(lambda: self.meter.bursts - self.tally.acks, rate, lambda: self._interrupted)
-            self._acks_in_time = (
-                self.tally.acks
-            )  # the sink ends an empty burst as it stops, which has one too
+            # Counted now: the sink ends an empty burst as it stops, which has an ack too.
+            self._acks_in_time = self.tally.acks
 
     def _await_quiet(self) -> bool:
         """True once no more frames come, and the device has taken all its samples."""
