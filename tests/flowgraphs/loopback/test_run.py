@@ -223,7 +223,8 @@ def test_the_notch_opens_and_closes_and_packets_keep_flowing(run, name, grace):
         lambda loopback: setattr(loopback, "_deliver", lambda packet: arrivals.append(loopback.air_time)),
     )
     assert over("microphone", 0.05, 0.25).min() > 20 and over("microphone", 0.75).min() > 20
-    assert binds(over("microphone", 0.25 + grace, 0.6))
+    protected = over("microphone", 0.25 + grace, 0.6)  # the pauses for sensing take 0.5 dB of the 1.5
+    assert protected.max() < 0 and np.median(protected) > -1.5 and protected.min() > -2.5
     assert loss(summary) < 0.06 and np.histogram(arrivals, 10, (0, 1))[0].min() > 10
 
 
