@@ -14,6 +14,9 @@ _WINDOW = 0.1  # seconds over which a limit is averaged
 _CELLS = 200  # in a window. One more is summed, which covers a window at any offset
 #: A window may hold this share of a limit. The rest is for what a spectrum analyser's own window adds.
 _CEILING = 0.96
+#: In a burst longer than this many seconds, that share is lower. Its few long symbols put a band's energy
+#: right at the band's edge, where the account can fall 4% short of an ideal filter.
+_LONG_BURST, _LONG_CEILING = 0.02, 0.925
 #: A burst's mean may be this share, so that no burst takes what those after it need.
 _PACE = 0.925
 _CREDIT_TIME = 3e-3  # of unspent allowance that a later burst may use, which spares most frames any cut
@@ -38,6 +41,7 @@ class Limiter:
     def __init__(self, amplifier: Amplifier | None, samp_rate: float) -> None:
         self._amplifier = amplifier
         self._window = _WINDOW * samp_rate
+        self._long_burst = _LONG_BURST * samp_rate
         self._credit_len = _CREDIT_TIME * samp_rate
         self._most_reach = round(_MOST_REACH * samp_rate)
         self._bands: tuple[Band, ...] = ()
@@ -109,20 +113,21 @@ class Limiter:
         budget = (self._credit + _PACE * samples) / self._window
         paced = _root(own.sum(axis=1), joint, budget)
         account = self._account
+        ceiling = _LONG_CEILING if samples > self._long_burst else _CEILING
         if len(own) > _FEW_BANDS:
-            near = self._may_overflow(own.sum(axis=1) + joint, count)
+            near = self._may_overflow(own.sum(axis=1) + joint, count, ceiling)
             account, own, joint = account[near], own[near], joint[near]
         timeline = np.zeros((2, len(own), 2 * _CELLS + count + 1))
         timeline[0, :, 1 : _CELLS + 2] = account
         timeline[1, :, _CELLS + 1 : _CELLS + 1 + count] = own
         sums = np.cumsum(timeline, axis=2)
         past, new = sums[:, :, _CELLS + 1 :] - sums[:, :, : -_CELLS - 1]
-        room = _CEILING - past
+        room = ceiling - past
         room[:, count - 1 :] -= _RESERVE
         cross = joint[:, None] * (np.arange(count + _CELLS) <= _CELLS)
         return min(_root(new, cross, room), paced, 1.0)
 
-    def _may_overflow(self, spent: np.ndarray, count: int) -> np.ndarray:
+    def _may_overflow(self, spent: np.ndarray, count: int, ceiling: float) -> np.ndarray:
         """The bands in which a window might not hold a burst of `count` cells, were all of it to fall there.
 
         In each stretch of windows, the first has the most of the past, and the last the greatest reserve.
@@ -130,7 +135,7 @@ class Limiter:
         starts = np.arange(0, _CELLS + 1, _STRETCH)
         past = np.add.reduceat(self._account, starts, axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1]
         reserve = _RESERVE[(starts + _STRETCH - count).clip(0, _CELLS)]
-        return ~(np.maximum((past + reserve).max(axis=1), _RESERVE[-1]) + spent <= _CEILING)
+        return ~(np.maximum((past + reserve).max(axis=1), _RESERVE[-1]) + spent <= ceiling)
 
     def _book(self, spent: np.ndarray, ending: np.ndarray, samples: int) -> None:
         left = self._credit + _PACE * samples - spent.sum(axis=1) * self._window
