@@ -4,14 +4,15 @@ import math
 import threading
 import time
 from collections.abc import Iterable
-from functools import partial
+from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+import pmt
 from gnuradio import gr
 
 from ..loading.controller import Controller
 from ..loading.planner import Allocation, Planner
-from ..loading.registry import USER_FIELDS
 from ..loading.solver import warm_up
 from ..model.amplifier import Amplifier
 from ..model.checks import number
@@ -19,11 +20,9 @@ from ..model.goal import Goal
 from ..model.primary_user import PrimaryUser, checked_users
 from ..model.waveform import Waveform
 from . import messages
-from .allocation_outlet import AllocationOutlet
 from .messages import Pmt
 from .runtime.base import Guarded
 from .runtime.timer import Timer
-from .solve_watch import SolveWatch
 
 _POWER_RANGE = 1e3  # without an amplifier to go by, `cmd` may raise max_power this far above the first
 _VALID_FOR = 0.5  # seconds for which a stall can go unnoticed: any shorter, a busy machine looks like one
@@ -47,7 +46,6 @@ class power_allocator(Guarded, gr.basic_block):
 
     On the wall clock an allocation holds for its `valid_for`, and is sent again under the same `seq` before
     that runs out. So the transmitter falls silent by itself if this block ends, fails or stalls.
-    While a solve is slow, a tighter limit scales the allocation in force down at once, or silences it.
     """
 
     def __init__(
@@ -87,29 +85,21 @@ class power_allocator(Guarded, gr.basic_block):
         self._own_users = {user.name for user in planner.model.users}
         self._heartbeat = number("heartbeat", heartbeat, 0) or math.inf
         self._air_time = 0.0 if external_clock else None
-        self._published, self._alarm = -math.inf, math.inf
+        self._seq, self._published, self._alarm = -1, -math.inf, math.inf
         self._heard = self._renewed = -math.inf  # when messages last got through, and when we last vouched
+        self._message: Pmt | None = None
         self._note = ""
         self._lock = threading.RLock()
         self._timer = Timer(self._on_timer)
-        self._outlet = AllocationOutlet(self._controller, partial(self.publish, "allocation"))
+        self._shared: tuple[np.ndarray, Pmt] | None = None
         warm_up()
 
         self.open_outputs("allocation")
-        self.open_input("pu", lambda m: self._watch.take_user(m))
+        self.open_input("pu", lambda m: self._controller.take_user(messages.read_user(m), self._now()))
         self.open_input("cmd", lambda m: self._controller.take_command(messages.read_command(m)))
         self.open_input("measured", self._take_measured, lossy=True)
         self.open_input("csi", self._take_csi, newest=True)
         self.open_input("clock", self._take_tick, newest=True)
-        self._watch = SolveWatch(
-            self._controller,
-            self._outlet,
-            self._ports["pu"].waiting,
-            self._ports["cmd"].waiting,
-            self._collect,
-            self._now,
-            self.set_silent,
-        )
 
     @property
     def allocation(self) -> Allocation:
@@ -137,11 +127,8 @@ class power_allocator(Guarded, gr.basic_block):
 
     def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
         """Replace the users that were given as an argument. Those from messages stay."""
-        users = {
-            user.name: {key: getattr(user, key) for key in USER_FIELDS}
-            for user in checked_users(primary_users)
-        }
-        with self._watch.expecting(users=list(users.values())), self._lock:
+        users = {user.name: asdict(user) for user in checked_users(primary_users)}
+        with self._lock:
             for name in self._own_users - users.keys():
                 self._controller.take_user({"name": name, "active": False}, self._now())
             for values in users.values():
@@ -157,14 +144,12 @@ class power_allocator(Guarded, gr.basic_block):
             self._collect()
             self._step()
             self._timer.start()
-            self._watch.start()
         return super().start()
 
     def stop(self) -> bool:
         self._timer.stop()
-        self._watch.stop()
         if self.gateway.finished() and self.failure is None:
-            self._outlet.vouch(0.0, _FINISHED)
+            self._vouch(0.0, _FINISHED)
         return super().stop()
 
     def arrived(self, backlog: int) -> None:
@@ -173,19 +158,12 @@ class power_allocator(Guarded, gr.basic_block):
             if self._ports["clock"].waiting:
                 with self._lock:
                     self.serve()
-        elif backlog or not self._lock.acquire(blocking=False):
-            self._timer.wake()  # its thread solves, and this one gets back to GNU Radio
+        elif backlog:  # in a flood the timer's thread solves, and this one gets back to GNU Radio
+            self._timer.wake()
         else:
-            try:
-                if self._step(holds_up_ports=True) < self._alarm:
+            with self._lock:
+                if self._step() < self._alarm:
                     self._timer.wake()
-            finally:
-                self._lock.release()
-
-    def _serve_port(self, name: str, port: Any, batch: list[Pmt]) -> None:
-        if name == "pu":
-            self._watch.about_to_take(batch)
-        super()._serve_port(name, port, batch)
 
     def _now(self) -> float:
         return time.monotonic() if self._air_time is None else self._air_time
@@ -199,50 +177,32 @@ class power_allocator(Guarded, gr.basic_block):
             self.nudge()
         return min(self._alarm - now, max(self._heard + _RENEWAL - now, _RENEWAL / 5))
 
-    def _step(self, holds_up_ports: bool = False) -> float:
+    def _step(self) -> float:
         """Serve the messages and publish if need be. Returns when it is next due."""
         with self._lock:
             if self.failure is not None:
                 return math.inf
             try:
                 heard = self._heard
-                now, is_new = self._decide(holds_up_ports)
-                is_new = is_new or self._outlet.is_stopgap or now - self._published >= self._heartbeat
+                self.serve()
+                now = self._now()
+                is_new = self._controller.decide(now) or now - self._published >= self._heartbeat
                 if is_new:
-                    self._published = now
-                    self._outlet.compose()
-                    self._watch.review()
-                    self._explain()
+                    self._compose(now)
                 if is_new or heard - self._renewed >= _RENEWAL:
                     self._renewed = heard
-                    self._outlet.vouch(max(heard + _VALID_FOR - time.monotonic(), 0.0))
-                if self._watch.was_needed and any(port.waiting for port in self._ports.values()):
-                    return -math.inf  # no handler will be called for what the watch has collected
+                    self._vouch(max(heard + _VALID_FOR - time.monotonic(), 0.0))
                 return min(self._controller.next_deadline(now), self._published + self._heartbeat)
             except Exception as error:
                 self.failure = error
                 self.warn(f"stopped: {error!r}")
-                self._outlet.vouch(0.0, f"it failed with {error!r}")
+                self._vouch(0.0, f"it failed with {error!r}")
                 self.finish()
                 return math.inf
 
-    def _decide(self, holds_up_ports: bool) -> tuple[float, bool]:
-        """The part of a step that may be slow. Returns its time, and whether there is a new allocation."""
-        is_new = False
-        self._watch.begin_step(holds_up_ports)
-        try:
-            self.serve()
-            self._watch.served()
-            now = self._now()
-            is_new = self._controller.decide(now)
-            self._outlet.prepare()
-        finally:
-            self._watch.end_step(is_new)
-        return now, is_new
-
     def _command(self, **command: float) -> None:
         try:
-            with self._watch.expecting(commands=[command]), self._lock:
+            with self._lock:
                 self._controller.take_command(command)
         finally:  # a bad frequency means silence
             self._timer.wake()
@@ -260,13 +220,45 @@ class power_allocator(Guarded, gr.basic_block):
             raise ValueError("this allocator keeps its own time")
         self._air_time = max(self._air_time, messages.read_time(message))
         self._controller.decide(self._air_time)
-        self._outlet.compose(self._air_time)
-        self._explain()
-        self._outlet.vouch(None)
+        self._compose(self._air_time)
+        self._vouch(None)
 
-    def _explain(self) -> None:
-        allocation = self._controller.allocation
-        self.set_silent(self._outlet.silent)
+    def _compose(self, now: float) -> None:
+        """Make the message for the newest allocation."""
+        controller, allocation = self._controller, self._controller.allocation
+        self._explain(allocation)
+        self._seq, self._published = self._seq + 1, now
+        if self._shared is None or self._shared[0] is not controller.sounding:
+            model = controller.planner.model
+            slow: dict[str, Any] = {"sounding": controller.sounding, "bands": model.allowances}
+            slow["pulse"] = messages.pulse(model.waveform)
+            if controller.radio.full_scale_power is not None:
+                slow["full_scale_power"] = controller.radio.full_scale_power
+            self._shared = controller.sounding, messages.pack(slow)
+        meta = {
+            "seq": self._seq,
+            "rate": allocation.rate,
+            "total_power": allocation.total_power,
+            "interference": allocation.interference,
+            "alpha": allocation.alpha,
+        }
+        if controller.planner.goal.target_rate is not None:
+            meta["target_met"] = not (allocation.note or allocation.silent)
+        if allocation.silent:
+            meta["silent"] = allocation.silent
+        if self._air_time is not None:
+            meta["time"] = now
+        self._message = messages.pdu(meta, allocation.power, self._shared[1])
+
+    def _vouch(self, valid_for: float | None, ended: str = "") -> None:
+        """Publish the newest allocation, as good for so many seconds from now."""
+        if self._message is not None:
+            terms: dict[str, Any] = {} if valid_for is None else {"valid_for": valid_for}
+            meta = messages.extended(pmt.car(self._message), terms | ({"ended": ended} if ended else {}))
+            self.publish("allocation", pmt.cons(meta, pmt.cdr(self._message)))
+
+    def _explain(self, allocation: Allocation) -> None:
+        self.set_silent(allocation.silent)
         if allocation.note and not self._note:
             self.warn(allocation.note)
         self._note = allocation.note

@@ -3,7 +3,6 @@
 import math
 import reprlib
 from collections.abc import Iterable, Mapping
-from copy import deepcopy
 from dataclasses import fields, replace
 from typing import Any
 
@@ -53,14 +52,6 @@ class UserRegistry:
         self._misread.settle(name, message, changed, self.active.get(name) != before, user is not None)
         self.informed = True
 
-    def copy(self) -> "UserRegistry":
-        """One that messages can be tried on."""
-        twin = UserRegistry()
-        twin.active, twin.withdrawn, twin.informed = dict(self.active), dict(self.withdrawn), self.informed
-        twin._lifetimes, twin._sources = dict(self._lifetimes), dict(self._sources)
-        twin._misread = deepcopy(self._misread)
-        return twin
-
     def reasons(self, now: float) -> list[str]:
         """Why it is not safe to transmit, and what ends each cause."""
         lapsed = (name for name, (_, lapses) in self._lifetimes.items() if now >= lapses)
@@ -96,8 +87,7 @@ class UserRegistry:
         user = self._known(name)
         missing = [key for key in ("limit", "path_loss_db") if key not in changes]
         if user is not None:
-            changed = replace(user, **changes)
-            user = user if changed == user else changed  # what is cached for it stays good
+            user = replace(user, **changes)
         elif not missing:
             user = PrimaryUser(**changes)
         elif active:

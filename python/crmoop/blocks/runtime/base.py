@@ -25,7 +25,7 @@ _LOG_INTERVAL = 5.0  # seconds between complaints about one port
 _KEPT = 1024  # messages that wait on a port where newer ones make older ones useless
 WORK_DONE = -1
 _SYSTEM = "system"  # the port on which a block hears that one of its senders has finished
-NUDGE = symbol("crmoop: nudge")
+_NUDGE = symbol("crmoop: nudge")
 
 # A flowgraph holds no reference to a Python block, and crashes if one is collected. These are the blocks
 # that have been connected and have not stopped since.
@@ -140,7 +140,7 @@ class Guarded:
 
     def nudge(self) -> None:
         """From any thread: have the block's own thread call `arrived`, and then work."""
-        self.gateway.to_basic_block()._post(symbol(next(iter(self._ports))), NUDGE)
+        self.gateway.to_basic_block()._post(symbol(next(iter(self._ports))), _NUDGE)
 
     def open_outputs(self, *names: str) -> None:
         self._outputs += names
@@ -192,7 +192,7 @@ class Guarded:
 
     def _serve_port(self, name: str, port: _Port, messages: list[Pmt]) -> None:
         if name == next(iter(self._ports)):
-            messages = [message for message in messages if not pmt.eq(message, NUDGE)]
+            messages = [message for message in messages if not pmt.eq(message, _NUDGE)]
         for done, message in enumerate(reversed(messages) if port.newest else messages, 1):
             try:
                 port.take(message)
