@@ -79,12 +79,6 @@ class InterferenceModel:
             grid = [self._grid_shares[band] for band in self.bands]
             self._grid_weights = self.coupling[:, None] * np.array(grid)
 
-    def leakage_alone(self, user: PrimaryUser, waveform: Waveform) -> np.ndarray | None:
-        """Any user's `fft_len` shares, or None if distortion adds to them. Any thread may ask."""
-        if self._amplifier or self._excess.get(user.sampled_band(waveform), 0.0) > 0:
-            return None
-        return user.shares(waveform, self._leakage_model)
-
     def set_full_scale(self, full_scale_power: float) -> None:
         """The radio's gain has changed, and with it the watts at which a known amplifier saturates."""
         if self._amplifier:
