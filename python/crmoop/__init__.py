@@ -17,6 +17,8 @@ _MODULES = {
     "least_power": "loading.goals",
     "most_efficient": "loading.goals",
     "Amplifier": "model.amplifier",
+    "Mask": "model.mask",
+    "preset_mask": "model.rules",
     "PrimaryUser": "model.primary_user",
     "Waveform": "model.waveform",
     "leakage": "model.leakage",

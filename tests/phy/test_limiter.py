@@ -5,7 +5,6 @@ import pytest
 from array_link import modulate
 from gnuradio.crmoop import Amplifier, Waveform, leakage
 from gnuradio.crmoop.blocks import messages
-from gnuradio.crmoop.phy.band_meter import sums_by_band
 from gnuradio.crmoop.phy.limiter import Limiter
 from gnuradio.crmoop.phy.spectrum import band_sums
 from plain_fft import sliding_power
@@ -87,12 +86,15 @@ def test_a_band_beyond_the_samples_is_held_by_the_model(band, rolloff):
         assert 0.68 < share <= min(over * 1.001, 1)
 
 
-def test_many_bands_are_summed_as_few_are():
+def test_band_sums_keep_a_deep_notch_beside_a_strong_signal():
     rng = np.random.default_rng(0)
     spectrum = (10 ** rng.uniform(-20, 0, 501)).astype(np.float32)
     bands = [(low, low + width) for low, width in rng.uniform([-0.6, 0], [0.6, 0.01], (200, 2))]
     bands += [(-np.inf, np.inf), (0.1, 0.1)]
-    assert sums_by_band(spectrum, bands) == pytest.approx(band_sums(spectrum, bands), rel=1e-5, abs=0)
+    low, high = np.array(bands).T[:, :, None] * 501
+    bins = np.fft.fftfreq(501, 1 / 501)
+    overlap = np.clip(np.minimum(high, bins + 0.5) - np.maximum(low, bins - 0.5), 0, 1)
+    assert band_sums(spectrum, bands) == pytest.approx(overlap @ spectrum, rel=1e-5, abs=0)
 
 
 def test_setting_slack_bands_aside_changes_no_gain(monkeypatch):

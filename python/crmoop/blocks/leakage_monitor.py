@@ -15,8 +15,7 @@ from ..loading.registry import UserRegistry
 from ..model.checks import number, positive
 from ..model.primary_user import PrimaryUser
 from ..model.waveform import Waveform
-from ..phy.band_meter import sums_by_band
-from ..phy.spectrum import SpectrumMeter
+from ..phy.spectrum import SpectrumMeter, heard_by
 from . import messages
 from .messages import ALLOCATION_TAG, symbol
 from .runtime.base import Guarded
@@ -90,7 +89,7 @@ class leakage_monitor(Guarded, gr.sync_block):
         rate, first = self._waveform.samp_rate, self._meter.position - len(active)
         users = [*self._users.active.values(), *self._users.withdrawn.values()]
         bands = [user.sampled_band(self._waveform) for user in users]
-        watts = sums_by_band(spectrum, bands)
+        watts = heard_by(users, self._waveform, spectrum)
         report = {
             "time": (self._meter.position + self._meter.lookahead) / rate,
             "start": first / rate,

@@ -11,7 +11,7 @@ import pmt
 from ..link.feedback import Feedback
 from ..loading.registry import USER_FIELDS
 from ..model.checks import number, whole
-from ..model.primary_user import PrimaryUser
+from ..model.primary_user import SIMULATED_FIELDS, PrimaryUser
 from ..model.waveform import Waveform
 from .runtime import vectors
 from .runtime.values import (
@@ -122,8 +122,11 @@ def _pulse_waveform(fft_len: int, cp_len: int, rolloff: int, lowest: int, highes
 
 def user(primary_user: PrimaryUser, **more: Any) -> Pmt:
     """Every field that protection depends on, so that it replaces what was said before."""
-    names = (name for name in USER_FIELDS if name not in ("on_air", "signal_power"))
-    return pack({name: getattr(primary_user, name) for name in names} | more)
+    names = (name for name in USER_FIELDS if name not in SIMULATED_FIELDS)
+    fields = {name: getattr(primary_user, name) for name in names}
+    if primary_user.selectivity is not None:
+        fields["selectivity"] = np.array(primary_user.selectivity)
+    return pack(fields | more)
 
 
 def read_user(message: Pmt) -> dict[str, Any]:

@@ -10,14 +10,14 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..model.primary_user import MAX_NAME_LEN, MAX_USERS, PrimaryUser
+from ..model.primary_user import MAX_NAME_LEN, MAX_USERS, SIMULATED_FIELDS, PrimaryUser
 
 #: Withdrawing a user of this name dismisses every message that named nobody.
 UNNAMED = "(unnamed)"
 
 _MOST_KEPT = 64 * MAX_USERS
 _FIELDS = (*PrimaryUser.__dataclass_fields__, "valid_for", "active")
-_CANNOT_TIGHTEN = {"name", "active", "time", "source", "error", "on_air", "signal_power"}
+_CANNOT_TIGHTEN = {"name", "active", "time", "source", "error", *SIMULATED_FIELDS}
 _OTHER_WORDS = {
     "distance": "path_loss_db",
     "freq": "center_freq",

@@ -1,10 +1,10 @@
 """The converter and the power amplifier."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from .checks import choice, number, positive, settle
+from .checks import FieldError, choice, number, positive, settle, whole
 
 MODELS = ("linear", "rapp")
 
@@ -16,11 +16,18 @@ class Amplifier:
         y = x / (1 + |x|^(2 s))^(1 / (2 s)),    s = `smoothness`.
 
     A sample of magnitude 1 is `full_scale_power` watts, where the Rapp amplifier saturates.
+
+    Between the two is the radio's own dirt, if it is given. The converter rounds I and Q to `dac_bits`. The
+    mixer adds an image, conj(x), that is `image_rejection_db` down, and a carrier of `carrier_leak_db`
+    relative to full scale. Samples of zero stay zero: a radio that sends nothing has switched off.
     """
 
     full_scale_power: float = 1.0
     model: str = "linear"
     smoothness: float = 2.0
+    image_rejection_db: float | None = field(default=None, repr=False)
+    carrier_leak_db: float | None = field(default=None, repr=False)
+    dac_bits: int | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         settle(
@@ -29,16 +36,53 @@ class Amplifier:
             model=choice("model", self.model, MODELS),
             smoothness=number("smoothness", self.smoothness, 0.5, 100),
         )
+        if self.image_rejection_db is not None:
+            if number("image_rejection_db", self.image_rejection_db) < 0:
+                raise FieldError("image_rejection_db", "is how far down the image is: leave out the minus")
+            settle(self, image_rejection_db=number("image_rejection_db", self.image_rejection_db, 10, 200))
+        if self.carrier_leak_db is not None:
+            if number("carrier_leak_db", self.carrier_leak_db) > 0:
+                raise FieldError("carrier_leak_db", "is relative to full scale, so it needs a minus")
+            settle(self, carrier_leak_db=number("carrier_leak_db", self.carrier_leak_db, -200, -10))
+        if self.dac_bits is not None:
+            settle(self, dac_bits=whole("dac_bits", self.dac_bits, 4, 24))
+
+    @property
+    def image(self) -> float:
+        """The image's power over the signal's."""
+        return 0.0 if self.image_rejection_db is None else 10 ** (-self.image_rejection_db / 10)
+
+    @property
+    def leak(self) -> float:
+        """The carrier's power over full scale."""
+        return 0.0 if self.carrier_leak_db is None else 10 ** (self.carrier_leak_db / 10)
+
+    @property
+    def rounding_noise(self) -> float:
+        """The converter's white noise over full scale: step² / 12 on each of I and Q (Bennett, 1948)."""
+        return 0.0 if self.dac_bits is None else 4.0 ** (1 - self.dac_bits) / 6
+
+    @property
+    def is_clean(self) -> bool:
+        return not (self.image or self.leak or self.dac_bits)
 
     def is_linear_for(self, samples: np.ndarray) -> bool:
         """Whether these contiguous samples, and any weaker copy of them, come out unchanged."""
         parts = samples.view(samples.real.dtype)
-        return self.model == "linear" and bool(parts.min() >= -1 and parts.max() <= 1)
+        return self.model == "linear" and self.is_clean and bool(parts.min() >= -1 and parts.max() <= 1)
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
         """What comes out for complex `samples`, both relative to full scale."""
         samples = np.ascontiguousarray(samples)
-        clipped = np.clip(samples.view(samples.real.dtype), -1, 1).view(samples.dtype)
+        parts = np.clip(samples.view(samples.real.dtype), -1, 1)
+        if self.dac_bits:
+            steps = 2.0 ** (self.dac_bits - 1)
+            parts = np.rint(parts * steps) / steps
+        clipped = parts.view(samples.dtype)
+        if self.image:
+            clipped += self.image**0.5 * clipped.conj()
+        if self.leak:
+            np.add(clipped, self.leak**0.5, out=clipped, where=samples != 0)
         if self.model == "rapp":
             power = np.abs(clipped) ** 2
             clipped *= (1 + power**self.smoothness) ** (-0.5 / self.smoothness)

@@ -3,10 +3,13 @@
 import math
 import reprlib
 from collections.abc import Sequence
+from itertools import islice
 from numbers import Real
 from typing import Any
 
 import numpy as np
+
+MAX_NAME_LEN = 256
 
 
 class FieldError(ValueError):
@@ -51,6 +54,26 @@ def whole(field: str, value: Any, low: float = -math.inf, high: float = math.inf
     if not result.is_integer():
         raise FieldError(field, f"must be a whole number, not {result:g}")
     return int(result)
+
+
+def label(field: str, value: Any) -> str:
+    """`value` as a name."""
+    if not isinstance(value, str) or not value.strip() or len(value) > MAX_NAME_LEN:
+        raise FieldError(field, f"must be text of 1 to {MAX_NAME_LEN} characters, not {reprlib.repr(value)}")
+    return value
+
+
+def pairs(field: str, value: Any, form: str, most: int) -> list[tuple[Any, Any]]:
+    """`value` as one or more pairs of this `form`. A flat vector holds them in turn."""
+    if isinstance(value, np.ndarray) and value.ndim == 1 and not len(value) % 2:
+        value = value.reshape(-1, 2)
+    try:
+        found = [(first, second) for first, second in islice(value, most + 1)]
+    except (TypeError, ValueError):
+        found = []
+    if not 0 < len(found) <= most:
+        raise FieldError(field, f"must be a list of 1 to {most} {form} pairs")
+    return found
 
 
 def flag(field: str, value: Any) -> bool:

@@ -12,6 +12,8 @@ MODELS = ("pulse", "sinc")
 
 _STEPS_PER_LOBE = 32
 _TABULATED_LOBES = 8192  # or four sample rates if that is more; further out the tail follows its asymptote
+_FAR = 1e6  # sample rates, which stand for infinity
+_ALIGNED = 1e-7  # subcarriers, within which two bands count as a whole number apart
 _ROUNDING = 1e-15  # the closed forms cancel to about this; no share is reported below it
 
 
@@ -43,6 +45,58 @@ def leakage(waveform: Waveform, center_freq: float, bandwidth: float, model: str
     return np.clip(share, np.finfo(float).tiny, 1.0)
 
 
+def leakage_rows(waveform: Waveform, bands: np.ndarray, model: str = "pulse") -> np.ndarray:
+    """`leakage` for each of many `bands`, whose edges are in cycles a sample.
+
+    Within the samples, a band that is whole subcarriers from another has the same row, shifted.
+    """
+    size, rate = waveform.fft_len, waveform.samp_rate
+    centres, widths = bands.mean(axis=1), bands[:, 1] - bands[:, 0]
+    shifts = np.floor(centres * size + _ALIGNED)
+    is_sampled = (np.abs(bands).max(axis=1) <= 0.5) & (model == "pulse")
+    keys = np.rint(np.column_stack([centres * size - shifts, widths * size]) / _ALIGNED).tolist()
+    rows = np.empty((len(bands), size))
+    first: dict[tuple[float, ...], tuple[np.ndarray, float]] = {}  # its row twice over, and its shift
+    for index, key in enumerate(map(tuple, keys)):
+        if is_sampled[index] and key in first:
+            twice, shift = first[key]
+            start = int(shift - shifts[index]) % size
+            rows[index] = twice[start : start + size]
+        else:
+            centre = waveform.center_freq + centres[index] * rate
+            rows[index] = leakage(waveform, centre, widths[index] * rate, model)
+            if is_sampled[index]:
+                first[key] = np.tile(rows[index], 2), shifts[index]
+    return rows
+
+
+def weighted_leakage(waveform: Waveform, stairs: np.ndarray, model: str = "pulse") -> np.ndarray:
+    """The sum of `leakage` over rows of (low, high, weight), with edges in cycles a sample."""
+    outside = [stairs] if model == "sinc" else [clipped(stairs, -_FAR, -0.5), clipped(stairs, 0.5, _FAR)]
+    share = np.zeros(waveform.fft_len)
+    for low, high, weight in clipped(np.vstack(outside), -_FAR, _FAR):
+        edges = low * waveform.samp_rate, high * waveform.samp_rate
+        share += weight * _continuous(waveform, *edges, 0 if model == "sinc" else waveform.rolloff)
+    if model != "sinc" and len(inside := clipped(stairs, -0.5, 0.5)):
+        terms = lag_terms(inside, len(_correlation(waveform)))
+        share += np.maximum(_from_lags(waveform, terms), _ROUNDING * inside[:, 2].max())
+    return share
+
+
+def clipped(stairs: np.ndarray, low: float, high: float) -> np.ndarray:
+    """The parts of these rows of (low, high, weight) that lie from `low` to `high`."""
+    parts = np.column_stack([stairs[:, :2].clip(low, high), stairs[:, 2]])
+    return parts[parts[:, 0] < parts[:, 1]]
+
+
+def lag_terms(stairs: np.ndarray, count: int) -> np.ndarray:
+    """∫ w(f) exp(-j2π f m) df for the first lags m, where w is the sum of rows of (low, high, weight)."""
+    low, high, weight = stairs.T[:, :, None]
+    lags = np.arange(count)
+    terms = weight * (high - low) * np.sinc((high - low) * lags) * np.exp(-1j * np.pi * (high + low) * lags)
+    return terms.sum(axis=0)
+
+
 def pulse(waveform: Waveform) -> np.ndarray:
     """The envelope of one symbol as the stock cyclic prefixer shapes it."""
     rise = np.sin(np.pi / 2 * np.arange(1, waveform.flank_len + 1) / (waveform.flank_len + 1)) ** 2
@@ -51,10 +105,12 @@ def pulse(waveform: Waveform) -> np.ndarray:
 
 def _sampled(waveform: Waveform, low: float, high: float) -> np.ndarray:
     """Σ_m R[m] ∫ exp(-j2π (f - f_k) m) df over the band, where R is the pulse's autocorrelation."""
-    correlation = _correlation(waveform)
-    lags = np.arange(len(correlation))
-    width, middle = (high - low) / waveform.samp_rate, (high + low) / 2 / waveform.samp_rate
-    terms = correlation * width * np.sinc(width * lags) * np.exp(-2j * np.pi * middle * lags)
+    band = np.array([[low / waveform.samp_rate, high / waveform.samp_rate, 1.0]])
+    return _from_lags(waveform, lag_terms(band, len(_correlation(waveform))))
+
+
+def _from_lags(waveform: Waveform, terms: np.ndarray) -> np.ndarray:
+    terms = terms * _correlation(waveform)
     terms[1:] *= 2  # the negative lags are the conjugates
     folded = np.append(terms, np.zeros(-len(terms) % waveform.fft_len)).reshape(-1, waveform.fft_len).sum(0)
     return np.fft.fftshift(np.fft.ifft(folded).real) * waveform.fft_len

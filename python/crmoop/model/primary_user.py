@@ -3,20 +3,23 @@
 import math
 import reprlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy.special import chndtrix, ndtri
 
-from .checks import FieldError, choice, number, positive, settle
-from .leakage import leakage
+from .checks import MAX_NAME_LEN as MAX_NAME_LEN, FieldError, choice, label, number, positive, settle
+from .leakage import leakage, weighted_leakage
+from .selectivity import Skirt, checked_selectivity
 from .waveform import Waveform
 
 KNOWLEDGE = ("path_loss", "statistics", "full")
 FADING = ("rayleigh", "rician", "lognormal")
+RECEIVERS = ("dvb-t",)
+#: Only a simulation acts on these, so no message needs them.
+SIMULATED_FIELDS = ("on_air", "signal_power", "receiver")
 MAX_USERS = 1024
-MAX_NAME_LEN = 256
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,10 @@ class PrimaryUser:
 
     `on_air` ((start, stop) pairs in seconds; None is always) drives a PU source and the simulated
     channel. `signal_power` is what our receiver hears of this user in that channel, in watts.
+
+    `selectivity` is its filter beside the band, as (hertz from the band's centre, power gain) pairs. The gain
+    ramps in dB from 1 at the band's edge, and the last one holds. What passes counts against the limit.
+    With a `receiver` of `dvb-t`, the loopback runs a television link in this band.
 
     >>> round(PrimaryUser("tv", 1e-13, 100, csi="statistics").coupling * 1e10, 3)
     2.303
@@ -48,13 +55,14 @@ class PrimaryUser:
     shadowing_db: float | None = None
     on_air: Sequence[tuple[float, float]] | None = None
     signal_power: float | None = None
+    # Stored studies are known by the repr, so fields added since release 0.1.0 stay out of it.
+    selectivity: Sequence[tuple[float, float]] | None = field(default=None, repr=False)
+    receiver: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not self.name.strip() or len(self.name) > MAX_NAME_LEN:
-            problem = f"must be text of 1 to {MAX_NAME_LEN} characters, not {reprlib.repr(self.name)}"
-            raise FieldError("name", problem)
         settle(
             self,
+            name=label("name", self.name),
             limit=number("limit", self.limit, 0, 1e12),
             path_loss_db=number("path_loss_db", self.path_loss_db, 0, 400),
             csi=choice("csi", self.csi, KNOWLEDGE),
@@ -63,22 +71,26 @@ class PrimaryUser:
             fading=choice("fading", self.fading, FADING),
             on_air=None if self.on_air is None else _checked_intervals(self.on_air),
         )
-        for field, high in _OPTIONAL.items():
-            if getattr(self, field) is not None:
-                settle(self, **{field: number(field, getattr(self, field), 0, high)})
+        for key, high in _OPTIONAL.items():
+            if getattr(self, key) is not None:
+                settle(self, **{key: number(key, getattr(self, key), 0, high)})
         if self.confidence == 1:
             raise FieldError("confidence", "must be below 1: fading has no upper bound")
         if self.bandwidth is not None:
             positive("bandwidth", self.bandwidth)
-        for field, needed, reason in (
+        for key, needed, reason in (
             ("bandwidth", self.center_freq is not None, "center_freq is only half a band"),
             ("center_freq", self.bandwidth is not None, "bandwidth is only half a band"),
             ("gain", self.csi == "full", "csi 'full' needs it"),
             ("k_factor", self.fading == "rician", "fading 'rician' needs it"),
             ("shadowing_db", self.fading == "lognormal", "fading 'lognormal' needs it"),
         ):
-            if needed and getattr(self, field) is None:
-                raise FieldError(field, f"is missing: {reason}")
+            if needed and getattr(self, key) is None:
+                raise FieldError(key, f"is missing: {reason}")
+        if self.selectivity is not None:
+            settle(self, selectivity=checked_selectivity(self.selectivity, self.bandwidth))
+        if self.receiver is not None and choice("receiver", self.receiver, RECEIVERS) and not self.bandwidth:
+            raise FieldError("receiver", "needs a band: give center_freq and bandwidth")
 
     @property
     def path_gain(self) -> float:
@@ -113,11 +125,20 @@ class PrimaryUser:
         low, high = self.band(waveform)
         return low / waveform.samp_rate, high / waveform.samp_rate
 
+    def skirt(self, waveform: Waveform) -> Skirt | None:
+        """`selectivity` in cycles a sample."""
+        if self.selectivity is None or self.bandwidth is None:
+            return None
+        points = [(self.bandwidth / 2, 1.0), *self.selectivity]
+        offsets = tuple(offset / waveform.samp_rate for offset, _ in points)
+        return Skirt(sum(self.sampled_band(waveform)) / 2, offsets, tuple(gain for _, gain in points))
+
     def shares(self, waveform: Waveform, model: str = "pulse") -> np.ndarray:
         """The share of each subcarrier's power that counts against this user."""
         if self.center_freq is None or self.bandwidth is None:
             return np.ones(waveform.fft_len)
-        return leakage(waveform, self.center_freq, self.bandwidth, model)
+        shares, skirt = leakage(waveform, self.center_freq, self.bandwidth, model), self.skirt(waveform)
+        return shares if skirt is None else shares + weighted_leakage(waveform, skirt.stairs(), model)
 
     def is_on_air(self, time: float) -> bool:
         return self.on_air is None or any(start <= time < stop for start, stop in self.on_air)

@@ -1,6 +1,6 @@
 """Everything that a scenario file describes, in watts, hertz, metres and seconds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,13 @@ from .amplifier import Amplifier
 from .checks import FieldError, choice, flag, number, positive, settle, whole
 from .goal import Goal
 from .leakage import MODELS
+from .mask import Mask, checked_masks
 from .primary_user import PrimaryUser, checked_users
 from .propagation import Propagation
 from .waveform import Waveform
 
 MAX_PACKET_LEN = 4000
+_DIRT = ("image_rejection_db", "carrier_leak_db", "dac_bits")
 _LONGEST_EDGE = 100_000  # samples of a cut or a gap: several of the longest frames
 
 
@@ -23,7 +25,8 @@ class Transmitter:
 
     With `amplifier_known` false the allocator is not told of the amplifier, and must learn of it from
     the leakage monitor. `target_per` is the packet error rate that the bit loading aims for. With
-    `open_loop` it sends a robust fixed mode, and takes no feedback.
+    `open_loop` it sends a robust fixed mode, and takes no feedback. With `cancellation`, subcarriers beside
+    a protected band may cancel the others' leakage. The last three fields are those of `Amplifier`.
     """
 
     max_power: float
@@ -37,6 +40,10 @@ class Transmitter:
     packet_len: int = 1000
     target_per: float = 0.005
     open_loop: bool = field(default=False, repr=False)  # as for the newer fields of `Link`
+    cancellation: bool = field(default=False, repr=False)
+    image_rejection_db: float | None = field(default=None, repr=False)
+    carrier_leak_db: float | None = field(default=None, repr=False)
+    dac_bits: int | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         settle(
@@ -48,8 +55,9 @@ class Transmitter:
             packet_len=whole("packet_len", self.packet_len, 1, MAX_PACKET_LEN),
             target_per=number("target_per", self.target_per, 1e-6, 0.5),
             open_loop=flag("open_loop", self.open_loop),
-            smoothness=self.amplifier.smoothness,
+            cancellation=flag("cancellation", self.cancellation),
         )
+        settle(self, **{key: getattr(self.amplifier, key) for key in ("smoothness", *_DIRT)})
 
     @property
     def full_scale_power(self) -> float:
@@ -57,12 +65,15 @@ class Transmitter:
 
     @property
     def amplifier(self) -> Amplifier:
-        return Amplifier(self.full_scale_power, self.amplifier_model, self.smoothness)
+        dirt = {key: getattr(self, key) for key in _DIRT}
+        return Amplifier(self.full_scale_power, self.amplifier_model, self.smoothness, **dirt)
 
     @property
     def known_amplifier(self) -> Amplifier | None:
-        """The amplifier as far as the transmitter is told of it."""
-        return self.amplifier if self.amplifier_known else None
+        """The amplifier as far as the transmitter is told of it. It is always told of the radio's dirt."""
+        if self.amplifier_known:
+            return self.amplifier
+        return None if self.amplifier.is_clean else replace(self.amplifier, model="linear")
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,7 +204,7 @@ class Sensing:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A link and the primary users around it."""
+    """A link, the primary users around it, and the masks that it must keep."""
 
     waveform: Waveform
     transmitter: Transmitter
@@ -202,9 +213,12 @@ class Scenario:
     sensing: Sensing | None = None
     name: str = "scenario"
     propagation: Propagation = Propagation()
+    masks: tuple[Mask, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
-        settle(self, primary_users=checked_users(self.primary_users))
+        settle(self, primary_users=checked_users(self.primary_users), masks=checked_masks(self.masks))
+        for mask in self.masks:
+            mask.sampled(self.waveform)
         self.link.check_fits(self.waveform)
 
     @property

@@ -1,6 +1,5 @@
 """When, within a burst, its energy falls in each band."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -14,7 +13,6 @@ from .spectrum import Band, band_sums
 _RINGING = 8  # a band's filter is followed for this many times 1 / its width, which leaves about 1% out
 _LEAST_REACH = 512  # samples; a shorter taper would itself leak into a deep notch
 _PADDING = 64  # samples that keep a burst's two ends apart in its FFT
-_FEW_BANDS = 6  # up to so many, a loop over them is the quicker
 _FINE = 1024  # a narrower band's envelope is sampled twice over, since each point then stands for long
 
 
@@ -72,20 +70,7 @@ def joint_energy(before: np.ndarray, after: np.ndarray, bands: tuple[Band, ...],
     both[0, reach - len(before) : reach] = before * fade[reach - len(before) :]
     both[1, reach : reach + len(after)] = after * fade[::-1][: len(after)]
     first, second = fft.fft(both, overwrite_x=True)
-    return sums_by_band(2 * (first * second.conj()).real, bands) / both.shape[1]
-
-
-def sums_by_band(spectrum: np.ndarray, bands: Sequence[Band]) -> np.ndarray:
-    """`band_sums`, in one sweep if the bands are many."""
-    if len(bands) <= _FEW_BANDS:
-        return band_sums(spectrum, bands)
-    size = len(spectrum)
-    ordered = np.append(fft.fftshift(spectrum).astype(float), 0.0)
-    low, high = np.clip(_edges(tuple(bands)) * size + size // 2 + 0.5, 0, size).T
-    first, end = low.astype(int), np.ceil(high).astype(int)
-    # Not differences of a running sum, which would lose a deep notch beside a strong signal.
-    whole = np.add.reduceat(ordered, np.column_stack([first, end]).ravel())[::2]
-    return np.where(low < high, whole - ordered[first] * (low % 1) - ordered[end - 1] * (-high % 1), 0.0)
+    return band_sums(2 * (first * second.conj()).real, _edges(bands)) / both.shape[1]
 
 
 @lru_cache(maxsize=8)

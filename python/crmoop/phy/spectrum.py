@@ -1,27 +1,60 @@
 """Power in frequency bands, measured from samples."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
+from ..model.primary_user import PrimaryUser
+from ..model.selectivity import Skirt
+from ..model.waveform import Waveform
 from .arrays import power, power_taper, rows_of
 from .sample_buffer import SampleBuffer
 
 Band = tuple[float, float]  # edges, in cycles a sample; infinite edges take in everything
 
 
-def band_sums(spectrum: np.ndarray, bands: Sequence[Band]) -> np.ndarray:
+def band_sums(spectrum: np.ndarray, bands: Sequence[Band] | np.ndarray) -> np.ndarray:
     """The sum of an FFT-ordered power spectrum over each band. A bin on an edge counts in part."""
     size = len(spectrum)
-    ordered = np.concatenate([spectrum[size - size // 2 :], spectrum[: size - size // 2]])
-    sums = np.zeros(len(bands))
-    for index, band in enumerate(bands):
-        low, high = (min(max(edge * size + size // 2 + 0.5, 0), size) for edge in band)
-        if low < high:
-            cells = ordered[int(low) : int(np.ceil(high))]
-            sums[index] = cells.sum(dtype=float) - cells[0] * (low % 1) - cells[-1] * (-high % 1)
+    if not len(bands):
+        return np.zeros(0)
+    ordered = np.concatenate([spectrum[size - size // 2 :], spectrum[: size - size // 2], [0.0]], dtype=float)
+    low, high = np.clip(np.reshape(bands, (-1, 2)) * size + size // 2 + 0.5, 0, size).T
+    first, end = low.astype(int), np.ceil(high).astype(int)
+    # Not differences of a running sum, which would lose a deep notch beside a strong signal.
+    whole = np.add.reduceat(ordered, np.column_stack([first, end]).ravel())[::2]
+    return np.where(low < high, whole - ordered[first] * (low % 1) - ordered[end - 1] * (-high % 1), 0.0)
+
+
+def window_sums(spectrum: np.ndarray, bands: np.ndarray) -> np.ndarray:
+    """`band_sums` for thousands of windows that overlap. It is good to about 140 dB under the total."""
+    size = len(spectrum)
+    running = np.zeros(size + 1)
+    np.cumsum(fft.fftshift(spectrum), dtype=float, out=running[1:])
+    edges = np.clip(bands * size + size // 2 + 0.5, 0, size)
+    cell = np.minimum(edges.astype(int), size - 1)
+    below = running[cell] + (edges - cell) * (running[cell + 1] - running[cell])
+    return below[:, 1] - below[:, 0]
+
+
+def heard_by(users: Sequence[PrimaryUser], waveform: Waveform, spectrum: np.ndarray) -> np.ndarray:
+    """What each user's receiver takes in of a power spectrum: its band, and its filter's skirts."""
+    sums = band_sums(spectrum, [user.sampled_band(waveform) for user in users])
+    for index, user in enumerate(users):
+        if skirt := user.skirt(waveform):
+            sums[index] += spectrum @ skirt_gains(skirt, len(spectrum))
     return sums
+
+
+@lru_cache(maxsize=32)
+def skirt_gains(skirt: Skirt, size: int) -> np.ndarray:
+    """For each bin of an FFT. A bin on the band's edge counts by the part that the band leaves."""
+    freqs = fft.fftfreq(size)
+    beyond_edge = np.abs(freqs - skirt.centre) - skirt.offsets[0]
+    outside = np.clip(beyond_edge * size + 0.5, 0, 1)
+    return (np.where(beyond_edge > 0, skirt.at(freqs), 1) * outside).astype(np.float32)
 
 
 def burst_energy(samples: np.ndarray, bands: Sequence[Band]) -> np.ndarray:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -40,9 +41,10 @@ def fingerprint(scenario: Scenario) -> str:
     Fields that the repr leaves out count only where they are set, so that older studies still resume.
     """
     trace = b"" if scenario.link.trace is None else scenario.link.trace.tobytes()
+    parts: list[Any] = [scenario.transmitter, scenario.link, scenario, *scenario.primary_users]
     unshown = "".join(
-        f"{field.name}={getattr(part, field.name)!a};"
-        for part in (scenario.transmitter, scenario.link)
+        f"{getattr(part, 'name', '')}{field.name}={getattr(part, field.name)!a};"
+        for part in parts
         for field in fields(part)
         if not field.repr and field.name != "trace" and getattr(part, field.name) != field.default
     )

@@ -8,7 +8,7 @@ from ...model.fading import Fading
 from ...model.primary_user import PrimaryUser
 from ...model.scenario import Scenario
 from ...model.user_signal import noise_and_interference
-from ...phy.band_meter import sums_by_band
+from ...phy.spectrum import band_sums
 from ..user_tally import TimeMean, UserTally
 
 
@@ -67,7 +67,7 @@ class Tally:
             return
         self.power.energy += float(spectrum.sum()) * (stop - start)
         self.power.time += min(stop, self.end) - start
-        for entry, watts in zip(self.users, sums_by_band(spectrum, self._bands).tolist(), strict=True):
+        for entry, watts in zip(self.users, band_sums(spectrum, self._bands).tolist(), strict=True):
             entry.add_measurement(watts * entry.user.coupling, start, stop, self.end)
         picture = self.picture
         users = tuple(entry.user for entry in self.users if entry.is_protected(start, min(stop, self.end)))

@@ -1,0 +1,59 @@
+"""How near a signal comes to a mask, from its measured spectra."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.mask import Mask
+from ..model.mask_windows import sliding_windows
+from ..model.waveform import Waveform
+from .spectrum import window_sums
+
+_AVERAGE = 0.1  # seconds on the air
+_NOTHING_DB = -300.0  # stands for no power at all, since JSON has no infinity
+
+
+class Nearest(NamedTuple):
+    """The window that is highest against its limit: 0 dB or less is inside. `at_hz` is its centre."""
+
+    worst_db: float
+    at_hz: float
+
+
+class MaskMeter:
+    """Averages over the last 100 ms on the air. Windows beyond half the sample rate read as empty."""
+
+    def __init__(self, mask: Mask, waveform: Waveform) -> None:
+        self.mask, self.waveform = mask, waveform
+        self._windows = sliding_windows(mask.sampled(waveform))
+        self._bands = np.vstack([self._windows.bands, self._windows.references])
+        self._recent: deque[tuple[float, np.ndarray]] = deque()  # seconds on the air, and joules
+        self._on_air = 0.0
+        self._worst: Nearest | None = None
+        self.latest = Nearest(_NOTHING_DB, waveform.center_freq)
+
+    def add(self, spectrum: np.ndarray, seconds: float, duty: float) -> None:
+        """The mean watts in each bin, in FFT order, over `seconds` of which this share was on the air."""
+        if not spectrum.any():
+            return
+        self._recent.append((seconds * duty, window_sums(spectrum, self._bands) * seconds))
+        self._on_air += seconds * duty
+        while self._on_air - self._recent[0][0] >= _AVERAGE * (1 - 1e-9):
+            self._on_air -= self._recent.popleft()[0]
+        if self._on_air <= 0 or not len(self._windows.bands):
+            return
+        watts, references = np.split(
+            sum(joules for _, joules in self._recent) / np.float64(self._on_air), [len(self._windows.bands)]
+        )
+        shares = watts / np.maximum(self._windows.allowed(references.max(initial=0.0)), 1e-200)
+        index = int(shares.argmax())
+        at_hz = self.waveform.center_freq + self._windows.bands[index].mean() * self.waveform.samp_rate
+        self.latest = Nearest(10 * float(np.log10(max(shares[index], 1e-30))), float(at_hz))
+        if self._on_air >= _AVERAGE * (1 - 1e-9):
+            self._worst = max(self._worst or self.latest, self.latest)
+
+    @property
+    def worst(self) -> Nearest:
+        """Of every 100 ms on the air so far, or of all that there has been if that is less."""
+        return self._worst or self.latest
