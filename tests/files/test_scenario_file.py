@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from gnuradio.crmoop import load_scenario
+from gnuradio.crmoop import Mask, load_scenario, preset_mask
 from gnuradio.crmoop.files import keys
 from gnuradio.crmoop.files.bundled import BUNDLED_SCENARIOS, find_scenario
 from gnuradio.crmoop.model.goal import Goal
@@ -54,6 +54,10 @@ transmitter:
   packet_len: 500 bytes
   target_per: 1 %
   open_loop: on
+  cancellation: yes
+  image_rejection: 40 dB
+  carrier_leak: -45 dBFS
+  dac_bits: 12 bits
   amplifier: {model: RAPP, smoothness: 3, known: no}
 propagation: {exponent: 3, reference_distance: 10 m}
 link:
@@ -79,7 +83,12 @@ sensing: {false_alarm: 1e-4, quiet_time: 2 ms, hold: 1 s}
 primary_users:
   - {name: no, limit: 1 pW, distance: 100 m, center_freq: 2401 MHz, bandwidth: 1 MHz, csi: statistics,
      confidence: 95%, mean_gain: 10 dB, gain: 0.5, fading: log-normal, k_factor: 20 dB, shadowing_db: 8,
-     on_air: [[1 s, 2500 ms], [1 min, inf]], signal_power: 2 pW}
+     on_air: [[1 s, 2500 ms], [1 min, inf]], signal_power: 2 pW, receiver: DVB-T,
+     selectivity: [[600 kHz, -30 dB], [1 MHz, 1e-5]]}
+masks:
+  - {rule: etsi-301-598-class-3, channel: 30, name: uk, antenna_gain: 3 dBi, eirp: 1 W, valid_for: 1 h}
+  - {name: own, resolution: 10 kHz, points: [[2399 MHz, -30 dBr], [2.4 GHz, 0 dBr]], relative: yes,
+     band: [2399.5 MHz, 2400.5 MHz], band_power: 10 mW, floor: -60 dBm}
 """
 
 
@@ -103,13 +112,18 @@ def test_every_key_reaches_its_field(load):
     assert scenario.name == "all of it"
     assert dataclasses.astuple(scenario.waveform) == (16, 4, 1.6e6, 2.4e9, 2, (-3, -2, -1, 2))
     transmitter = (0.1, (0.25, 2e6, None), 6, 1, "sinc", "rapp", 3, False, 500, 0.01, True)
-    assert dataclasses.astuple(scenario.transmitter) == transmitter
+    assert dataclasses.astuple(scenario.transmitter) == (*transmitter, True, 40, -45, 12)
     link = (80, 1e-15, 1e-7, 0.5, None, 0.01, -2e5, 2e-5, 2, 1e-12, 10, 3e-6, 0.02, 0.004, 0.1, 0.2)
     assert dataclasses.astuple(scenario.link) == (*link, 18, (16, 32), True)
     assert dataclasses.astuple(scenario.sensing) == (1e-4, 2e-3, 1)
     loss = Propagation(3, 10).path_loss_db(100, 2.4e9)
     user = ("no", 1e-12, loss, 2401e6, 1e6, "statistics", 0.95, 10, 0.5, "lognormal", 100, 8)
-    assert dataclasses.astuple(scenario.primary_users[0]) == (*user, ((1, 2.5), (60, math.inf)), 2e-12)
+    heard = (((1, 2.5), (60, math.inf)), 2e-12, ((600e3, 1e-3), (1e6, 1e-5)), "dvb-t")
+    assert dataclasses.astuple(scenario.primary_users[0]) == (*user, *heard)
+    assert scenario.masks == (
+        preset_mask("etsi-301-598-class-3", 546e6, None, "uk", 3600, 3, 1),
+        Mask("own", [(2399e6, 1e-3), (2400e6, 1)], 10e3, True, (2399.5e6, 2400.5e6), 0.01, 1e-9),
+    )
 
 
 def test_every_key_is_in_the_reference():
@@ -121,7 +135,7 @@ def test_every_key_is_in_the_reference():
 @pytest.mark.parametrize("name", BUNDLED_SCENARIOS)
 def test_bundled_scenarios_load_by_name(name):
     scenario = load_scenario(name.upper())
-    assert scenario.name == name and scenario.primary_users
+    assert scenario.name == name and (scenario.primary_users or scenario.masks)
 
 
 def test_a_file_hides_a_bundled_name_but_a_folder_does_not(tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..model.primary_user import MAX_NAME_LEN, PrimaryUser
 
 _BEFORE = " (before)"
+_PLACE = ("center_freq", "bandwidth", "selectivity", "on_air")
 
 
 class FollowedTable:
@@ -61,9 +62,5 @@ def _not_covered(before: tuple[PrimaryUser, ...], now: tuple[PrimaryUser, ...]) 
 
 
 def _covers(new: PrimaryUser, old: PrimaryUser) -> bool:
-    is_same_place = (new.center_freq, new.bandwidth, new.on_air) == (
-        old.center_freq,
-        old.bandwidth,
-        old.on_air,
-    )
+    is_same_place = all(getattr(new, key) == getattr(old, key) for key in _PLACE)
     return is_same_place and new.limit * old.coupling <= old.limit * new.coupling

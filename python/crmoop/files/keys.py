@@ -15,6 +15,7 @@ TOP: dict[str, Reader] = {
     "link": None,
     "sensing": None,
     "primary_users": None,
+    "masks": None,
 }
 WAVEFORM: dict[str, Reader] = {
     "fft_len": units.SAMPLES,
@@ -36,6 +37,10 @@ TRANSMITTER: dict[str, Reader] = {
     "target_per": units.FRACTION,
     "amplifier": None,
     "open_loop": readers.flag,
+    "cancellation": readers.flag,
+    "image_rejection": units.DECIBELS,
+    "carrier_leak": units.FULL_SCALE,
+    "dac_bits": units.BITS,
 }
 AMPLIFIER: dict[str, Reader] = {"model": readers.word, "smoothness": units.NUMBER, "known": readers.flag}
 PROPAGATION: dict[str, Reader] = {"exponent": units.NUMBER, "reference_distance": units.DISTANCE}
@@ -78,7 +83,25 @@ USER: dict[str, Reader] = {
     "shadowing_db": units.DECIBELS,
     "on_air": readers.on_air,
     "signal_power": readers.power,
+    "selectivity": readers.selectivity,
+    "receiver": readers.receiver,
 }
+PRESET_MASK: dict[str, Reader] = {
+    "rule": readers.hyphenated,
+    "center_freq": None,
+    "channel": units.NUMBER,
+    "antenna_gain": units.ANTENNA_GAIN,
+    "eirp": readers.power,
+}
+OWN_MASK: dict[str, Reader] = {
+    "points": None,
+    "resolution": None,
+    "relative": readers.flag,
+    "band": None,
+    "band_power": readers.power,
+    "floor": readers.power,
+}
+MASK: dict[str, Reader] = {"name": readers.name, **PRESET_MASK, **OWN_MASK, "valid_for": units.TIME}
 
 
 def top_section(root: Entry) -> Section:

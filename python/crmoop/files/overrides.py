@@ -10,7 +10,16 @@ from .entry import Entry
 from .section import Section
 from .yaml_file import MAX_DEPTH, parse_yaml
 
-_SECTIONS = ("waveform", "transmitter", "amplifier", "propagation", "link", "sensing", "primary_users")
+_SECTIONS = (
+    "waveform",
+    "transmitter",
+    "amplifier",
+    "propagation",
+    "link",
+    "sensing",
+    "primary_users",
+    "masks",
+)
 # Setting a key withdraws the file's other ways of saying the same thing.
 _RIVALS = {
     "distance": ("path_loss_db",),
@@ -21,6 +30,8 @@ _RIVALS = {
     "trace": ("delay_spread", "doppler"),
     "delay_spread": ("trace",),
     "doppler": ("trace",),
+    "channel": ("center_freq",),
+    "center_freq": ("channel",),
 }
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ..model.waveform import MAX_FFT_LEN
 from .entry import Entry
 from .numerals import plain, split_number
-from .units import CLOCK_ERROR, NUMBER, POWER, SAMPLES, SLOW_FREQUENCY, TIME, quantity
+from .units import CLOCK_ERROR, FREQUENCY, NUMBER, POWER, POWER_RATIO, SAMPLES, SLOW_FREQUENCY, TIME, quantity
 from .yaml_file import parse_yaml
 
 _FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
@@ -29,6 +29,15 @@ def word(entry: Entry) -> str:
     """One of a fixed set of words, in any letter case."""
     spelt = re.sub(r"[ -]", "_", plain(entry.text()).lower())
     return {"pathloss": "path_loss", "log_normal": "lognormal"}.get(spelt, spelt)
+
+
+def hyphenated(entry: Entry) -> str:
+    """A word whose parts are joined by hyphens, such as a rule's name."""
+    return word(entry).replace("_", "-")
+
+
+def receiver(entry: Entry) -> str:
+    return {"dvbt": "dvb-t"}.get(word(entry), hyphenated(entry))
 
 
 def flag(entry: Entry) -> bool:
@@ -86,8 +95,7 @@ def on_air(entry: Entry) -> list[tuple[float, float]] | None:
     """Intervals: `[[1 s, 2.5 s], [4 s, inf]]`, one such pair, or `1 s - 2.5 s; 4 s - inf`."""
     if isinstance(entry.value, str) and word(entry) == "always":
         return None
-    if isinstance(entry.value, str) and entry.text().startswith("["):
-        entry = replace(entry, value=parse_yaml(plain(entry.text()), "in the cell", entry.folder).value)
+    entry = _list_in_a_cell(entry)
     items = _items(entry, r"[;|\n]|,(?!\d)")
     intervals = [_ends(item, _TIME_RANGE) for item in items]
     if isinstance(entry.value, list) and all(isinstance(item.value, str | None) for item in items):
@@ -96,6 +104,56 @@ def on_air(entry: Entry) -> list[tuple[float, float]] | None:
     if any(len(ends) != 2 for ends in intervals):
         raise ValueError("each interval needs a start and a stop, as in [[1 s, 2.5 s]] or 1 s - 2.5 s")
     return [(_time(start, entry), _time(stop, entry, open_ended=True)) for start, stop in intervals]
+
+
+def pairs(entry: Entry, example: str) -> list[tuple[Entry, Entry]]:
+    """A frequency and a level at each point: `[[1 MHz, 0 dB], ...]`, one such pair, or `1 MHz: 0 dB; ...`.
+
+    A unit in the key is that of the frequencies if it is a frequency's, and else that of the levels.
+    """
+    entry = _list_in_a_cell(entry)
+    if isinstance(entry.value, tuple):
+        rows = [list(pair) for pair in entry.value]
+    else:
+        rows = [_pair(item) for item in _items(entry, r"[;|\n]")]
+    if isinstance(entry.value, list) and [len(row) for row in rows] == [1, 1]:
+        rows = [rows[0] + rows[1]]
+    for index, row in enumerate(rows, 1):
+        if len(row) != 2:
+            comma = " (is there a decimal comma?)" if len(row) > 2 else ""
+            raise ValueError(f"point {index} must be a frequency and a level{comma}, as in {example}")
+    units = (entry.unit, "") if FREQUENCY.knows(entry.unit) else ("", entry.unit)
+    return [
+        (replace(freq, unit=units[0], marks=entry.marks), replace(level, unit=units[1], marks=entry.marks))
+        for freq, level in rows
+    ]
+
+
+def selectivity(entry: Entry) -> list[tuple[float, float]]:
+    points = pairs(entry, "[[4.2 MHz, -30 dB], [5 MHz, -50 dB]]")
+    return [(offset.quantity(FREQUENCY), gain.quantity(POWER_RATIO)) for offset, gain in points]
+
+
+def edges(entry: Entry) -> list[Entry]:
+    """A band's two edges: `[536 MHz, 542 MHz]` or `536 - 542 MHz`."""
+    ends = _ends(entry, _TIME_RANGE)
+    if len(ends) != 2:
+        raise ValueError("needs two edges, as in [536 MHz, 542 MHz]")
+    return [replace(entry, value=end) for end in ends]
+
+
+def _pair(item: Entry) -> list[Entry]:
+    if isinstance(item.value, tuple):
+        return [half for pair in item.value for half in pair]
+    if isinstance(item.value, list):
+        return item.value
+    return [replace(item, value=half) for half in re.split(":|, ", item.text(), maxsplit=2)]
+
+
+def _list_in_a_cell(entry: Entry) -> Entry:
+    if isinstance(entry.value, str) and entry.text().startswith("["):
+        return replace(entry, value=parse_yaml(plain(entry.text()), "in the cell", entry.folder).value)
+    return entry
 
 
 def _items(entry: Entry, separator: str) -> list[Entry]:

@@ -14,6 +14,7 @@ from . import keys, readers
 from .bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO, find_scenario
 from .channel_file import load_channel
 from .entry import Entry
+from .mask_file import read_masks
 from .overrides import Override, apply, parse_overrides
 from .section import Reader, Section
 from .text_file import read_text
@@ -30,8 +31,8 @@ def load_scenario(
 ) -> Scenario:
     """The scenario in a YAML file, or the bundled one of that name.
 
-    `overrides` maps dotted keys to values as a file would hold them; None removes a key. A primary user
-    goes by its name, and `*` is all of them. Any fault is a ValueError that names file, place and cause.
+    `overrides` maps dotted keys to values as a file would hold them; None removes a key. A primary user or a
+    mask goes by its name, and `*` is all of them. Any fault is a ValueError that names file, place and cause.
 
     >>> load_scenario("neighbours", {"primary_users.upper.limit": "-100 dBm"}).primary_users[0].limit
     1e-13
@@ -51,7 +52,9 @@ def load_scenario(
     users = user_sections(top.written["primary_users"]) if "primary_users" in top.written else []
     primary_users = build_users(users, waveform.center_freq, propagation, changes.get("primary_users", ()))
     name = top.values().get("name", path.stem)
-    return Scenario(waveform, transmitter, link, primary_users, _sensing(top, changes), name, propagation)
+    masks = read_masks(top.get("masks"), waveform, changes.get("masks", ()))
+    sensing = _sensing(top, changes)
+    return Scenario(waveform, transmitter, link, primary_users, sensing, name, propagation, masks)
 
 
 def _subsection(

@@ -69,11 +69,15 @@ DISTANCE = Kind(
     | {"ft": 0.3048, "feet": 0.3048, "mi": 1609.344, "mile": 1609.344, "miles": 1609.344},
 )
 DECIBELS = Kind("a ratio in dB", "dB", {"db": 1})
+FULL_SCALE = Kind("a level under full scale", "dB or dBFS", {"db": 1, "dbfs": 1})
+ANTENNA_GAIN = Kind("an antenna's gain", "dBi", {"db": 1, "dbi": 1})
+RELATIVE_LEVEL = Kind("a relative level", "dBr", {}, levels={"db": 0, "dbr": 0})
 POWER_RATIO = Kind("a power ratio", "a plain number, or dB", {}, levels={"db": 0})
 FRACTION = Kind("a fraction", "a plain number, or %", {"%": 0.01, "percent": 0.01})
 CLOCK_ERROR = Kind("a clock error", "ppm or ppb", {"ppm": 1e-6, "ppb": 1e-9})
 SAMPLES = Kind("a number of samples", "a plain number", {"sample": 1, "samples": 1})
 BYTES = Kind("a number of bytes", "a plain number", {"B": 1, "byte": 1, "bytes": 1})
+BITS = Kind("a number of bits", "a plain number", {"bit": 1, "bits": 1})
 NUMBER = Kind("a plain number", "no unit", {})
 
 _KINDS = (POWER, FREQUENCY, SAMPLE_RATE, BIT_RATE, TIME, DISTANCE, DECIBELS, FRACTION, CLOCK_ERROR, SAMPLES)

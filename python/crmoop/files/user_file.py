@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,10 @@ from ..model.propagation import Propagation
 from . import keys
 from .bundled import BUNDLED_SCENARIOS, find_scenario
 from .entry import Entry, FileError
+from .named_list import apply_by_name, listed, written_name
 from .numerals import split_number
-from .overrides import Override, apply
-from .section import Section, match_key, unknown_key
+from .overrides import Override
+from .section import Section
 from .text_file import read_text
 from .user_table import parse_user_table
 from .yaml_file import parse_yaml
@@ -32,11 +32,11 @@ def load_users(
     one. Only an explicit `[]` means no users: an empty file, or a table with no rows, is a ValueError.
     """
     path = find_scenario(path) if path in BUNDLED_SCENARIOS else Path(os.path.expanduser(path))
-    listed, top = _listing(path)
+    listing, top = _listing(path)
     if top is not None and (entry := top.get("propagation")):
         section = Section(entry, "propagation", keys.PROPAGATION)
         propagation = section.build(Propagation, section.values())
-    return build_users(user_sections(listed), center_freq, propagation)
+    return build_users(user_sections(listing), center_freq, propagation)
 
 
 def user_sections(entry: Entry) -> list[Section]:
@@ -49,13 +49,8 @@ def user_sections(entry: Entry) -> list[Section]:
                 raise entry.error(f"primary_users: {error}") from None
     if isinstance(entry.value, str) and entry.text():
         raise entry.error("primary_users: the files refer to one another and never list a user")
-    if isinstance(entry.value, tuple) and entry.value:
-        entry = replace(entry, value=[_named(name, fields) for name, fields in entry.value])
-    if not isinstance(entry.value, list):
-        raise entry.error("primary_users has no value: list the users, or write [] if there are none")
-    if len(entry.value) > MAX_USERS:
-        raise entry.error(f"primary_users lists more than the limit of {MAX_USERS} users")
-    return [Section(item, _label(item, index), keys.USER) for index, item in enumerate(entry.value, 1)]
+    items = enumerate(listed(entry, "primary_users", "user", MAX_USERS), 1)
+    return [Section(item, f"primary_users.{written_name(item) or index}", keys.USER) for index, item in items]
 
 
 def build_users(
@@ -64,7 +59,8 @@ def build_users(
     propagation: Propagation,
     overrides: Iterable[Override] = (),
 ) -> tuple[PrimaryUser, ...]:
-    _apply_overrides(sections, overrides)
+    names = [section.read("name", keys.USER["name"]) for section in sections]
+    apply_by_name(sections, names, overrides, "user", "primary_users.NAME.limit")
     users: dict[str, PrimaryUser] = {}
     for section in sections:
         section.require("name")
@@ -111,38 +107,6 @@ def _listing(path: Path) -> tuple[Entry, Section | None]:
     if "primary_users" not in top.written:
         raise FileError(f"{path}: has no primary_users: list them, or write 'primary_users: []'")
     return top.written["primary_users"], top
-
-
-def _named(name: Entry, fields: Entry) -> Entry:
-    """One user of the form `name: {limit: ...}`."""
-    if not isinstance(fields.value, tuple):
-        raise name.error("primary_users must be a list: start each user with '- '")
-    return replace(fields, value=((replace(name, value="name"), name), *fields.value), place=name.place)
-
-
-def _label(item: Entry, index: int) -> str:
-    for key, value in item.value if isinstance(item.value, tuple) else ():
-        if isinstance(value.value, str) and value.text() and match_key(key.text(), ["name"]):
-            return f"primary_users.{repr(value.text()[:60])[1:-1]}"
-    return f"primary_users.{index}"
-
-
-def _apply_overrides(sections: Sequence[Section], overrides: Iterable[Override]) -> None:
-    names = [section.read("name", keys.USER["name"]) for section in sections]
-    changes: list[dict[str, Override]] = [{} for _ in sections]
-    # Those for all users come first, so that one for a single user wins.
-    for override in sorted(overrides, key=lambda override: not override.key.startswith("*.")):
-        name, _, key = override.key.rpartition(".")
-        chosen = [i for i, other in enumerate(names) if name in (other, "*")]
-        chosen = chosen or [i for i, other in enumerate(names) if name.casefold() == other.casefold()]
-        if not name:
-            raise override.entry.error("name a user and a key, as in primary_users.NAME.limit")
-        if not chosen:
-            raise override.entry.error(unknown_key(name, names, "user") if names else "there are no users")
-        for index in chosen:
-            changes[index][key] = Override(key, override.entry)
-    for section, own in zip(sections, changes, strict=True):
-        apply(section, own.values())
 
 
 def _refuse_forgotten_unit(section: Section, user: PrimaryUser, center_freq: float) -> None:
