@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, digital, fft, gr
 from gnuradio.crmoop import Waveform, leakage
+from gnuradio.crmoop.model.leakage import leakage_rows
 from plain_fft import band_power
 from scipy.integrate import quad
 
@@ -58,3 +59,14 @@ def test_a_far_band_gets_little_but_never_nothing(rolloff):
     waveform = Waveform(64, 16, RATE, CENTRE, rolloff)
     shares = np.array([leakage(waveform, CENTRE + offset, 1e6) for offset in (5e6, 5e7, 5e8, 5e10)])
     assert (shares > 0).all() and (np.diff(shares, axis=0) < 0).all()
+
+
+@pytest.mark.parametrize("model", ["pulse", "sinc"])
+@pytest.mark.parametrize("fft_len", [32, 45])
+def test_many_rows_at_once_are_those_of_each_band_alone(model, fft_len):
+    waveform = Waveform(fft_len, 8, RATE, CENTRE, 4)
+    # Whole subcarriers apart and not, flush with the samples' edge, across it, and beyond it.
+    centres = np.concatenate([np.arange(-40, 41) / (2 * fft_len), [0.1234, -0.48, 0.48, 3]])
+    bands = np.vstack([centres[:, None] + [-half, half] for half in (0.02, 0.003)])
+    expected = [leakage(waveform, CENTRE + band.mean() * RATE, np.ptp(band) * RATE, model) for band in bands]
+    np.testing.assert_allclose(leakage_rows(waveform, bands, model), expected, rtol=1e-6, atol=1e-14)
