@@ -10,10 +10,12 @@ from gnuradio import gr
 
 from ..model.amplifier import Amplifier
 from ..model.checks import positive, whole
+from ..model.mask import Mask
 from ..model.waveform import Waveform
+from ..phy.band_meter import Skirts
 from ..phy.limiter import Limiter
 from ..phy.spectrum import Band
-from . import messages
+from . import limit_messages, messages
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
 from .permit import Permit, told_full_scale
 from .runtime.base import Guarded
@@ -22,6 +24,11 @@ _LEAD_TIME = 4e-3  # `sent` comes this long before a burst's end: the time there
 _UNDER_WAY = 14e-3  # unless that and the longest burst would come to more than this
 # Clipping is worth a warning from this share of the samples on. At 12 dB of backoff it is 300 times rarer.
 _CLIPPED_SHARE, _LEAST_CLIPPED = 1e-5, 10
+_NO_GAIN = "no gain makes a burst fit the limits. This ends with one that can fit"
+_OUTSIDE = (
+    "a burst is outside mask {}, which is relative, so no gain makes it fit. "
+    "This ends with one that can fit. If it recurs, raise margin_db or rolloff"
+)
 
 
 @dataclass(frozen=True)
@@ -32,16 +39,20 @@ class _Limits:
     watts: np.ndarray = field(default_factory=lambda: np.zeros(0))
     pulse: Waveform | None = None
     full_scale: float | None = None
+    skirts: Skirts = ()
+    masks: Sequence[Mask] = ()
 
     @classmethod
     def read(cls, meta: Pmt) -> "_Limits":
-        return cls(*messages.read_bands(meta), messages.read_pulse(meta), told_full_scale(meta))
+        bands, watts = messages.read_bands(meta)
+        skirts, masks = limit_messages.read_skirts(meta, len(bands)), limit_messages.read_masks(meta)
+        return cls(bands, watts, messages.read_pulse(meta), told_full_scale(meta), skirts, masks)
 
 
 class burst_limiter(Guarded, gr.basic_block):
-    """Measures each tagged burst in the primary users' bands, and turns it down if it leaks too much.
+    """Measures each tagged burst against the limits and masks, and turns it down if it leaks too much.
 
-    It reads the bands from the scaler's `allocation` tag, and measures behind `amplifier` if one is
+    It reads those from the scaler's `allocation` tag, and measures behind `amplifier` if one is
     given. Where frames wait in long buffers, connect the allocator to its `allocation` input too: a new
     limit, or silence, then reaches the frames that were loaded before it.
     `limited` counts the bursts that it turned down. With `drop_idle`, a burst of zeros becomes a
@@ -180,11 +191,18 @@ class burst_limiter(Guarded, gr.basic_block):
             self._limiter.pause(len(burst))
             return 0.0
         limits = self._newest or self._tagged
-        allowed = limits.watts / (limits.full_scale or self._full_scale)
-        gain = self._limiter.gain(burst, limits.bands, allowed, limits.pulse)
-        self.set_silent(
-            "" if gain else "no gain makes a burst fit the limits. This ends with one that can fit"
+        full_scale = limits.full_scale or self._full_scale
+        gain = self._limiter.gain(
+            burst,
+            limits.bands,
+            limits.watts / full_scale,
+            limits.pulse,
+            limits.skirts,
+            limits.masks,
+            full_scale,
         )
+        cause = _OUTSIDE.format(self._limiter.broken_mask) if self._limiter.broken_mask else _NO_GAIN
+        self.set_silent("" if gain else cause)
         return gain
 
     def _watch_full_scale(self, burst: np.ndarray) -> None:

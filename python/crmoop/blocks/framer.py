@@ -14,7 +14,7 @@ from ..loading.information import MOST_BITS
 from ..model.checks import number, whole
 from ..model.waveform import Waveform
 from ..phy.header_words import FRAME_NUMBERS
-from . import messages
+from . import limit_messages, messages
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
 from .permit import Permit, told_full_scale
 from .runtime.base import WORK_DONE, Guarded
@@ -126,7 +126,9 @@ class framer(Guarded, gr.basic_block):
         meta, power = messages.read_allocation(message, size, 1e12)
         given = messages.lookup(meta, "sounding")
         sounding = power if given is None else messages.watts_of(given, size, "sounding", 1e12)
-        messages.read_bands(meta)
+        limit_messages.read_skirts(meta, len(messages.read_bands(meta)[0]))
+        limit_messages.read_masks(meta)
+        limit_messages.read_cancellers(meta, size)
         messages.read_pulse(meta)
         told_full_scale(meta)
         if not self._permit.take(meta, self._ports["allocation"].arrival):

@@ -10,25 +10,30 @@ import numpy as np
 from gnuradio import gr
 from scipy import fft
 
+from ..loading.mask_registry import MaskRegistry
 from ..loading.radio_state import RadioState
 from ..loading.registry import UserRegistry
 from ..model.checks import number, positive
+from ..model.mask import Mask
 from ..model.primary_user import PrimaryUser
 from ..model.waveform import Waveform
+from ..phy.mask_meter import MaskMeter
 from ..phy.spectrum import SpectrumMeter, heard_by
-from . import messages
+from . import limit_messages, messages
 from .messages import ALLOCATION_TAG, symbol
 from .runtime.base import Guarded
+from .runtime.values import MAX_VECTOR
 
 _BINS_PER_SUBCARRIER = 16
 
 
 class leakage_monitor(Guarded, gr.sync_block):
-    """Measures each primary user's band in the samples, and reports on `measured` every `interval`.
+    """Measures each primary user's band and each mask in the samples, and reports every `interval`.
 
-    A sample of magnitude 1 is `full_scale_power` watts. It takes the allocator's `pu` and `cmd`
+    A sample of magnitude 1 is `full_scale_power` watts. It takes the allocator's `pu`, `mask` and `cmd`
     messages, and goes on measuring a user that has been withdrawn. It cannot see beyond half the sample
-    rate. `observer`, if set, gets each report's start, stop and spectrum (watts a bin, in FFT order).
+    rate. `observer`, if set, gets each report's start, stop and spectrum (watts a bin, in FFT order);
+    `duty` is then the share of that time that was on the air.
     """
 
     def __init__(
@@ -38,11 +43,15 @@ class leakage_monitor(Guarded, gr.sync_block):
         full_scale_power: float = 1.0,
         *,
         interval: float = 0.01,
+        masks: Iterable[Mask] = (),
     ) -> None:
         gr.sync_block.__init__(self, "leakage_monitor", [np.complex64], None)
         self._waveform, self._full_scale = waveform, positive("full_scale_power", full_scale_power)
         self._radio = RadioState(waveform.center_freq, waveform.samp_rate)
         self.set_primary_users(primary_users)
+        self.set_masks(masks)
+        self._mask_meters: dict[Mask, MaskMeter] = {}
+        self.duty = 0.0
         samples = number("interval", interval, 1e-4, 1) * waveform.samp_rate
         wanted = min(
             max(_BINS_PER_SUBCARRIER * waveform.fft_len, 2048), max(2 * samples, 4 * waveform.fft_len)
@@ -58,10 +67,14 @@ class leakage_monitor(Guarded, gr.sync_block):
         self.open_input(
             "pu", lambda message: self._users.update(messages.read_user(message), time.monotonic())
         )
+        self.open_input("mask", lambda message: self._masks.update(limit_messages.read_mask(message), 0.0))
         self.open_input("cmd", lambda message: self._follow(messages.read_command(message)))
 
     def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
         self._users = UserRegistry(primary_users)
+
+    def set_masks(self, masks: Iterable[Mask]) -> None:
+        self._masks = MaskRegistry(masks, self._waveform)
 
     def set_center_freq(self, center_freq: float) -> None:
         self._follow({"freq": center_freq})
@@ -90,19 +103,32 @@ class leakage_monitor(Guarded, gr.sync_block):
         users = [*self._users.active.values(), *self._users.withdrawn.values()]
         bands = [user.sampled_band(self._waveform) for user in users]
         watts = heard_by(users, self._waveform, spectrum)
+        self.duty = np.count_nonzero(active) / len(active)
         report = {
             "time": (self._meter.position + self._meter.lookahead) / rate,
             "start": first / rate,
             "stop": self._meter.position / rate,
             "total_power": float(spectrum.sum()),
-            "duty": np.count_nonzero(active) / len(active),
+            "duty": self.duty,
             "interference": {user.name: user.coupling * w for user, w in zip(users, watts, strict=True)},
             "bands": np.column_stack([np.reshape(bands, (-1, 2)), watts]),
             "power": self._meant_power(first, active),
+            "spectrum": spectrum if len(spectrum) <= MAX_VECTOR else None,
+            "masks": self._nearest(spectrum, len(active) / rate),
         }
         if self.observer:
             self.observer(first / rate, self._meter.position / rate, spectrum)
         self.publish("measured", report)
+
+    def _nearest(self, spectrum: np.ndarray, seconds: float) -> dict[str, dict[str, float]]:
+        """Each mask's fullest window over the last 100 ms on the air."""
+        known = {mask: meter for mask, meter in self._mask_meters.items() if meter.waveform == self._waveform}
+        self._mask_meters = {
+            mask: known.get(mask) or MaskMeter(mask, self._waveform) for mask in self._masks.active.values()
+        }
+        for meter in self._mask_meters.values():
+            meter.add(spectrum, seconds, self.duty)
+        return {mask.name: meter.latest._asdict() for mask, meter in self._mask_meters.items()}
 
     def _meant_power(self, first: int, active: np.ndarray) -> np.ndarray | None:
         """The watts on each subcarrier that the tags say were sent, averaged over the active samples."""

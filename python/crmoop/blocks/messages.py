@@ -192,6 +192,14 @@ def read_measured(message: Pmt, fft_len: int) -> tuple[dict[tuple[float, float],
     return measured, None if sent is None else watts_of(sent, fft_len, "power")
 
 
+def read_spectrum(message: Pmt) -> np.ndarray | None:
+    """A report's watts in each bin while transmitting, if it tells them."""
+    duty, spectrum = number("duty", lookup(message, "duty"), 0, 1), lookup(message, "spectrum")
+    if spectrum is None or duty <= _LEAST_DUTY:
+        return None
+    return watts_of(spectrum, max(np.size(spectrum), 1), "spectrum") / duty
+
+
 def read_time(message: Pmt) -> float:
     """The `time` of a dict or a PDU."""
     meta = message if pmt.is_dict(message) else split_pdu(message)[0]

@@ -3,11 +3,11 @@
 import math
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 import pmt
 from gnuradio import gr
 
@@ -17,9 +17,11 @@ from ..loading.solver import warm_up
 from ..model.amplifier import Amplifier
 from ..model.checks import number
 from ..model.goal import Goal
+from ..model.mask import Mask
 from ..model.primary_user import PrimaryUser, checked_users
 from ..model.waveform import Waveform
-from . import messages
+from ..phy.spectrum import window_sums
+from . import allocation_message, limit_messages, messages
 from .messages import Pmt
 from .runtime.base import Guarded
 from .runtime.timer import Timer
@@ -27,6 +29,7 @@ from .runtime.timer import Timer
 _POWER_RANGE = 1e3  # without an amplifier to go by, `cmd` may raise max_power this far above the first
 _VALID_FOR = 0.5  # seconds for which a stall can go unnoticed: any shorter, a busy machine looks like one
 _RENEWAL = _VALID_FOR / 5
+_LIMIT_PORTS = ("pu", "mask", "cmd")
 _FINISHED = (
     "a block that sends it messages has finished, and may have been its source of limits. "
     "Keep that block running, and start the flowgraph again"
@@ -36,13 +39,15 @@ _FINISHED = (
 class power_allocator(Guarded, gr.basic_block):
     """Turns channel estimates and primary-user information into watts for each subcarrier.
 
-    Inputs: `csi`, `pu`, `cmd`, `measured`, `clock`. Output: `allocation`.
+    Inputs: `csi`, `pu`, `mask`, `cmd`, `measured`, `clock`. Output: `allocation`.
 
     `target_rate` (bit/s) or `circuit_power` (W) replaces `alpha` as the goal. `floor` is the least
     watts on a carrier. `amplifier` is allowed for ahead of time. An estimate older than `csi_timeout`
     seconds gives way to the flat allocation. `heartbeat` repeats the allocation every so many seconds,
     for a scaler's timeout. With `wait_for_pu` it is silent until it has heard of primary users. With
     `external_clock`, time is what the `clock` port says, and each tick is answered by one allocation.
+    `masks` are kept as the users' limits are. With `cancellation`, subcarriers in and beside a protected band
+    cancel the others' leakage, wherever that gains rate; the scaler applies it.
 
     On the wall clock an allocation holds for its `valid_for`, and is sent again under the same `seq` before
     that runs out. So the transmitter falls silent by itself if this block ends, fails or stalls.
@@ -67,6 +72,8 @@ class power_allocator(Guarded, gr.basic_block):
         heartbeat: float = 0.0,
         wait_for_pu: bool = False,
         external_clock: bool = False,
+        masks: Iterable[Mask] = (),
+        cancellation: bool = False,
     ) -> None:
         gr.basic_block.__init__(self, "power_allocator", None, None)
         planner = Planner(
@@ -79,23 +86,30 @@ class power_allocator(Guarded, gr.basic_block):
             floor=floor,
             amplifier=amplifier,
             leakage_model=leakage_model,
+            masks=masks,
+            cancellation=cancellation,
         )
         ceiling = max(amplifier.full_scale_power, max_power) if amplifier else _POWER_RANGE * max_power
-        self._controller = Controller(planner, noise_power, ceiling, csi_timeout, wait_for_pu)
+        self._air_time = 0.0 if external_clock else None
+        self._controller = Controller(planner, noise_power, ceiling, csi_timeout, wait_for_pu, self._now())
         self._own_users = {user.name for user in planner.model.users}
         self._heartbeat = number("heartbeat", heartbeat, 0) or math.inf
-        self._air_time = 0.0 if external_clock else None
         self._seq, self._published, self._alarm = -1, -math.inf, math.inf
         self._heard = self._renewed = -math.inf  # when messages last got through, and when we last vouched
         self._message: Pmt | None = None
         self._note = ""
         self._lock = threading.RLock()
         self._timer = Timer(self._on_timer)
-        self._shared: tuple[np.ndarray, Pmt] | None = None
+        self._composer = allocation_message.Composer(waveform)
+        if planner.designer and not external_clock:
+            planner.designer.on_ready = self._timer.wake
         warm_up()
 
         self.open_outputs("allocation")
         self.open_input("pu", lambda m: self._controller.take_user(messages.read_user(m), self._now()))
+        self.open_input(
+            "mask", lambda m: self._controller.take_mask(limit_messages.read_mask(m), self._now())
+        )
         self.open_input("cmd", lambda m: self._controller.take_command(messages.read_command(m)))
         self.open_input("measured", self._take_measured, lossy=True)
         self.open_input("csi", self._take_csi, newest=True)
@@ -128,13 +142,17 @@ class power_allocator(Guarded, gr.basic_block):
     def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
         """Replace the users that were given as an argument. Those from messages stay."""
         users = {user.name: asdict(user) for user in checked_users(primary_users)}
-        with self._lock:
+        with self._changing():
             for name in self._own_users - users.keys():
                 self._controller.take_user({"name": name, "active": False}, self._now())
             for values in users.values():
                 self._controller.take_user(values, self._now())
             self._own_users = set(users)
-        self._timer.wake()
+
+    def set_masks(self, masks: Iterable[Mask]) -> None:
+        """Replace the masks that were given as an argument. Those from messages stay."""
+        with self._changing():
+            self._controller.set_masks(masks, self._now())
 
     def start(self) -> bool:
         self._published, self._heard = -math.inf, time.monotonic()
@@ -142,7 +160,8 @@ class power_allocator(Guarded, gr.basic_block):
             for sender in self.senders():  # what is already known must be in the first allocation
                 sender.listener_starting()
             self._collect()
-            self._step()
+            with self._lock:
+                self._step(may_wait=True)
             self._timer.start()
         return super().start()
 
@@ -158,11 +177,11 @@ class power_allocator(Guarded, gr.basic_block):
             if self._ports["clock"].waiting:
                 with self._lock:
                     self.serve()
-        elif backlog:  # in a flood the timer's thread solves, and this one gets back to GNU Radio
-            self._timer.wake()
+        elif backlog and not self._controller.is_slow:
+            self._timer.wake()  # in a flood the timer's thread solves, and this one gets back to GNU Radio
         else:
             with self._lock:
-                if self._step() < self._alarm:
+                if self._step(may_wait=False) < self._alarm:
                     self._timer.wake()
 
     def _now(self) -> float:
@@ -171,49 +190,80 @@ class power_allocator(Guarded, gr.basic_block):
     def _on_timer(self) -> float:
         """Only the block's own thread can show that a new limit would get through, so this asks it to."""
         with self._lock:
-            self._alarm = self._step()
+            self._alarm = self._step(may_wait=True)
         now = time.monotonic()
         if now - self._heard >= _RENEWAL and not self.gateway.nmsgs(messages.symbol("pu")):
             self.nudge()
         return min(self._alarm - now, max(self._heard + _RENEWAL - now, _RENEWAL / 5))
 
-    def _step(self) -> float:
-        """Serve the messages and publish if need be. Returns when it is next due."""
-        with self._lock:
-            if self.failure is not None:
-                return math.inf
-            try:
-                heard = self._heard
-                self.serve()
-                now = self._now()
-                is_new = self._controller.decide(now) or now - self._published >= self._heartbeat
-                if is_new:
-                    self._compose(now)
-                if is_new or heard - self._renewed >= _RENEWAL:
-                    self._renewed = heard
-                    self._vouch(max(heard + _VALID_FOR - time.monotonic(), 0.0))
-                return min(self._controller.next_deadline(now), self._published + self._heartbeat)
-            except Exception as error:
-                self.failure = error
-                self.warn(f"stopped: {error!r}")
-                self._vouch(0.0, f"it failed with {error!r}")
-                self.finish()
-                return math.inf
+    def _step(self, may_wait: bool) -> float:
+        """Under the lock, serve the messages and publish if need be. Returns when it is next due.
 
-    def _command(self, **command: float) -> None:
+        A slow solve is left to a thread that `may_wait`, which lets go of the lock meanwhile. The others
+        take in new limits alone, and hold the last allocation back for them.
+        """
+        if self.failure is not None:
+            return math.inf
+        try:
+            controller, heard = self._controller, self._heard
+            self.serve(only=_LIMIT_PORTS if controller.is_slow and not may_wait else ())
+            now, is_slow = self._now(), controller.is_slow
+            if is_slow:
+                self._publish(controller.hold_back(now), heard)
+                if not may_wait:
+                    return -math.inf
+            is_new = controller.decide(now, self._unlocked if is_slow else nullcontext)
+            if is_slow:
+                is_new |= controller.hold_back(self._now())
+            self._publish(is_new or now - self._published >= self._heartbeat, heard)
+            return min(controller.next_deadline(now), self._published + self._heartbeat)
+        except Exception as error:
+            self.failure = error
+            self.warn(f"stopped: {error!r}")
+            self._vouch(0.0, f"it failed with {error!r}")
+            self.finish()
+            return math.inf
+
+    def _publish(self, is_new: bool, heard: float) -> None:
+        if is_new:
+            self._compose(self._now())
+        if self.failure is None and (is_new or heard - self._renewed >= _RENEWAL):
+            self._renewed = heard = max(heard, self._renewed)
+            self._vouch(max(heard + _VALID_FOR - time.monotonic(), 0.0))
+
+    @contextmanager
+    def _unlocked(self) -> Iterator[None]:
+        self._lock.release()
+        try:
+            yield
+        finally:
+            self._lock.acquire()
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        """For a setter, in any thread. A bad value may mean silence, so it wakes the allocator too."""
         try:
             with self._lock:
-                self._controller.take_command(command)
-        finally:  # a bad frequency means silence
+                yield
+        finally:
+            if self._air_time is None and self._controller.is_slow:
+                self.nudge()
             self._timer.wake()
+
+    def _command(self, **command: float) -> None:
+        with self._changing():
+            self._controller.take_command(command)
 
     def _take_csi(self, message: Pmt) -> None:
         channel, noise = messages.read_csi(message, self._controller.planner.waveform.fft_len)
         self._controller.take_csi(channel, noise, self._now())
 
     def _take_measured(self, message: Pmt) -> None:
-        bands, sent = messages.read_measured(message, self._controller.planner.waveform.fft_len)
-        self._controller.take_measurement(bands, sent)
+        planner = self._controller.planner
+        bands, sent = messages.read_measured(message, planner.waveform.fft_len)
+        spectrum = messages.read_spectrum(message) if planner.model.masks else None
+        in_windows = None if spectrum is None else window_sums(spectrum, planner.model.windows.bands)
+        self._controller.take_measurement(bands, sent, in_windows)
 
     def _take_tick(self, message: Pmt) -> None:
         if self._air_time is None:
@@ -225,30 +275,10 @@ class power_allocator(Guarded, gr.basic_block):
 
     def _compose(self, now: float) -> None:
         """Make the message for the newest allocation."""
-        controller, allocation = self._controller, self._controller.allocation
-        self._explain(allocation)
+        self._explain(self._controller.allocation)
         self._seq, self._published = self._seq + 1, now
-        if self._shared is None or self._shared[0] is not controller.sounding:
-            model = controller.planner.model
-            slow: dict[str, Any] = {"sounding": controller.sounding, "bands": model.allowances}
-            slow["pulse"] = messages.pulse(model.waveform)
-            if controller.radio.full_scale_power is not None:
-                slow["full_scale_power"] = controller.radio.full_scale_power
-            self._shared = controller.sounding, messages.pack(slow)
-        meta = {
-            "seq": self._seq,
-            "rate": allocation.rate,
-            "total_power": allocation.total_power,
-            "interference": allocation.interference,
-            "alpha": allocation.alpha,
-        }
-        if controller.planner.goal.target_rate is not None:
-            meta["target_met"] = not (allocation.note or allocation.silent)
-        if allocation.silent:
-            meta["silent"] = allocation.silent
-        if self._air_time is not None:
-            meta["time"] = now
-        self._message = messages.pdu(meta, allocation.power, self._shared[1])
+        stamps = {"seq": self._seq} | ({} if self._air_time is None else {"time": now})
+        self._message = self._composer.compose(self._controller, stamps)
 
     def _vouch(self, valid_for: float | None, ended: str = "") -> None:
         """Publish the newest allocation, as good for so many seconds from now."""

@@ -1,6 +1,7 @@
 """The subcarrier scaler block."""
 
 import time
+from dataclasses import dataclass
 
 import numpy as np
 import pmt
@@ -8,7 +9,7 @@ from gnuradio import gr
 
 from ..model.checks import positive, whole
 from ..model.waveform import MAX_FFT_LEN
-from . import messages
+from . import limit_messages, messages
 from .messages import ALLOCATION_TAG, Pmt, symbol
 from .permit import Permit, told_full_scale
 from .runtime.base import OneToOne
@@ -17,13 +18,28 @@ _ABSURD = 1e6  # times full scale, on one subcarrier
 _BACKOFF = 16.0  # 12 dB: OFDM then clips less than one sample in ten million
 
 
+@dataclass(frozen=True)
+class _Scale:
+    """The factor for each I and each Q, and the cancellers' places and weights, if there are any."""
+
+    factors: np.ndarray
+    cancellers: tuple[np.ndarray, np.ndarray] | None
+
+    def apply(self, source: np.ndarray, target: np.ndarray) -> None:
+        np.multiply(source, self.factors, out=target)
+        if self.cancellers:
+            (bins, weights), symbols = self.cancellers, target.view(np.complex64)
+            symbols[:, bins] = symbols @ weights
+
+
 class subcarrier_scaler(OneToOne):
     """Multiplies subcarrier i by sqrt(p[i] / full_scale_power); emits zeros until its first allocation.
 
     With `len_tag_key` it changes only between frames. It tags the first symbol of each new allocation,
     and says on `applied` which frame that was. An `allocation` tag on the input acts as a message does,
     exactly at its symbol. It emits zeros again once an allocation's `valid_for` has run out, or after
-    `timeout` seconds without one.
+    `timeout` seconds without one. Where an allocation has cancellation carriers, it fills them in every
+    symbol, preamble and pilots too, in place of what they held.
     """
 
     def __init__(
@@ -35,8 +51,8 @@ class subcarrier_scaler(OneToOne):
         self._full_scale = positive("full_scale_power", full_scale_power)
         self._permit = Permit(timeout)
         self._length_key = symbol(len_tag_key) if len_tag_key else None
-        self._scale: np.ndarray | None = None
-        self._next: tuple[Pmt, np.ndarray] | None = None
+        self._scale: _Scale | None = None
+        self._next: tuple[Pmt, _Scale] | None = None
         self._frames = self._frame_end = 0
         self.open_outputs("applied")
         self.open_input("allocation", self._take, newest=True)
@@ -46,20 +62,22 @@ class subcarrier_scaler(OneToOne):
             self._frame_end = 0
         return super().start()
 
-    def _read(self, message: Pmt) -> tuple[Pmt, np.ndarray]:
-        """The allocation as a PDU, and the factor for each I and each Q."""
+    def _read(self, message: Pmt) -> tuple[Pmt, _Scale]:
+        """The allocation as a PDU, and what it does to a symbol."""
         meta, power = messages.read_allocation(message, self._fft_len, _ABSURD * self._full_scale)
         # A radio that was turned down cannot be made up for by driving its converter into clipping.
         least = min(self._full_scale, _BACKOFF * power.sum())
         full_scale = max(told_full_scale(meta) or self._full_scale, least)
-        scale = np.repeat(np.sqrt(power / full_scale), 2).astype(np.float32)
-        return pmt.cons(meta, messages.split_pdu(message)[1]), scale
+        factors = np.repeat(np.sqrt(power / full_scale), 2).astype(np.float32)
+        if cancellers := limit_messages.read_cancellers(meta, self._fft_len):
+            cancellers = cancellers[0], cancellers[1].T.astype(np.complex64)
+        return pmt.cons(meta, messages.split_pdu(message)[1]), _Scale(factors, cancellers)
 
     def _take(self, message: Pmt) -> None:
         allocation = self._read(message)
         is_renewal = self._permit.take(pmt.car(allocation[0]), time.monotonic())
         newest = self._scale if self._next is None else self._next[1]
-        if not is_renewal or newest is None or not np.array_equal(newest, allocation[1]):
+        if not is_renewal or newest is None or not np.array_equal(newest.factors, allocation[1].factors):
             self._next = allocation
 
     def convert(self, source: np.ndarray, target: np.ndarray) -> None:
@@ -130,4 +148,4 @@ class subcarrier_scaler(OneToOne):
         if self._scale is None:
             target[:] = 0
         else:
-            np.multiply(source, self._scale, out=target)
+            self._scale.apply(source, target)

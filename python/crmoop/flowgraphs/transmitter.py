@@ -65,6 +65,8 @@ class TransmitterChain:
             csi_timeout=_CSI_TIMEOUT,
             heartbeat=_HEARTBEAT,
             external_clock=external_clock,
+            masks=scenario.masks,
+            cancellation=ours.cancellation,
         )
         self.tx = adaptive_tx(
             scenario.waveform,

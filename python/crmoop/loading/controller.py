@@ -1,7 +1,9 @@
 """Decides what the transmitter may send, from what it has been told and when."""
 
 import math
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -9,29 +11,46 @@ import numpy as np
 
 from ..model.checks import FieldError, number, positive
 from ..model.goal import Goal
+from ..model.mask import Mask
+from .decision import Decision, Limits, Situation
+from .mask_registry import MaskRegistry
 from .planner import Allocation, Infeasible, Planner
 from .radio_state import RadioState
 from .registry import UserRegistry, joined
+from .solver.linear_systems import are_many
 
 _GOAL_KEYS = ("alpha", "target_rate", "circuit_power")
 _MAX_GAMMA = 1e30
 _CANNOT = "the limits cannot be met: {}. This ends with a change to them"
+_CATCHING_UP = "the limits have changed. This ends when the allocation for them has been computed"
+_SLOW = 0.01  # seconds of processor time for a plan, which leave a new limit too little of its 20 ms
 
 
 class Controller:
     """The power allocator without its ports. Each `take_` method raises ValueError on bad input.
 
-    `power_ceiling` is the most that a command may set `max_power` to.
+    `power_ceiling` is the most that a command may set `max_power` to. The planner's masks are good for
+    their `valid_for` from `now`.
     """
 
     def __init__(
-        self, planner: Planner, noise_power: Any, power_ceiling: float, csi_timeout: float, wait_for_pu: bool
+        self,
+        planner: Planner,
+        noise_power: Any,
+        power_ceiling: float,
+        csi_timeout: float,
+        wait_for_pu: bool,
+        now: float = 0.0,
     ) -> None:
         self.planner = planner
         self.users = UserRegistry(planner.model.users)
         self.radio = RadioState(planner.waveform.center_freq, planner.waveform.samp_rate)
-        self.sounding = np.zeros(planner.waveform.fft_len)
-        self.allocation = Allocation(self.sounding)
+        self.masks = MaskRegistry(planner.model.masks, planner.waveform, now)
+        nothing = np.zeros(planner.waveform.fft_len)
+        self.decision = Decision(Allocation(nothing), nothing, Limits.of(planner.model))
+        self._planned: tuple[Situation, Decision] | None = None  # the last that was solved for
+        self._share = 1.0  # of that, in `decision`
+        self._is_planning = self._was_slow = False
         self._noise = None if noise_power is None else self._checked_noise(noise_power)
         self._flat = None if self._noise is None else planner.waveform.spread(1 / self._noise)
         self._ceiling, self._wait_for_pu = power_ceiling, wait_for_pu
@@ -42,6 +61,22 @@ class Controller:
         self._full_scale: float | None = None
         self._doubt = ""
         self._limits_changed = self._changed = True
+
+    @property
+    def allocation(self) -> Allocation:
+        return self.decision.allocation
+
+    @property
+    def sounding(self) -> np.ndarray:
+        return self.decision.sounding
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the next plan may take so long that a new limit cannot wait for it."""
+        model, masks = self.planner.model, tuple(self.masks.active.values())
+        has_new_windows = bool(masks) and (masks != model.masks or self._waveform != model.waveform)
+        has_many = are_many(len(self.users.active), len(self._waveform.bins))
+        return self._is_planning or self._was_slow or has_new_windows or has_many
 
     def take_csi(self, channel: np.ndarray, noise_power: Any, now: float) -> None:
         waveform = self._waveform
@@ -56,6 +91,14 @@ class Controller:
     def take_user(self, message: Mapping[str, Any], now: float) -> None:
         self.users.update(message, now)
         self._limits_changed = True
+
+    def take_mask(self, message: Mapping[str, Any], now: float) -> None:
+        self.masks.update(message, now)
+        self._limits_changed = True
+
+    def set_masks(self, masks: Iterable[Mask], now: float) -> None:
+        self._limits_changed = True
+        self.masks.set_own(masks, now)
 
     def take_command(self, command: Mapping[str, Any]) -> None:
         """Our own commands, and those for the radio, which may share the wire."""
@@ -82,63 +125,117 @@ class Controller:
             self._gamma, self._limits_changed = None, True
         if radio.full_scale_power not in (None, self._full_scale):
             self._full_scale, self._limits_changed = radio.full_scale_power, True
-            self.planner.model.set_full_scale(radio.full_scale_power or 0.0)
 
-    def take_measurement(self, band_power: dict[tuple[float, float], float], sent: np.ndarray | None) -> None:
-        """Watts in bands while transmitting, and the watts on each subcarrier that were meant to cause it."""
+    def take_measurement(
+        self,
+        band_power: dict[tuple[float, float], float],
+        sent: np.ndarray | None,
+        in_windows: np.ndarray | None = None,
+    ) -> None:
+        """Watts in bands while transmitting, and the watts on each subcarrier that were meant to cause it.
+
+        `in_windows` are those in the windows of the planner's masks.
+        """
         sent = self.allocation.power if sent is None else sent
         if sent.sum() > self._ceiling * 2:
             raise ValueError("power is more than this transmitter has")
-        for watts in band_power.values():
+        for watts in (*band_power.values(), 0.0 if in_windows is None else in_windows.max(initial=0.0)):
             number("band_power", watts, 0, 1e3 * self._ceiling)
-        self._limits_changed |= self.planner.model.learn(sent[self._waveform.bins], band_power)
+        model, power = self.planner.model, sent[self._waveform.bins]
+        if cancellers := self.allocation.cancellers:
+            if power[~cancellers.is_data].any():  # the report is of frames from before these cancellers
+                return
+            model, power = model.behind(cancellers), power * cancellers.cost
+        self._limits_changed |= model.learn(power, band_power, in_windows)
 
     def next_deadline(self, now: float) -> float:
         """When the decision may change with no new message."""
-        return min(self.users.next_lapse(now), math.inf if self._gamma is None else self._stale_at)
+        stale_at = math.inf if self._gamma is None else self._stale_at
+        return min(self.users.next_lapse(now), self.masks.next_lapse(now), stale_at)
 
-    def decide(self, now: float) -> bool:
-        """Bring `allocation` and `sounding` up to date. True if there was anything to do."""
+    def decide(self, now: float, unlocked: Callable[[], AbstractContextManager] = nullcontext) -> bool:
+        """Bring `decision` up to date. True if there was anything to do.
+
+        The solving is done within `unlocked`. Meanwhile another thread may give users, masks and commands,
+        and call `hold_back`, which must then be called afterwards too.
+        """
         if self._gamma is not None and now >= self._stale_at:
             self._gamma, self._changed = None, True
-        reasons = self.radio.reasons() + self.users.reasons(now)
-        if self._wait_for_pu and not self.users.informed:
-            reasons.append("no primary-user information has come yet. This ends with the first message on pu")
-        doubt = joined(reasons)
-        self._limits_changed |= doubt != self._doubt
-        if not (self._changed or self._limits_changed):
+        reason = self._reasons(now)
+        self._limits_changed |= reason != self._doubt
+        has_design = not reason and self.planner.designer is not None and self.planner.designer.collect()
+        if not (self._changed or self._limits_changed or has_design):
             return False
-        self._doubt, reason = doubt, doubt
-        users = tuple(self.users.active.values())
-        try:
-            if not doubt:
-                if users != self.planner.model.users or self._waveform != self.planner.waveform:
-                    self.planner.model.set_users(self._waveform, users)
-                reason = self._plan()
-        except Infeasible as error:
-            reason = _CANNOT.format(error)
-        except Exception as error:  # whatever went wrong, the last allocation may no longer be safe
-            reason = f"the allocation failed: {error!r}. It is tried again at the next message"
-        if reason:
-            self.sounding = np.zeros(self._waveform.fft_len)
-            self.allocation = Allocation(
-                self.sounding, interference=dict.fromkeys(self.users.active, 0.0), silent=reason
-            )
+        planned, self._doubt = self._planned, reason
+        is_anew = planned is None or self._limits_changed
+        situation = self._situation() if planned is None or is_anew else planned[0]
         self._changed = self._limits_changed = False
+        if not reason:
+            self._is_planning, began, gamma = True, time.thread_time(), self._gamma
+            try:
+                with unlocked():
+                    decision = self._plan(situation, gamma, None if is_anew or not planned else planned[1])
+            except Infeasible as error:
+                reason = _CANNOT.format(error)
+            except Exception as error:  # whatever went wrong, the last allocation may no longer be safe
+                reason = f"the allocation failed: {error!r}. It is tried again at the next message"
+            finally:
+                self._is_planning, is_slow = False, time.thread_time() - began > _SLOW
+            # New limits cost the most, so a quick plan for old ones shows nothing. Nor does a cold start.
+            self._was_slow = planned is not None and (is_slow or (self._was_slow and not is_anew))
+        if reason:
+            self._planned, self.decision = None, self.decision.silenced(reason, self.users.active)
+        else:
+            self._planned, self.decision, self._share = (situation, decision), decision, 1.0
         return True
 
-    def _plan(self) -> str:
-        if self.planner.goal == Goal(1):  # no power is wanted, not even to sound with
-            self.sounding = np.zeros(self._waveform.fft_len)
-        elif self._limits_changed or not self.sounding.any():
-            self.sounding = self.planner.sounding()
-            if not self.sounding.any():
-                strictest = min(self.planner.model.users, key=lambda user: user.limit)
-                return _CANNOT.format(f"that of {strictest.name!r} leaves no power")
-        self.allocation = self.planner.plan(self._flat if self._gamma is None else self._gamma)
-        if self._gamma is None and not self.allocation.power.any():
-            self.allocation = self.planner.plan(None)  # a link must be able to begin
-        return ""
+    def hold_back(self, now: float) -> bool:
+        """Make `decision` safe for the limits as they are now, without solving. True if that changed it."""
+        if self._planned is None:
+            return False
+        (situation, decision), reason = self._planned, self._reasons(now)
+        share = 0.0 if reason else situation.share_safe_in(self._situation()) if self._limits_changed else 1.0
+        if share < 1 and (ours := self.planner.model.amplifier) and not ours.is_clean:
+            share = 0.0  # the radio's dirt does not come down with the signal
+        if share >= self._share:
+            return False
+        silence = decision.silenced(reason or _CATCHING_UP, self.users.active)
+        self.decision = decision.scaled(share) if share else silence
+        self._share, self._limits_changed = share, True
+        return True
+
+    def _reasons(self, now: float) -> str:
+        reasons = self.radio.reasons() + self.users.reasons(now) + self.masks.reasons(now)
+        if self._wait_for_pu and not self.users.informed:
+            reasons.append("no primary-user information has come yet. This ends with the first message on pu")
+        return joined(reasons)
+
+    def _situation(self) -> Situation:
+        users, masks = dict(self.users.active), tuple(self.masks.active.values())
+        return Situation(self._waveform, users, masks, self.planner.max_power, self._full_scale)
+
+    def _plan(self, situation: Situation, gamma: np.ndarray | None, last: Decision | None) -> Decision:
+        """`last` is a decision for the same limits, if there is one."""
+        planner, model, waveform = self.planner, self.planner.model, situation.waveform
+        if last is None:
+            users = tuple(situation.users.values())
+            if (users, situation.masks, waveform) != (model.users, model.masks, model.waveform):
+                model.set_users(waveform, users, situation.masks)
+            if situation.full_scale_power is not None:
+                model.set_full_scale(situation.full_scale_power)
+        allocation = planner.plan(self._flat if gamma is None else gamma)
+        if gamma is None and not allocation.power.any():
+            allocation = planner.plan(None)  # a link must be able to begin
+        if planner.goal == Goal(1):  # no power is wanted, not even to sound with
+            return Decision(allocation, np.zeros(waveform.fft_len), Limits.of(model))
+        if last and last.sounding.any() and last.allocation.cancellers is allocation.cancellers:
+            return replace(last, allocation=allocation)
+        sounding = planner.sounding(allocation.cancellers)
+        if not sounding.any():
+            strictest = int(model.limits.argmin())
+            limit = model.describe(strictest).replace("the limit of", "that of", 1)
+            raise Infeasible(f"{limit} leaves no power")
+        return Decision(allocation, sounding, Limits.of(model))
 
     def _checked_noise(self, noise_power: Any) -> np.ndarray:
         """Watts on each carrier in use."""

@@ -1,5 +1,7 @@
-"""Predicts what an allocation puts on each primary user, amplifier and all."""
+"""Predicts what an allocation puts on each primary user and in each mask's windows, amplifier and all."""
 
+import copy
+import math
 from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,22 +9,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model.amplifier import Amplifier
+from ..model.mask import Mask
 from ..model.primary_user import MAX_USERS, PrimaryUser
 from ..model.regrowth import Regrowth
+from ..model.selectivity import Skirt
 from ..model.waveform import Waveform
+from . import excess
+from .cancellers import Cancellers
+from .mask_rows import MaskRows
 
-_EXCESS_LAW = 3  # what the model misses is taken to grow as third-order distortion does
-_EXCESS_MARGIN = 1.1  # and it is burstier than the signal, so it counts for a little more
-_ATTACK, _RELEASE = 0.5, 0.1  # the share of a surprise that one report corrects
-_ALARM = 1.4  # times the limit, which one report does not reach by chance
-_NEGLIGIBLE = 2e-3  # of a limit
 _REMEMBERED = 4 * MAX_USERS  # bands whose excess is kept, for users that return and retunes that go back
-_TOO_LOUD = 2.0  # times the limit: chance in so much leakage would drown the excess
+#: A report may read this much high in some of a mask's many windows by chance. That is no excess.
+_CHANCE = 1.08
+
+_Filter = tuple[tuple[float, float], Skirt | None]  # a user's band and what it hears beside that
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """Watts at each user for one allocation, and the tangent there: about `rows @ power - offset`."""
+    """Watts at each limit for one allocation, and the tangent there: about `rows @ power - offset`."""
 
     watts: np.ndarray
     rows: np.ndarray
@@ -30,104 +35,195 @@ class Prediction:
 
 
 class InterferenceModel:
-    """Leakage, plus the known amplifier's regrowth, plus the excess that the monitor has seen."""
+    """Leakage, the radio's dirt, the known amplifier's regrowth, and the excess that the monitor has seen.
+
+    Its limits are the `users`, and after them the `windows` of the masks.
+    """
 
     def __init__(self, waveform: Waveform, amplifier: Amplifier | None, leakage_model: str) -> None:
-        self.waveform = waveform
+        self.waveform, self.amplifier = waveform, amplifier
+        self.image = amplifier.image if amplifier else 0.0
+        self.cancellers: Cancellers | None = None
+        self.windows = MaskRows((), waveform, leakage_model)
         self._leakage_model = leakage_model
-        self._amplifier = amplifier
         self._regrowth = Regrowth(amplifier, waveform) if amplifier else None
-        self._shares: dict[tuple[float, float], np.ndarray] = {}
-        self._in_use: dict[tuple[float, float], np.ndarray] = {}  # the same, for the carriers in use
-        self._grid_shares: dict[tuple[float, float], np.ndarray] = {}
-        # band: watts in it at 1 W, by `_EXCESS_LAW`
+        self._shares: dict[_Filter, np.ndarray] = {}
+        self._in_use: dict[_Filter, np.ndarray] = {}  # the same, for the carriers in use, and with the image
+        self._window_weights = self._with_image(self.windows.shares)
+        self._grid_shares: dict[_Filter, np.ndarray] = {}
         self._excess: OrderedDict[tuple[float, float], float] = OrderedDict()
         self.set_users(waveform, ())
 
-    def set_users(self, waveform: Waveform, users: Sequence[PrimaryUser]) -> None:
-        """`waveform` may differ from the first one in its centre frequency alone."""
+    @property
+    def masks(self) -> tuple[Mask, ...]:
+        return self.windows.masks
+
+    def set_users(
+        self, waveform: Waveform, users: Sequence[PrimaryUser], masks: Sequence[Mask] | None = None
+    ) -> None:
+        """`waveform` may differ from the first one in its centre frequency alone. No `masks` keeps them."""
+        masks = self.masks if masks is None else tuple(masks)
+        if masks != self.masks or (masks and waveform != self.waveform):
+            self.windows = MaskRows(masks, waveform, self._leakage_model)
+            self._window_weights = self._with_image(self.windows.shares)
         self.waveform, self.users = waveform, tuple(users)
         self.bands = [user.sampled_band(waveform) for user in users]
-        cached, self._shares = self._shares, {}
-        for user, band in zip(users, self.bands, strict=True):
-            if band not in self._shares:
-                known = cached.get(band)
-                self._shares[band] = user.shares(waveform, self._leakage_model) if known is None else known
-        rows = self._in_use
-        self._in_use = {
-            band: rows[band] if band in rows else row[waveform.bins] for band, row in self._shares.items()
-        }
+        self.skirts = [user.skirt(waveform) for user in users]
+        filters = list(zip(self.bands, self.skirts, strict=True))
+        #: All that the shares of the carriers' powers depend on.
+        self.geometry = tuple(filters), self.windows.sampled
+        self._find_shares(filters)
         for band in self.bands:  # the most recently used come last
             self._excess.setdefault(band, 0.0)
             self._excess.move_to_end(band)
         for band in list(self._excess)[:-_REMEMBERED]:
             del self._excess[band]
-        self.coupling = np.array([user.coupling for user in users])
-        self._zeros = np.zeros(len(users))
-        self.limits = np.array([user.limit for user in users])
-        allowed = self.limits / np.maximum(self.coupling, 1e-200)
+
+        self.coupling = np.append([user.coupling for user in users], np.ones(len(self.windows)))
+        #: A window of a relative mask may hold more than this: see `allowed`.
+        self.limits = np.append([user.limit for user in users], self.windows.watts)
+        self.is_relative = np.append(np.zeros(len(users), bool), self.windows.ratios > 0)
+        allowed = (self.limits / np.maximum(self.coupling, 1e-200))[: len(users)]
         #: For each user, its band's edges and the watts that the band may hold at our antenna.
         self.allowances = np.column_stack([np.reshape(self.bands, (-1, 2)), allowed])
-        self.weights = np.array([self._in_use[band] for band in self.bands]).reshape(-1, len(waveform.bins))
-        self.weights *= self.coupling[:, None]
+        self.weights = np.vstack([*(self._in_use[key] for key in filters), self._window_weights])
+        self.weights[: len(users)] *= self.coupling[: len(users), None]
+        self._find_dirt()
         if self._regrowth and users:
-            grids, spread = self._grid_shares, self._regrowth.grid_shares
-            self._grid_shares = {
-                band: grids[band] if band in grids else spread(row, band)
-                for band, row in self._shares.items()
-            }
-            grid = [self._grid_shares[band] for band in self.bands]
-            self._grid_weights = self.coupling[:, None] * np.array(grid)
+            grid = [self._grid_shares[key] for key in filters]
+            self._grid_weights = self.coupling[: len(users), None] * np.array(grid)
 
     def set_full_scale(self, full_scale_power: float) -> None:
         """The radio's gain has changed, and with it the watts at which a known amplifier saturates."""
-        if self._amplifier:
-            amplifier = replace(self._amplifier, full_scale_power=full_scale_power)
-            self._regrowth = Regrowth(amplifier, self.waveform)
+        if self.amplifier and self.amplifier.full_scale_power != full_scale_power:
+            self.amplifier = replace(self.amplifier, full_scale_power=full_scale_power)
+            self._regrowth = Regrowth(self.amplifier, self.waveform)
+            self._find_dirt()
+
+    def behind(self, cancellers: Cancellers) -> "InterferenceModel":
+        """The model for these pulses, until the next change. A carrier's power includes its cancellers'."""
+        model = copy.copy(self)
+        model.cancellers, model.weights = cancellers, cancellers.shares * self.coupling[:, None]
+        return model
+
+    def frozen(self) -> "InterferenceModel":
+        """A copy for another thread."""
+        model = copy.copy(self)
+        model._excess = self._excess.copy()
+        return model
+
+    def describe(self, limit: int) -> str:
+        users = self.users
+        if limit < len(users):
+            return f"the limit of {users[limit].name!r}"
+        return self.windows.describe(limit - len(users))
+
+    def allowed(self, power: np.ndarray) -> np.ndarray:
+        """The watts that each limit allows at this `power`, on which only a relative mask's depend."""
+        if not self.is_relative.any():
+            return self.limits
+        own = power if self.cancellers is None else power / self.cancellers.cost
+        return np.maximum(
+            self.limits, np.append(np.zeros(len(self.users)), self.windows.relative_limits(own))
+        )
 
     def predict(self, power: np.ndarray, with_excess: bool = True) -> Prediction:
         """For `power` on the carriers in use."""
-        has_excess = any(self._excess[band] > 0 for band in self.bands)
+        learnt = np.append([self._excess[band] for band in self.bands], self.windows.excess)
+        has_excess = with_excess and learnt.max(initial=0.0) > 0
         if self._regrowth is None and not has_excess:
-            return Prediction(self.weights @ power, self.weights, self._zeros)
+            return Prediction(self.weights @ power + self._dirt, self.weights, -self._dirt)
         total = float(power.sum())
-        rows, extra = self.weights, np.zeros((2, len(self.users)))  # watts, and watts times their power law
-        if self._regrowth and self.users:
+        rows, extra = self.weights, np.zeros((2, len(self.limits)))  # watts, and watts times their power law
+        if self._regrowth and len(self.limits):
             terms, law = self._regrowth.terms(total)
-            rows = rows * terms[0]
-            if np.any(terms[1:].sum() * total * self.coupling > _NEGLIGIBLE * self.limits):
-                extra += np.outer([1, law], self._grid_weights @ self._regrowth.distortion(power, terms))
-        if with_excess and has_excess:
-            excess = np.maximum([self._excess[band] for band in self.bands], 0) * self.coupling
-            extra += np.outer([1, _EXCESS_LAW], _EXCESS_MARGIN * excess * total**_EXCESS_LAW)
-        watts = rows @ power + extra[0]
+            if abs(terms[0] - 1) > 1e-9:
+                rows = rows * terms[0]
+            if np.any(terms[1:].sum() * total * self.coupling > excess.NEGLIGIBLE * self.allowed(power)):
+                extra += np.outer([1, law], self._distortion(self._regrowth, power, terms))
+        if has_excess:
+            missed = np.maximum(learnt, 0) * self.coupling
+            extra += np.outer([1, excess.LAW], excess.MARGIN * missed * total**excess.LAW)
+        watts = rows @ power + extra[0] + self._dirt
         if not (total and extra.any()):
-            return Prediction(watts, rows, extra[0])
-        return Prediction(watts, rows + extra[1][:, None] / total, extra[1] - extra[0])
+            return Prediction(watts, rows, extra[0] - self._dirt)
+        return Prediction(watts, rows + extra[1][:, None] / total, extra[1] - extra[0] - self._dirt)
 
-    def learn(self, power: np.ndarray, measured: dict[tuple[float, float], float]) -> bool:
-        """Compare the watts `measured` in bands with those expected of `power`. True if that matters.
+    def learn(
+        self,
+        power: np.ndarray,
+        measured: dict[tuple[float, float], float],
+        in_windows: np.ndarray | None = None,
+    ) -> bool:
+        """Compare the watts `measured` in bands, and `in_windows`, with those expected of `power`.
 
-        This estimates a property of the hardware, not a correction to the last allocation, so a late
-        report cannot make the loop ring.
+        True if that matters.
         """
-        total = float(power.sum())
+        total, count = float(power.sum()), len(self.users)
         if not 1e-30 < total < 1e30:
             return False
-        expected, changed = self.predict(power, with_excess=False).watts, False
-        for band, watts, coupling, limit in zip(
-            self.bands, expected, self.coupling, self.limits, strict=True
-        ):
-            # A report may be of frames from before this user came.
-            if band in measured and coupling > 0 and watts <= _TOO_LOUD * limit:
-                before, seen = self._excess[band], measured.pop(band)
-                sample = (seen - watts / coupling) / total**_EXCESS_LAW
-                alarming = seen * coupling > _ALARM * limit and sample > before
-                # An estimate below zero only averages out chance; it must not delay a later rise.
-                lowest = -0.05 * watts / coupling / total**_EXCESS_LAW
-                after = max(before + (_ATTACK if alarming else _RELEASE) * (sample - before), lowest)
-                self._excess[band] = after
-                changed |= (
-                    abs(max(after, 0) - max(before, 0)) * total**_EXCESS_LAW * coupling > _NEGLIGIBLE * limit
-                )
-        return bool(changed)
+        coupling = np.maximum(self.coupling, 1e-200)
+        expected = self.predict(power, with_excess=False).watts / coupling
+        allowed = self.allowed(power) / coupling
+        # Of the users of one band, the strictest speaks for it.
+        strictest = {self.bands[index]: index for index in np.argsort(-allowed[:count], kind="stable")}
+        bands = [band for band, index in strictest.items() if band in measured and self.coupling[index] > 0]
+        rows = [strictest[band] for band in bands]
+        before, seen = np.reshape([(self._excess[band], measured[band]) for band in bands], (-1, 2)).T
+        after, matters = excess.updated(before, seen, expected[rows], allowed[rows], total)
+        self._excess.update(zip(bands, after.tolist(), strict=True))
+        if in_windows is not None:
+            known = self.windows.excess
+            known[:], in_mask = excess.updated(
+                known, in_windows / _CHANCE, expected[count:], allowed[count:], total
+            )
+            matters |= in_mask
+        return matters
+
+    def _with_image(self, shares: np.ndarray) -> np.ndarray:
+        """For the carriers in use. The image of carrier k is where carrier -k would be."""
+        size, bins = self.waveform.fft_len, self.waveform.bins
+        if not self.image:
+            return shares[..., bins]
+        return shares[..., bins] + self.image * shares[..., (size // 2 * 2 - bins) % size]
+
+    def _find_shares(self, filters: list[_Filter]) -> None:
+        shares, in_use, grids = self._shares, self._in_use, self._grid_shares
+        self._shares, self._in_use, self._grid_shares = {}, {}, {}
+        for user, key in zip(self.users, filters, strict=True):
+            if key not in shares:
+                shares[key] = user.shares(self.waveform, self._leakage_model)
+                in_use[key] = self._with_image(shares[key])
+                if self._regrowth:
+                    grids[key] = self._regrowth.grid_shares(shares[key], key[0])
+            self._shares[key], self._in_use[key] = shares[key], in_use[key]
+            if self._regrowth:
+                self._grid_shares[key] = grids[key]
+
+    def _find_dirt(self) -> None:
+        """The watts at each limit that do not depend on the allocation."""
+        #: Of the carrier's leak, and of the converter's rounding.
+        self.leak = self.rounding = np.zeros(len(self.limits))
+        if (ours := self.amplifier) and (ours.leak or ours.rounding_noise):
+            bands = np.vstack([np.reshape(self.bands, (-1, 2)), self.windows.bands])
+            at_dc = ((bands[:, 0] <= 0) & (bands[:, 1] >= 0)).astype(float)
+            for index, skirt in enumerate(self.skirts):
+                at_dc[index] = max(at_dc[index], skirt.at(np.zeros(1))[0] if skirt else 0)
+            # White noise is an equal power on every subcarrier.
+            white = [self._shares[key].mean() for key in self.geometry[0]]
+            watts = ours.full_scale_power * self.coupling
+            self.leak = ours.leak * watts * at_dc
+            self.rounding = ours.rounding_noise * watts * np.append(white, self.windows.shares.mean(axis=1))
+        self._dirt = self.leak + self.rounding
+
+    def _distortion(self, regrowth: Regrowth, power: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        spectrum = regrowth.distortion(power, terms)
+        at_users = self._grid_weights @ spectrum if self.users else []
+        if not len(self.windows):
+            return np.asarray(at_users)
+        return np.append(at_users, regrowth.in_bands(spectrum, self.windows.shares, self.windows.bands))
+
+    @property
+    def cap(self) -> np.ndarray | float:
+        """The most watts on each carrier."""
+        return self.windows.cap / (1 + self.image) if len(self.windows) else math.inf

@@ -1,34 +1,37 @@
 """From a channel to an allocation that keeps every limit once it has passed the amplifier."""
 
+from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..model.amplifier import Amplifier
-from ..model.checks import FieldError, choice, number, positive
+from ..model.checks import FieldError, choice, flag, number, positive
 from ..model.goal import POLICIES, Goal
 from ..model.leakage import MODELS
+from ..model.mask import Mask, checked_masks
+from ..model.mask_windows import Nearest
 from ..model.primary_user import PrimaryUser, checked_users
 from ..model.scenario import Scenario
 from ..model.waveform import Waveform
+from .cancellation import LEAST_ADVANTAGE, MAX_FFT_LEN, Designer, advantage
+from .cancellers import Cancellers
 from .interference import InterferenceModel
-from .policies import Loading, allocate
+from .loader import Infeasible as Infeasible, Loader, Terms
+from .policies import Loading
 
 _FLAT_SNR = 1e3  # assumed of an unknown channel, at the highest even power that the limits allow
-_ROUNDS = 40
-_TOLERANCE = 5e-3
-
-
-class Infeasible(ValueError):
-    """No allocation keeps the limits."""
 
 
 @dataclass(frozen=True)
 class Allocation:
     """`power` has `fft_len` entries; `rate` is in bits per OFDM symbol; `interference` is watts by name.
 
-    `note` says why the goal was missed, and `silent` why nothing may be sent.
+    `note` says why the goal was missed, and `silent` why nothing may be sent. `masks` has each mask's
+    fullest window, by name. `cancelling` are the signed indices of the cancellation carriers, which have no
+    `power` of their own, but count in `total_power`.
     """
 
     power: np.ndarray
@@ -37,10 +40,17 @@ class Allocation:
     interference: dict[str, float] = field(default_factory=dict)
     note: str = ""
     silent: str = ""
+    masks: dict[str, Nearest] = field(default_factory=dict, repr=False)
+    cancellers: Cancellers | None = field(default=None, repr=False)
+    cancelling_power: float = field(default=0.0, repr=False)
 
     @property
     def total_power(self) -> float:
-        return float(self.power.sum())
+        return float(self.power.sum()) + self.cancelling_power
+
+    @property
+    def cancelling(self) -> tuple[int, ...]:
+        return tuple((self.cancellers.bins - len(self.power) // 2).tolist()) if self.cancellers else ()
 
 
 class Planner:
@@ -58,6 +68,8 @@ class Planner:
         floor: float = 0.0,
         amplifier: Amplifier | None = None,
         leakage_model: str = "pulse",
+        masks: Iterable[Mask] = (),
+        cancellation: bool = False,
     ) -> None:
         if not isinstance(waveform, Waveform):
             raise FieldError("waveform", f"must be a Waveform, not a {type(waveform).__name__}")
@@ -65,9 +77,13 @@ class Planner:
         self.floor, self.policy = number("floor", floor, 0), choice("policy", policy, POLICIES)
         #: The share of each limit that is aimed for.
         self.headroom = 10 ** (-number("margin_db", margin_db, 0, 100) / 10)
+        if flag("cancellation", cancellation) and waveform.fft_len > MAX_FFT_LEN:
+            raise FieldError("cancellation", f"needs an fft_len of at most {MAX_FFT_LEN}")
+        #: The baselines stand for what is done without us, so they do not cancel.
+        self.designer = Designer() if cancellation and policy == "moop" else None
         self.model = InterferenceModel(waveform, amplifier, choice("leakage_model", leakage_model, MODELS))
-        self.model.set_users(waveform, checked_users(users))
-        self._last: dict[str, tuple[Loading, tuple[PrimaryUser, ...]]] = {}  # and the users that it was for
+        self.model.set_users(waveform, checked_users(users), checked_masks(masks))
+        self._loaders: defaultdict[tuple[str, bool], Loader] = defaultdict(Loader)
 
     @classmethod
     def for_scenario(cls, scenario: Scenario, policy: str = "moop") -> "Planner":
@@ -82,88 +98,86 @@ class Planner:
             policy=policy,
             amplifier=ours.known_amplifier,
             leakage_model=ours.leakage_model,
+            masks=scenario.masks,
+            cancellation=ours.cancellation,
         )
 
     @property
     def waveform(self) -> Waveform:
         return self.model.waveform
 
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.goal, self.policy, self.max_power, self.floor, self.headroom)
+
     def plan(self, gamma: np.ndarray | None = None) -> Allocation:
         """The allocation for `fft_len` ratios of channel gain to noise, or for a good flat channel."""
         gamma = self._flat_gamma() if gamma is None else np.asarray(gamma, float)[self.waveform.bins]
-        loading, watts = self._load("plan", gamma, self.goal, self.policy)
-        interference = {user.name: w for user, w in zip(self.model.users, watts.tolist(), strict=True)}
-        power = self.waveform.spread(loading.power)
-        return Allocation(power, loading.rate, loading.alpha, interference, loading.note)
+        terms = self.terms
+        cancellers = self.designer.cancellers(self.model, gamma, terms) if self.designer else None
+        cancelled = None
+        if cancellers is not None:
+            with suppress(Infeasible):
+                cancelled = self._load("plan", gamma, terms, cancellers)
+        try:
+            plain = self._load("plan", gamma, terms, None)
+        except Infeasible:
+            if cancelled is None:
+                raise
+            return self._allocation(*cancelled)
+        if cancelled and advantage(cancelled[1], plain[1], gamma, terms) >= LEAST_ADVANTAGE:
+            return self._allocation(*cancelled)
+        return self._allocation(*plain)
 
-    def sounding(self) -> np.ndarray:
-        """A safe allocation that puts something on every carrier that can bear it."""
-        return self.waveform.spread(self._load("sounding", self._flat_gamma(), Goal(0), "moop")[0].power)
+    def sounding(self, cancellers: Cancellers | None = None) -> np.ndarray:
+        """A safe allocation behind these cancellers, with something on every carrier that can bear it."""
+        terms = replace(self.terms, goal=Goal(0), policy="moop")
+        power = self._load("sounding", self._flat_gamma(), terms, cancellers)[1].power
+        return self.waveform.spread(power / cancellers.cost if cancellers else power)
+
+    def multipliers(self, allocation: Allocation) -> np.ndarray:
+        """Those of the last plan, which was `allocation`: one for each user, and then that of `max_power`."""
+        every = self._loaders["plan", allocation.cancellers is None].multipliers
+        return np.append(every[: len(self.model.users)], every[-1])
 
     def _flat_gamma(self) -> np.ndarray:
         carriers, loads = len(self.waveform.carriers), self.model.weights.sum(axis=1)
-        even = np.min(self.model.limits[loads > 0] / loads[loads > 0], initial=self.max_power / carriers)
+        counts = (loads > 0) & ~self.model.is_relative
+        even = np.min(self.model.limits[counts] / loads[counts], initial=self.max_power / carriers)
         return np.full(carriers, _FLAT_SNR / max(even, 1e-15 * self.max_power))
 
-    def _load(self, purpose: str, gamma: np.ndarray, goal: Goal, policy: str) -> tuple[Loading, np.ndarray]:
-        """Regrowth is convex in the total power, so solve against its tangent until the two agree."""
-        limits, last = self.model.limits * self.headroom, self._last_for_these_users(purpose)
-        least = np.full(len(gamma), self.floor)
-        if self.floor:
-            self._check_floor(least, limits)
-        tangent = self.model.predict(least if last is None else last.power)
-        for _ in range(_ROUNDS):
-            try:
-                last = allocate(
-                    gamma,
-                    tangent.rows,
-                    limits + tangent.offset,
-                    self.max_power,
-                    goal,
-                    symbol_time=self.waveform.symbol_time,
-                    policy=policy,
-                    floor=self.floor,
-                    start=None if last is None else last.multipliers,
-                    start_alpha=None if last is None else last.alpha,
-                )
-            except ValueError as error:
-                self._last.pop(purpose, None)
-                raise Infeasible(str(error)) from None
-            before, tangent = tangent, self.model.predict(last.power)
-            if tangent.rows is before.rows:  # nothing but leakage
-                break
-            assumed = before.rows @ last.power - before.offset
-            near = np.maximum(assumed, tangent.watts) > (1 - _TOLERANCE) * limits
-            if not np.any(near & (np.abs(tangent.watts - assumed) > _TOLERANCE * limits)):
-                break
-        assert last is not None
-        self._last[purpose] = last, self.model.users
-        return self._trimmed(last, tangent.watts, gamma, limits)
+    def _load(
+        self, purpose: str, gamma: np.ndarray, terms: Terms, cancellers: Cancellers | None
+    ) -> tuple[InterferenceModel, Loading, np.ndarray]:
+        model = self.model.behind(cancellers) if cancellers else self.model
+        return model, *self._loaders[purpose, cancellers is None].load(model, gamma, terms)
 
-    def _last_for_these_users(self, purpose: str) -> Loading | None:
-        """The last answer. Each user keeps its multiplier as others come and go, and a new one has none."""
-        last, users = self._last.get(purpose, (None, ()))
-        if last is None or users is self.model.users:
-            return last
-        known = dict(zip((user.name for user in users), last.multipliers.tolist(), strict=False))
-        multipliers = [known.get(user.name, 0.0) for user in self.model.users]
-        return last._replace(multipliers=np.array([*multipliers, last.multipliers[-1]]))
+    def _allocation(self, model: InterferenceModel, loading: Loading, watts: np.ndarray) -> Allocation:
+        interference = {user.name: w for user, w in zip(model.users, watts.tolist(), strict=False)}
+        masks = {}
+        if model.masks:
+            shares = watts / np.maximum(model.allowed(loading.power), 1e-200)
+            masks = model.windows.nearest(shares[len(model.users) :])
+        power = loading.power / model.cancellers.cost if model.cancellers else loading.power
+        return Allocation(
+            self.waveform.spread(power),
+            loading.rate,
+            loading.alpha,
+            interference,
+            loading.note,
+            masks=masks,
+            cancellers=model.cancellers,
+            cancelling_power=float((loading.power - power).sum()),
+        )
 
-    def _trimmed(
-        self, loading: Loading, watts: np.ndarray, gamma: np.ndarray, limits: np.ndarray
-    ) -> tuple[Loading, np.ndarray]:
-        """Take off what the tangent left over a limit."""
-        for attempt in range(_ROUNDS):
-            over = watts > limits * (1 + 1e-9)
-            if not over.any():
-                return loading, watts
-            share = float(np.min(limits[over] / watts[over])) * (1 - 1e-4 * 1.25**attempt)
-            power = self.floor + (loading.power - self.floor) * share
-            loading = loading._replace(power=power, rate=float(np.log2(1 + gamma * power).sum()))
-            watts = self.model.predict(power).watts
-        raise Infeasible("the amplifier's distortion cannot be brought under the limits")
 
-    def _check_floor(self, least: np.ndarray, limits: np.ndarray) -> None:
-        for user, watts, limit in zip(self.model.users, self.model.predict(least).watts, limits, strict=True):
-            if watts > limit:
-                raise Infeasible(f"a floor of {self.floor:g} W a carrier is over the limit of {user.name!r}")
+def cancellation_gain(scenario: Scenario, gamma: np.ndarray | None = None) -> float:
+    """The rate with cancellation over that without, on this channel. It is 1 where that cannot be told."""
+    rates = []
+    for cancellation in (True, False):
+        ours = replace(scenario.transmitter, cancellation=cancellation)
+        try:
+            rates.append(Planner.for_scenario(replace(scenario, transmitter=ours)).plan(gamma).rate)
+        except (FieldError, Infeasible):
+            return 1.0
+    return rates[0] / rates[1] if rates[1] else 1.0

@@ -45,32 +45,37 @@ def allocate(
     *,
     symbol_time: float,
     policy: str = "moop",
-    floor: float = 0.0,
+    floor: float | np.ndarray = 0.0,
     start: ArrayLike | None = None,
     start_alpha: float | None = None,
+    cap: float | np.ndarray = math.inf,
+    rate_scale: float | None = None,
 ) -> Loading:
     """Powers for the carriers in use, with `weights @ power <= limits` and at most `max_power` in all.
 
     `moop` is the optimum for `goal`, with power in units of `max_power` and rate in units of
-    `even_rate`. The other policies seek the most rate, whatever the goal.
+    `rate_scale`, by default `even_rate`. The other policies seek the most rate, whatever the goal, and
+    are cut off at the `cap`. For `moop` the `floor`, like the `cap`, may have an entry for each carrier.
     `start` takes the last result's `multipliers`, and is ignored if the number of limits has changed.
     With many limits, a search for a target rate or for efficiency uses it too, given that result's `alpha`.
     """
     choice("policy", policy, POLICIES)
-    max_power, floor = positive("max_power", max_power), number("floor", floor, 0)
+    max_power = positive("max_power", max_power)
+    if policy != "moop" or not isinstance(floor, np.ndarray) or not floor.ndim:
+        floor = number("floor", floor, 0)
     gamma = real_array("gamma", gamma)
     rows, bounds = _with_total_power(
         gamma, real_array("weights", weights), real_array("limits", limits), max_power
     )
-    if floor:
+    if isinstance(floor, float) and floor:
         _check_floor(rows, bounds, floor)
-    if policy != "moop":
+    if policy != "moop" and isinstance(floor, float):
         solve(gamma, 1.0, rows, bounds, floor)  # refuses what the optimal policy refuses
         room = np.maximum(bounds - floor * rows.sum(axis=1), 0)
-        power = floor + _BASELINES[policy](gamma, rows, room, floor)
+        power = np.minimum(floor + _BASELINES[policy](gamma, rows, room, floor), cap)
         return Loading(power, float(np.log1p(gamma * power).sum()) / _LN2, 0.0, np.zeros(len(rows)))
 
-    problem = rows, bounds, floor, math.inf, max_power, even_rate(gamma, max_power)
+    problem = rows, bounds, floor, cap, max_power, rate_scale or even_rate(gamma, max_power)
     near = (
         (start_alpha, start)
         if start_alpha is not None and start is not None and are_many(*rows.shape)

@@ -72,14 +72,25 @@ def leakage_rows(waveform: Waveform, bands: np.ndarray, model: str = "pulse") ->
 
 def weighted_leakage(waveform: Waveform, stairs: np.ndarray, model: str = "pulse") -> np.ndarray:
     """The sum of `leakage` over rows of (low, high, weight), with edges in cycles a sample."""
-    outside = [stairs] if model == "sinc" else [clipped(stairs, -_FAR, -0.5), clipped(stairs, 0.5, _FAR)]
-    share = np.zeros(waveform.fft_len)
-    for low, high, weight in clipped(np.vstack(outside), -_FAR, _FAR):
-        edges = low * waveform.samp_rate, high * waveform.samp_rate
-        share += weight * _continuous(waveform, *edges, 0 if model == "sinc" else waveform.rolloff)
-    if model != "sinc" and len(inside := clipped(stairs, -0.5, 0.5)):
+    if model == "sinc":
+        return _weighted_continuous(waveform, stairs, 0)
+    share = beyond_samples(waveform, stairs)
+    if len(inside := clipped(stairs, -0.5, 0.5)):
         terms = lag_terms(inside, len(_correlation(waveform)))
         share += np.maximum(_from_lags(waveform, terms), _ROUNDING * inside[:, 2].max())
+    return share
+
+
+def beyond_samples(waveform: Waveform, stairs: np.ndarray) -> np.ndarray:
+    """The part of `weighted_leakage` that lies beyond half the sample rate."""
+    outside = np.vstack([clipped(stairs, -_FAR, -0.5), clipped(stairs, 0.5, _FAR)])
+    return _weighted_continuous(waveform, outside, waveform.rolloff)
+
+
+def _weighted_continuous(waveform: Waveform, stairs: np.ndarray, rolloff: int) -> np.ndarray:
+    share, rate = np.zeros(waveform.fft_len), waveform.samp_rate
+    for low, high, weight in clipped(stairs, -_FAR, _FAR):
+        share += weight * _continuous(waveform, low * rate, high * rate, rolloff)
     return share
 
 

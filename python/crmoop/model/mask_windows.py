@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,18 @@ _ON_A_FAR_RAMP = 8  # windows. Beyond the samples the spectrum is a smooth model
 _ON_THE_EDGE = 1e-9  # of the resolution: a window that reaches no further past a step does not straddle it
 _FINE_STEPS = 32  # to a resolution. A window between two of these holds at most one step's power more
 _MOST_WINDOWS = 1 << 16
+_NOTHING = 1e-30  # stands for no power at all, since JSON has no infinity
+
+
+class Nearest(NamedTuple):
+    """The window that is highest against its limit: 0 dB or less is inside. `at_hz` is its centre."""
+
+    worst_db: float
+    at_hz: float
+
+    @classmethod
+    def of(cls, share_of_limit: float, at_hz: float) -> "Nearest":
+        return cls(10 * math.log10(max(share_of_limit, _NOTHING)), float(at_hz))
 
 
 def levels_at(mask: Mask, freqs: np.ndarray) -> np.ndarray:

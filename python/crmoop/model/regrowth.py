@@ -79,3 +79,12 @@ class Regrowth:
         direct = np.clip(np.minimum(self._grid + 0.5, high) - np.maximum(self._grid - 0.5, low), 0, 1)
         folded = shares[(self._grid.astype(int) + size // 2) % size]
         return np.where(np.abs(self._grid) > size / 2, np.maximum(folded, direct), folded)
+
+    def in_bands(self, distortion: np.ndarray, shares: np.ndarray, bands: np.ndarray) -> np.ndarray:
+        """The watts of `distortion` in many `bands`, with a row of `shares` each. Both places count."""
+        size = self._waveform.fft_len
+        folded = fft.fftshift(distortion.reshape(_OVERSAMPLING, size).sum(axis=0))
+        outside = fft.fftshift(distortion * (np.abs(self._grid) > size / 2))
+        edges = np.arange(len(outside) + 1) - len(outside) // 2 - 0.5
+        below = np.interp(bands * size, edges, np.append(0, outside.cumsum()))
+        return shares @ folded + below[:, 1] - below[:, 0]

@@ -5,15 +5,19 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..model.leakage import leakage
+from ..model.leakage import beyond_samples, leakage
+from ..model.mask import MAX_MASKS
+from ..model.selectivity import Skirt
 from ..model.waveform import Waveform
 from .arrays import power
-from .spectrum import Band, band_sums
+from .spectrum import Band, band_sums, skirt_gains
 
 _RINGING = 8  # a band's filter is followed for this many times 1 / its width, which leaves about 1% out
 _LEAST_REACH = 512  # samples; a shorter taper would itself leak into a deep notch
 _PADDING = 64  # samples that keep a burst's two ends apart in its FFT
 _FINE = 1024  # a narrower band's envelope is sampled twice over, since each point then stands for long
+
+Skirts = tuple[tuple[int, Skirt], ...]  # each with the index of its band
 
 
 def filter_reach(bands: tuple[Band, ...], most: int) -> int:
@@ -23,7 +27,12 @@ def filter_reach(bands: tuple[Band, ...], most: int) -> int:
 
 
 def energy_by_cell(
-    burst: np.ndarray, bands: tuple[Band, ...], edges: np.ndarray, reach: int, pulse: Waveform | None = None
+    burst: np.ndarray,
+    bands: tuple[Band, ...],
+    edges: np.ndarray,
+    reach: int,
+    pulse: Waveform | None = None,
+    skirts: Skirts = (),
 ) -> np.ndarray:
     """The energy in each band (rows) between these `edges` (columns), which run from 0 to the burst's end.
 
@@ -31,7 +40,8 @@ def energy_by_cell(
     has silence on both sides, and what rings on there is counted at its ends.
 
     Samples say nothing of frequencies beyond half their rate. Given the `pulse`, each subcarrier's measured
-    energy is weighted by the share that the continuous-time pulse puts there.
+    energy is weighted by the share that the continuous-time pulse puts there. That, and what passes
+    the `skirts`, is spread over the burst as its whole energy is.
     """
     size = fft.next_fast_len(max(len(burst) + _PADDING, 2 * reach), real=True)
     spectrum = fft.fftshift(fft.fft(burst, size))
@@ -45,23 +55,42 @@ def energy_by_cell(
         envelope = power(fft.ifft(spectrum[bins] * weights, overwrite_x=True))
         marks = np.concatenate([edges[1:-1], [middle, size]]) * (points / size) + 0.5
         energy[rows] = _fold_last(np.diff(_integral(envelope, marks), prepend=0)) * (points / size)
-    shares = None if pulse is None else _shares_beyond(bands, pulse)
-    if len(whole) or shares is not None:
+    shares = None if pulse is None else shares_beyond(bands, pulse, skirts)
+    if len(whole) or skirts or shares is not None:
         overall = np.diff(_integral(power(burst)[None], edges))[0]
         energy[whole] = overall
+        density, more = power(spectrum), np.zeros(len(bands))
         if pulse is not None and shares is not None:
-            carrier_edges = (np.arange(pulse.fft_len + 1) - pulse.fft_len // 2 - 0.5) / pulse.fft_len
-            marks = carrier_edges * size + size // 2 + 0.5
-            marks[[0, -1]] = 0, size
-            on_carriers = np.diff(_integral(power(spectrum)[None], marks))[0] / size
-            energy += np.outer(shares @ on_carriers, overall / max(overall.sum(), 1e-300))
+            more += shares @ carrier_energy(density, pulse)
+        for row, skirt in skirts:
+            more[row] += fft.ifftshift(density) @ skirt_gains(skirt, size) / size
+        energy += np.outer(more, overall / max(overall.sum(), 1e-300))
     return np.maximum(energy, 0)
 
 
-def joint_energy(before: np.ndarray, after: np.ndarray, bands: tuple[Band, ...], reach: int) -> np.ndarray:
-    """What each band holds on top of two stretches' own energies, when one runs straight into the other.
+def carrier_energy(density: np.ndarray, pulse: Waveform) -> np.ndarray:
+    """The energy around each subcarrier, from an FFT's squares in ascending frequency."""
+    size, carrier_edges = (
+        len(density),
+        (np.arange(pulse.fft_len + 1) - pulse.fft_len // 2 - 0.5) / pulse.fft_len,
+    )
+    marks = carrier_edges * size + size // 2 + 0.5
+    marks[[0, -1]] = 0, size
+    return np.diff(_integral(density[None], marks))[0] / size
 
-    That is 2 Re ∫ B(f) A*(f) df. It matters for short bursts: a tone that is cut into many is wide in each
+
+def joint_energy(joint: np.ndarray, bands: tuple[Band, ...], skirts: Skirts = ()) -> np.ndarray:
+    """A `joint_spectrum` in each band."""
+    energy = band_sums(joint, _edges(bands))
+    for row, skirt in skirts:
+        energy[row] += joint @ skirt_gains(skirt, len(joint))
+    return energy
+
+
+def joint_spectrum(before: np.ndarray, after: np.ndarray, reach: int) -> np.ndarray:
+    """What each bin holds on top of two stretches' own energies, when one runs straight into the other.
+
+    That is 2 Re B(f) A*(f). It matters for short bursts: a tone that is cut into many is wide in each
     of them, and narrow in the whole.
     """
     fade = np.sin(np.pi / 2 * np.minimum((np.arange(reach) + 0.5) / (reach / 2), 1)) ** 2
@@ -70,7 +99,7 @@ def joint_energy(before: np.ndarray, after: np.ndarray, bands: tuple[Band, ...],
     both[0, reach - len(before) : reach] = before * fade[reach - len(before) :]
     both[1, reach : reach + len(after)] = after * fade[::-1][: len(after)]
     first, second = fft.fft(both, overwrite_x=True)
-    return band_sums(2 * (first * second.conj()).real, _edges(bands)) / both.shape[1]
+    return (first * second.conj()).real * (2 / both.shape[1])
 
 
 @lru_cache(maxsize=8)
@@ -111,8 +140,8 @@ def _filter_bank(
     return np.flatnonzero(is_whole), groups
 
 
-@lru_cache(maxsize=2)
-def _shares_beyond(bands: tuple[Band, ...], pulse: Waveform) -> np.ndarray | None:
+@lru_cache(maxsize=2 * MAX_MASKS)
+def shares_beyond(bands: tuple[Band, ...], pulse: Waveform, skirts: Skirts = ()) -> np.ndarray | None:
     """For each band and subcarrier, the share beyond half the sample rate. None if no band reaches there.
 
     Outside the carriers in use there are only sidelobes, which the model has counted already. They get the
@@ -123,4 +152,6 @@ def _shares_beyond(bands: tuple[Band, ...], pulse: Waveform) -> np.ndarray | Non
         for start, stop in ((low, min(high, -0.5)), (max(low, 0.5), high)):
             if start < stop and np.isfinite(high - low):
                 row += leakage(pulse, (start + stop) / 2, stop - start)
+    for index, skirt in skirts:
+        shares[index] += beyond_samples(pulse, skirt.stairs())
     return shares[:, np.arange(pulse.fft_len).clip(pulse.bins[0], pulse.bins[-1])] if shares.any() else None

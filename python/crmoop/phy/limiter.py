@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model.amplifier import Amplifier
+from ..model.mask import Mask
 from ..model.waveform import Waveform
-from .band_meter import energy_by_cell, filter_reach, joint_energy
+from .band_meter import Skirts, energy_by_cell, filter_reach, joint_energy, joint_spectrum
+from .mask_account import MaskAccount
 from .spectrum import Band
 
 _WINDOW = 0.1  # seconds over which a limit is averaged
@@ -23,7 +25,8 @@ _CREDIT_TIME = 3e-3  # of unspent allowance that a later burst may use, which sp
 #: What a burst must leave of the windows that end after it: enough for the next to start, at half its limit.
 _RESERVE = 0.02 + 0.5 * np.arange(_CELLS + 1) / _CELLS
 _MOST_REACH = 0.02  # seconds of the stream that are kept, for the narrowest bands' filters
-_TRIES = 6
+_TRIES = 8
+_REGROWTH_STEP = 0.7  # of the amplitude, for a relative mask that regrowth may have broken
 _FEW_BANDS = 16  # with more, it pays to set aside those that are far from their limits
 _STRETCH = 10  # cells, which that test takes together
 
@@ -35,15 +38,19 @@ class Limiter:
     account of the last 100 ms, in cells of 0.5 ms. It is turned down until every window that it touches
     holds. That is so for any payload and any length of burst.
 
-    The account is in shares of the limit of the time, so a new limit starts with no debt.
+    The account is in shares of the limit of the time, so a new limit starts with no debt. Each mask has
+    an account of its own.
     """
 
     def __init__(self, amplifier: Amplifier | None, samp_rate: float) -> None:
-        self._amplifier = amplifier
+        self._amplifier, self._samp_rate = amplifier, samp_rate
+        self._masks: dict[Mask, MaskAccount] = {}
         self._window = _WINDOW * samp_rate
         self._long_burst = _LONG_BURST * samp_rate
         self._credit_len = _CREDIT_TIME * samp_rate
         self._most_reach = round(_MOST_REACH * samp_rate)
+        #: The relative mask that the last burst was over, if there was one.
+        self.broken_mask = ""
         self._bands: tuple[Band, ...] = ()
         self._reach = 1
         self._credit = np.zeros(0)  # in samples at the full allowance
@@ -52,36 +59,58 @@ class Limiter:
         self._tail = np.zeros(0, np.complex64)  # the end of what has left
 
     def gain(
-        self, burst: np.ndarray, bands: Sequence[Band], allowed: np.ndarray, pulse: Waveform | None = None
+        self,
+        burst: np.ndarray,
+        bands: Sequence[Band],
+        allowed: np.ndarray,
+        pulse: Waveform | None = None,
+        skirts: Skirts = (),
+        masks: Sequence[Mask] = (),
+        full_scale: float = 1.0,
     ) -> float:
         """The amplitude to send `burst` with, for mean powers of at most `allowed` in the `bands`.
 
-        With the `pulse`, the parts of bands that lie beyond half the sample rate count too.
+        With the `pulse`, the parts of bands that lie beyond half the sample rate count too. The `masks`
+        are in cycles a sample and in watts, of which a sample of magnitude 1 is `full_scale`.
         """
-        self._open_accounts(tuple(bands))
-        if not bands:
+        self._open_accounts(tuple(bands), masks)
+        self.broken_mask = ""
+        if not (bands or masks):
             self._tail = self._tail[:0]
             return 1.0
         edges = self._cell_edges(len(burst))
         per_window = 1 / (np.maximum(allowed, 1e-200) * self._window)
-        gain = 1.0
+        own, joint, gain = np.zeros((0, len(edges) - 1)), np.zeros(0), 1.0
         for attempt in range(_TRIES):
             scaled = burst * np.float32(gain) if attempt else burst
             is_linear = self._amplifier is None or self._amplifier.is_linear_for(scaled)
             emitted = scaled if is_linear or self._amplifier is None else self._amplifier.apply(scaled)
-            own = energy_by_cell(emitted, self._bands, edges, self._reach, pulse) * per_window[:, None]
-            # A radio may put a gap between bursts, so what their meeting takes away is not credited.
-            joint = np.maximum(joint_energy(self._tail, emitted, self._bands, self._reach), 0) * per_window
-            fits = self._share_that_fits(own, joint, len(burst))
+            meeting, fits = joint_spectrum(self._tail, emitted, self._reach), 1.0
+            if bands:
+                own = energy_by_cell(emitted, self._bands, edges, self._reach, pulse, skirts)
+                own *= per_window[:, None]
+                # A radio may put a gap between bursts, so what their meeting takes away is not credited.
+                joint = np.maximum(joint_energy(meeting, self._bands, skirts), 0) * per_window
+                fits = self._share_that_fits(own, joint, len(burst))
+            spent = {mask: mask.measure(emitted, meeting, full_scale, pulse) for mask in self._masks.values()}
+            for account, spending in spent.items():
+                share = account.share_that_fits(spending)
+                if account.mask.relative and share < 1:
+                    self.broken_mask = account.mask.name
+                    share = share if is_linear or attempt >= _TRIES // 2 else max(share, _REGROWTH_STEP)
+                fits = min(fits, share)
             if not fits > 1e-15:  # a limit of zero, or samples that are not numbers
                 break
             if is_linear or fits == 1:
                 own *= fits**2
                 own[:, 0] += joint * fits
                 self._book(own, emitted[-self._reach :] * np.float32(fits), len(burst))
+                for account, spending in spent.items():
+                    account.book(spending, fits)
                 return gain * fits
-            # Regrowth falls faster than the signal does, so the first step is a gentle one.
-            gain *= 0.998 * fits ** (1 if attempt else 0.6)
+            # Regrowth falls faster than the signal does, so the first step is a gentle one. The radio's
+            # dirt does not fall at all, so the later ones grow.
+            gain *= 0.998 * fits**0.6 if not attempt else (0.998 * fits) ** (2 ** (attempt - 1))
         self.pause(len(burst))
         return 0.0
 
@@ -90,17 +119,20 @@ class Limiter:
         nothing = np.zeros((len(self._bands), len(self._cell_edges(samples)) - 1))
         self._book(nothing, np.zeros(min(samples, self._reach), np.complex64), samples)
 
-    def _open_accounts(self, bands: tuple[Band, ...]) -> None:
+    def _open_accounts(self, bands: tuple[Band, ...], masks: Sequence[Mask]) -> None:
         """A band keeps its account. After a retune, each takes over that of the band in its place."""
-        if bands == self._bands:
+        if bands == self._bands and list(masks) == list(self._masks):
             return
+        terms = self._samp_rate, _PACE, self._credit_len
+        self._masks = {mask: self._masks.get(mask) or MaskAccount(mask, *terms) for mask in masks}
         known = {band: row for row, band in enumerate(self._bands)}
         rows = [
             known.get(band, row if len(bands) == len(self._bands) else -1) for row, band in enumerate(bands)
         ]
         self._account = np.vstack([self._account, np.zeros(_CELLS + 1)])[rows]
         self._credit = np.append(self._credit, 0)[rows]
-        self._bands, self._reach = bands, filter_reach(bands, self._most_reach)
+        windows = tuple((0.0, mask.resolution) for mask in masks)
+        self._bands, self._reach = bands, filter_reach(bands + windows, self._most_reach)
 
     def _cell_edges(self, samples: int) -> np.ndarray:
         cell = self._window / _CELLS

@@ -1,24 +1,15 @@
 """How near a signal comes to a mask, from its measured spectra."""
 
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
 from ..model.mask import Mask
-from ..model.mask_windows import sliding_windows
+from ..model.mask_windows import Nearest as Nearest, sliding_windows
 from ..model.waveform import Waveform
 from .spectrum import window_sums
 
 _AVERAGE = 0.1  # seconds on the air
-_NOTHING_DB = -300.0  # stands for no power at all, since JSON has no infinity
-
-
-class Nearest(NamedTuple):
-    """The window that is highest against its limit: 0 dB or less is inside. `at_hz` is its centre."""
-
-    worst_db: float
-    at_hz: float
 
 
 class MaskMeter:
@@ -31,7 +22,7 @@ class MaskMeter:
         self._recent: deque[tuple[float, np.ndarray]] = deque()  # seconds on the air, and joules
         self._on_air = 0.0
         self._worst: Nearest | None = None
-        self.latest = Nearest(_NOTHING_DB, waveform.center_freq)
+        self.latest = Nearest.of(0.0, waveform.center_freq)
 
     def add(self, spectrum: np.ndarray, seconds: float, duty: float) -> None:
         """The mean watts in each bin, in FFT order, over `seconds` of which this share was on the air."""
@@ -49,7 +40,7 @@ class MaskMeter:
         shares = watts / np.maximum(self._windows.allowed(references.max(initial=0.0)), 1e-200)
         index = int(shares.argmax())
         at_hz = self.waveform.center_freq + self._windows.bands[index].mean() * self.waveform.samp_rate
-        self.latest = Nearest(10 * float(np.log10(max(shares[index], 1e-30))), float(at_hz))
+        self.latest = Nearest.of(shares[index], at_hz)
         if self._on_air >= _AVERAGE * (1 - 1e-9):
             self._worst = max(self._worst or self.latest, self.latest)
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..loading.planner import Allocation, Planner
-from ..loading.policies import allocate, even_rate
+from ..loading.policies import even_rate
 from ..model.checks import whole
 from ..model.goal import POLICIES, Goal
 from ..model.scenario import Scenario
@@ -103,19 +103,11 @@ def _measures(scenario: Scenario, plan: Allocation) -> list[float]:
 def _gains_per_db(scenario: Scenario, planner: Planner, gamma: np.ndarray, plan: Allocation) -> np.ndarray:
     """The slope of the rate in bit/s per dB of each user's limit, at equal power, and then of `max_power`."""
     waveform, ours = scenario.waveform, scenario.transmitter
-    gamma, tangent = gamma[waveform.bins], planner.model.predict(plan.power[waveform.bins])
+    gamma = gamma[waveform.bins]
     limits = np.array([user.limit for user in scenario.primary_users]) * 10 ** (-ours.margin_db / 10)
     if plan.alpha == 1:
         return np.zeros(len(limits) + 1)
-    multipliers = allocate(
-        gamma,
-        tangent.rows,
-        limits + tangent.offset,
-        ours.max_power,
-        Goal(plan.alpha),
-        symbol_time=waveform.symbol_time,
-    ).multipliers
-    objective = multipliers * np.append(limits, ours.max_power)
+    objective = planner.multipliers(plan) * np.append(limits, ours.max_power)
     if objective[-1] > 0:  # more power also earns the price that the objective charges for it
         objective[-1] += plan.alpha
     return objective * _PER_DB * even_rate(gamma, ours.max_power) / (1 - plan.alpha) / waveform.symbol_time

@@ -13,7 +13,7 @@ from . import vectors
 Pmt = Any
 
 _MAX_ENTRIES = 4096
-_MAX_VECTOR = 1 << 17
+MAX_VECTOR = 1 << 17
 _MAX_DEPTH = 3
 _FLOATS, _BOOLS, _INTS = (float, np.floating), (bool, np.bool_), (int, np.integer)
 
@@ -49,7 +49,7 @@ def unpack(value: Pmt, depth: int = 0) -> Any:
     if pmt.is_real(value):
         return pmt.to_double(value)
     if pmt.is_uniform_vector(value):
-        array = vectors.from_pmt(value) if pmt.length(value) <= _MAX_VECTOR else None
+        array = vectors.from_pmt(value) if pmt.length(value) <= MAX_VECTOR else None
         return value if array is None else array
     if pmt.is_integer(value):
         return pmt.to_long(value)

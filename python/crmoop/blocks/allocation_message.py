@@ -1,0 +1,50 @@
+"""The allocator's message."""
+
+from typing import Any
+
+import numpy as np
+
+from ..loading.controller import Controller
+from ..model.waveform import Waveform
+from . import limit_messages, messages
+from .messages import Pmt
+
+
+class Composer:
+    """Most of the message changes only when the sounding does, and is packed once for all that time."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        self._waveform = waveform
+        self._shared: tuple[np.ndarray, Pmt] | None = None
+
+    def compose(self, controller: Controller, stamps: dict[str, Any]) -> Pmt:
+        allocation = controller.allocation
+        if self._shared is None or self._shared[0] is not controller.sounding:
+            self._shared = controller.sounding, messages.pack(self._slow_part(controller))
+        meta = stamps | {
+            "rate": allocation.rate,
+            "total_power": allocation.total_power,
+            "interference": allocation.interference,
+            "alpha": allocation.alpha,
+        }
+        if allocation.masks:
+            meta["masks"] = {name: nearest._asdict() for name, nearest in allocation.masks.items()}
+        if controller.planner.goal.target_rate is not None:
+            meta["target_met"] = not (allocation.note or allocation.silent)
+        if allocation.silent:
+            meta["silent"] = allocation.silent
+        return messages.pdu(meta, allocation.power, self._shared[1])
+
+    def _slow_part(self, controller: Controller) -> dict[str, Any]:
+        limits = controller.decision.limits
+        slow: dict[str, Any] = {"sounding": controller.sounding, "bands": limits.allowances}
+        slow["pulse"] = messages.pulse(self._waveform)
+        if controller.radio.full_scale_power is not None:
+            slow["full_scale_power"] = controller.radio.full_scale_power
+        if limits.skirts:
+            slow["skirts"] = limit_messages.skirts(limits.skirts)
+        if limits.masks:
+            slow["mask_points"] = limit_messages.masks(limits.masks)
+        if cancellers := controller.allocation.cancellers:
+            slow |= limit_messages.cancellers(cancellers, self._waveform)
+        return slow

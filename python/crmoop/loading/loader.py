@@ -1,0 +1,221 @@
+"""Solves for one allocation after another against an interference model, each from the last answer."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.goal import Goal
+from .interference import InterferenceModel, Prediction
+from .policies import Loading, allocate, even_rate
+
+_ROUNDS = 40
+_TOLERANCE = 5e-3
+_NEWLY_WATCHED = 16  # windows a round: the worst of each run of neighbours that are over their limits
+_MOST_WATCHED = 48  # beyond which those that do not bind are let go, so that the compiled solver is used
+#: A relative mask is aimed at by this share more, since the limiter cannot turn a burst down to meet it.
+_RELATIVE_HEADROOM = 10 ** (-0.5 / 10)
+_RELATIVE_TOLERANCE = 0.03
+_PLAIN_STEPS = 3  # after which the iteration for a relative mask is damped
+
+
+class Infeasible(ValueError):
+    """No allocation keeps the limits."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What an allocation is to achieve, and with what. `headroom` is the share of each limit to aim for."""
+
+    goal: Goal
+    policy: str
+    max_power: float
+    floor: float
+    headroom: float
+
+
+class Loader:
+    """Regrowth is convex in the total power, so this solves against its tangent until the two agree.
+
+    Of a mask's many windows few bind. Only those that have been over their limits are rows of the problem.
+    """
+
+    def __init__(self) -> None:
+        self._last: Loading | None = None
+        self._users: tuple = ()
+        self._windows: object = None
+        self._watched = np.zeros(0, int)  # among the windows
+
+    @property
+    def multipliers(self) -> np.ndarray:
+        assert self._last is not None
+        return self._last.multipliers
+
+    def load(self, model: InterferenceModel, gamma: np.ndarray, terms: Terms) -> tuple[Loading, np.ndarray]:
+        """The loading, with a multiplier for each of the model's limits, and the watts at each.
+
+        Behind cancellers, a carrier's power includes theirs.
+        """
+        last, self._last = self._last_for(model), None
+        floor: np.ndarray | float = terms.floor
+        rate_scale = None
+        if model.cancellers is not None:
+            rate_scale, floor = even_rate(gamma, terms.max_power), terms.floor * model.cancellers.cost
+            gamma = gamma * model.cancellers.is_data / model.cancellers.cost
+        least, has_relative = np.zeros(len(gamma)) + floor, model.is_relative.any()
+        guess = least if last is None else last.power
+        if has_relative and not guess.sum() > least.sum():
+            guess = np.full(len(gamma), terms.max_power / len(gamma))
+        _check_unavoidable(model, least, model.allowed(guess * terms.max_power / (guess.sum() or 1)), terms)
+        tangent = model.predict(guess)
+        for step in range(_ROUNDS):
+            kept = np.append(np.arange(len(model.users)), len(model.users) + self._watched)
+            rows, bounds = _constraints(model, tangent, guess, kept, terms.headroom)
+            try:
+                last = allocate(
+                    gamma,
+                    rows,
+                    bounds,
+                    terms.max_power,
+                    terms.goal,
+                    symbol_time=model.waveform.symbol_time,
+                    policy=terms.policy,
+                    floor=floor,
+                    start=None if last is None else last.multipliers[np.append(kept, -1)],
+                    start_alpha=None if last is None else last.alpha,
+                    cap=np.maximum(model.cap * terms.headroom, floor) if model.masks else math.inf,
+                    rate_scale=rate_scale,
+                )
+            except ValueError as error:
+                raise Infeasible(str(error)) from None
+            last = last._replace(multipliers=_spread(last.multipliers, kept, len(model.limits)))
+            before, found = tangent, model.predict(last.power)
+            is_damped = has_relative and step >= _PLAIN_STEPS
+            guess = (guess + last.power) / 2 if is_damped else last.power
+            tangent = model.predict(guess) if is_damped else found
+            aims = _aims(model, last.power, terms.headroom)
+            if self._watch_more(model, found.watts, aims):
+                continue
+            if has_relative and not _is_settled(model, found.watts, aims, last.multipliers):
+                continue
+            if found.rows is before.rows or _agree(before, found, last.power, aims):
+                break
+        assert last is not None
+        self._last = last
+        if len(self._watched) > _MOST_WATCHED:
+            self._watched = self._watched[last.multipliers[len(model.users) + self._watched] > 0]
+        return _trimmed(model, last, found.watts, gamma, least, terms.headroom)
+
+    def _last_for(self, model: InterferenceModel) -> Loading | None:
+        """The last answer. Each user keeps its multiplier as others come and go, and a new one has none."""
+        last, users, has_same_windows = self._last, self._users, self._windows is model.windows
+        self._users, self._windows = model.users, model.windows
+        if not has_same_windows:
+            self._watched = self._watched[:0]
+        if last is None or (users is model.users and has_same_windows):
+            return last
+        known = dict(zip((user.name for user in users), last.multipliers.tolist(), strict=False))
+        of_users = [known.get(user.name, 0.0) for user in model.users]
+        of_windows = last.multipliers[len(users) : -1] if has_same_windows else np.zeros(len(model.windows))
+        return last._replace(multipliers=np.concatenate([of_users, of_windows, last.multipliers[-1:]]))
+
+    def _watch_more(self, model: InterferenceModel, watts: np.ndarray, aims: np.ndarray) -> bool:
+        if not len(model.windows):
+            return False
+        shares = (watts / np.maximum(aims, 1e-200))[len(model.users) :]
+        shares[self._watched] = 0
+        beside = np.maximum(np.append(shares[1:], 0), np.append(0, shares[:-1]))
+        peaks = np.flatnonzero((shares > 1 + _TOLERANCE) & (shares >= beside))
+        self._watched = np.append(self._watched, peaks[np.argsort(-shares[peaks])[:_NEWLY_WATCHED]])
+        return bool(len(peaks))
+
+
+def _spread(multipliers: np.ndarray, kept: np.ndarray, limits: int) -> np.ndarray:
+    full = np.zeros(limits + 1)
+    full[kept], full[-1] = multipliers[:-1], multipliers[-1]
+    return full
+
+
+def _aims(model: InterferenceModel, power: np.ndarray, headroom: float) -> np.ndarray:
+    if not model.is_relative.any():
+        return model.limits * headroom
+    return np.maximum(model.limits, model.allowed(power) * _RELATIVE_HEADROOM) * headroom
+
+
+def _constraints(
+    model: InterferenceModel, tangent: Prediction, guess: np.ndarray, kept: np.ndarray, headroom: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and bounds of the `kept` limits, near `guess`.
+
+    A relative window may hold a share s of the total power, so its row is w - s, which the solver cannot
+    take where it is negative. Those carriers earn room instead, at the powers of the guess.
+    """
+    rows = tangent.rows[kept] if len(model.windows) else tangent.rows
+    fixed, offset = model.limits[kept] * headroom, tangent.offset[kept]
+    bounds = fixed + offset
+    if model.is_relative.any():
+        aims = _aims(model, guess, headroom)[kept]
+        net = rows - (aims / max(guess.sum(), 1e-300))[:, None]
+        earned = np.maximum(-net, 0) @ guess + offset
+        by_share = (aims > fixed) & (earned > 0)
+        rows[by_share], bounds[by_share] = np.maximum(net[by_share], 0), earned[by_share]
+    return rows, np.maximum(bounds, 0)
+
+
+def _is_settled(model: InterferenceModel, watts: np.ndarray, aims: np.ndarray, prices: np.ndarray) -> bool:
+    """Whether no relative window is over its aim, and those that bind are at it."""
+    over = (watts / np.maximum(aims, 1e-200) - 1)[model.is_relative]
+    binds = prices[:-1][model.is_relative] > 0
+    return bool(np.all(np.where(binds, np.abs(over), over) <= _RELATIVE_TOLERANCE))
+
+
+def _agree(before: Prediction, found: Prediction, power: np.ndarray, aims: np.ndarray) -> bool:
+    assumed = before.rows @ power - before.offset
+    near = np.maximum(assumed, found.watts) > (1 - _TOLERANCE) * aims
+    return not np.any(near & (np.abs(found.watts - assumed) > _TOLERANCE * aims))
+
+
+def _trimmed(
+    model: InterferenceModel,
+    loading: Loading,
+    watts: np.ndarray,
+    gamma: np.ndarray,
+    least: np.ndarray,
+    headroom: float,
+) -> tuple[Loading, np.ndarray]:
+    """Take off what the tangent, or a window that was no row, left over a limit."""
+    dirt = model.leak + model.rounding
+    for attempt in range(_ROUNDS):
+        limits = model.allowed(loading.power) * headroom
+        over = np.flatnonzero(watts > limits * (1 + 1e-9))
+        if not len(over):
+            return loading, watts
+        shares = np.maximum(limits - dirt, 0)[over] / np.maximum(watts - dirt, 1e-300)[over]
+        power = least + (loading.power - least) * float(shares.min()) * (1 - 1e-4 * 1.25**attempt)
+        loading = loading._replace(power=power, rate=float(np.log2(1 + gamma * power).sum()))
+        watts = model.predict(power).watts
+    worst = int(over[shares.argmin()])
+    if model.is_relative[worst]:
+        advice = "Backing off does not meet a relative mask: raise rolloff, or leave out the carriers near it"
+        raise Infeasible(f"no allocation was found inside {model.describe(worst)}. {advice}")
+    raise Infeasible("the amplifier's distortion cannot be brought under the limits")
+
+
+def _check_unavoidable(
+    model: InterferenceModel, least: np.ndarray, allowed: np.ndarray, terms: Terms
+) -> None:
+    """Refuse a limit that the radio's dirt, or the floor, breaks by itself."""
+    limits, dirt = allowed * terms.headroom, model.leak + model.rounding
+    if np.any((dirt >= limits) & (dirt > 0) & (limits > 0)):
+        worst = int(np.argmax(dirt / np.where(limits > 0, limits, math.inf)))
+        over_db = 10 * math.log10(dirt[worst] / limits[worst])
+        if model.leak[worst] > model.rounding[worst]:
+            cause, cure = "carrier leak", "Move center_freq away from that band, or lower carrier_leak"
+        else:
+            cause, cure = "converter's rounding noise", "Use more dac_bits, each of which gives 6 dB"
+        raise Infeasible(
+            f"the radio's {cause} alone is {over_db:.1f} dB too much for {model.describe(worst)}. "
+            f"{cure}, or turn the radio's gain down, with less max_power or backoff"
+        )
+    if terms.floor and len(over := np.flatnonzero(model.predict(least).watts > limits)):
+        raise Infeasible(f"a floor of {terms.floor:g} W a carrier is over {model.describe(int(over[0]))}")

@@ -1,0 +1,79 @@
+"""The windows of emission masks, as rows on the carriers' powers."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..model.leakage import leakage_rows
+from ..model.mask import Mask
+from ..model.mask_windows import MaskWindows, Nearest, levels_at
+from ..model.waveform import Waveform
+
+_STEPS = 8  # to a resolution or to a subcarrier. A window between two rows holds under 0.2 dB more
+_MOST_WEIGHTS = 2e6  # of one mask, so that a prediction takes about a millisecond
+#: Resolutions across the carriers, from which a cap on each carrier stands in for the windows among them.
+#: Those would all bind at once, which is slow to solve, and a cap costs next to no rate.
+_CAPPED_FROM = 16
+_CAP_ROOM = 0.99  # so that the windows over capped carriers stay out of the problem
+
+
+class MaskRows:
+    """Every window of every mask, one after another. `owners` has the index of each one's mask.
+
+    `shares` has the share of each subcarrier's power that falls in each of the `bands`. `cap` is the most
+    watts on each carrier in use. `excess` is for the interference model, which learns it.
+    """
+
+    def __init__(self, masks: Sequence[Mask], waveform: Waveform, leakage_model: str) -> None:
+        self.masks, self._waveform = tuple(masks), waveform
+        self.sampled = tuple(mask.sampled(waveform) for mask in masks)
+        parts = [MaskWindows(mask, _step(mask, waveform)) for mask in self.sampled]
+        self.owners = np.repeat(np.arange(len(parts)), [len(part.bands) for part in parts])
+        self.bands = np.vstack([np.zeros((0, 2)), *(part.bands for part in parts)])
+        self.watts = np.concatenate([[], *(part.watts for part in parts)])
+        self.ratios = np.concatenate([[], *(part.ratios for part in parts)])
+        self.shares = leakage_rows(waveform, self.bands, leakage_model)
+        self.excess = np.zeros(len(self.bands))
+        self._references = [leakage_rows(waveform, part.references)[:, waveform.bins] for part in parts]
+        caps = [_cap(mask, waveform, leakage_model) for mask in self.sampled]
+        self.cap = np.min([np.full(len(waveform.bins), math.inf), *caps], axis=0)
+
+    def __len__(self) -> int:
+        return len(self.bands)
+
+    def relative_limits(self, power: np.ndarray) -> np.ndarray:
+        """The watts that each window may hold on account of our own `power`. It is 0 in an absolute mask."""
+        references = np.array([(rows @ power).max(initial=0.0) for rows in self._references])
+        return self.ratios * references[self.owners]
+
+    def describe(self, window: int) -> str:
+        return f"the mask {self.masks[self.owners[window]].name!r} at {self._centre(window) / 1e6:.6g} MHz"
+
+    def nearest(self, shares_of_limits: np.ndarray) -> dict[str, Nearest]:
+        """For each mask that has windows, the one that is highest against its limit."""
+        found = {}
+        for owner, mask in enumerate(self.masks):
+            if len(windows := np.flatnonzero(self.owners == owner)):
+                worst = int(windows[shares_of_limits[windows].argmax()])
+                found[mask.name] = Nearest.of(shares_of_limits[worst], self._centre(worst))
+        return found
+
+    def _centre(self, window: int) -> float:
+        return self._waveform.center_freq + float(self.bands[window].mean()) * self._waveform.samp_rate
+
+
+def _step(mask: Mask, waveform: Waveform) -> float:
+    """A whole number of subcarriers or a whole fraction of one, so that windows share their rows."""
+    size = waveform.fft_len
+    wanted = max(max(mask.resolution * size, 1) / _STEPS, size * size / _MOST_WEIGHTS)
+    return (math.floor(wanted) if wanted >= 1 else 1 / math.ceil(1 / wanted)) / size
+
+
+def _cap(mask: Mask, waveform: Waveform, leakage_model: str) -> np.ndarray:
+    """The even power at which the window around each carrier is full."""
+    freqs, half = np.array(waveform.carriers) / waveform.fft_len, mask.resolution / 2
+    if mask.relative or freqs[-1] - freqs[0] < _CAPPED_FROM * mask.resolution:
+        return np.full(len(freqs), math.inf)
+    carriers_in_one = leakage_rows(waveform, np.array([[-half, half]]), leakage_model).sum()
+    return _CAP_ROOM * levels_at(mask, freqs) / carriers_in_one
