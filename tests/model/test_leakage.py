@@ -54,6 +54,18 @@ def test_beyond_the_sample_rate_the_pulse_is_continuous(rolloff, offset):
     assert leakage(coarse, CENTRE + offset, 4e5) == pytest.approx(expected, rel=0.05, abs=1e-14)
 
 
+@pytest.mark.parametrize("rolloff", [0, 4])
+def test_beyond_the_sample_rate_the_prediction_is_what_faster_samples_hold(rolloff):
+    coarse = Waveform(32, 8, RATE, CENTRE, rolloff, range(-12, 9))
+    fine = Waveform(32 * 32, 8 * 32, RATE * 32, CENTRE, rolloff * 32, coarse.carriers)
+    power = np.linspace(0.2, 1, 21)
+    samples = stock_ofdm(fine, fine.spread(power), 1000)
+    samples *= np.sqrt(power.sum() / np.mean(np.abs(samples) ** 2))
+    for low, high in [(1.3e6, 1.7e6), (-2.9e6, -2.1e6), (4e6, 6e6)]:
+        predicted = leakage(coarse, CENTRE + (low + high) / 2, high - low) @ coarse.spread(power)
+        assert abs(10 * np.log10(band_power(samples, fine.samp_rate, low, high) / predicted)) < 0.3
+
+
 @pytest.mark.parametrize("rolloff", [0, 16])
 def test_a_far_band_gets_little_but_never_nothing(rolloff):
     waveform = Waveform(64, 16, RATE, CENTRE, rolloff)
