@@ -12,9 +12,11 @@ from ..files import units
 from ..files.bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO
 from ..flowgraphs.cores import usable_cores
 from ..install.interpreter import require_gnuradio
+from ..model.scenario import Scenario
+from .hints import widening_hint
 from .options import Quantity, chosen_scenario, json_option, loading_options, open_loop_option
 from .running import INTERRUPTED, StatusLine, ending_on_signal, leave_threads_behind, stdout_to_stderr
-from .tables import print_facts, print_users, scaled
+from .tables import print_facts, print_receivers, print_users, scaled
 from .transfer import Transfer, describe, for_a_file
 
 if TYPE_CHECKING:
@@ -41,6 +43,12 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 @click.option("--plot", metavar="FILE", help="Draw the spectrum, the limits, the channel and the allocation.")
 @click.option("--send", metavar="FILE", help="Carry this file instead of test packets.")
 @click.option("--receive", metavar="FILE", help="Write what arrives of it here.")
+@click.option(
+    "--ignore",
+    multiple=True,
+    metavar="NAME",
+    help="Do not tell the transmitter of this primary user or mask, to see what it would suffer.",
+)
 @open_loop_option
 @json_option
 def loopback(
@@ -56,6 +64,7 @@ def loopback(
     receive: str | None,
     as_json: bool,
     open_loop: bool = False,
+    ignore: tuple[str, ...] = (),
 ) -> None:
     """Run SCENARIO through a transmitter, a simulated channel and a receiver."""
     require_gnuradio()
@@ -71,11 +80,11 @@ def loopback(
         # A second process takes about a second to start.
         apart = len(usable_cores()) > 1 and (duration is None or duration >= 1)
         if transfer is None:
-            run = Loopback(scenario, duration, seed, policy, record, two_processes=apart)
+            run = Loopback(scenario, duration, seed, policy, record, two_processes=apart, ignore=ignore)
         else:
             traffic = transfer.packets, transfer.deliver
             run = Loopback(
-                for_a_file(scenario), duration, seed, policy, record, *traffic, two_processes=apart
+                for_a_file(scenario), duration, seed, policy, record, *traffic, two_processes=apart, ignore=ignore
             )
             transfer.open_target()
         status = StatusLine()
@@ -94,6 +103,7 @@ def loopback(
             click.echo(json.dumps(summary, indent=2))
         else:
             _print_summary(summary)
+            _print_hints(scenario, summary)
     finally:  # a closed pipe must not cost the plot, nor a full disk the figures
         if plot is not None:
             from ..flowgraphs.loopback.plot import save_plot
@@ -131,4 +141,12 @@ def _print_summary(summary: dict[str, Any]) -> None:
     if "file" in summary:
         facts["file"] = describe(summary["file"])
     print_facts(facts)
-    print_users(summary["primary_users"])
+    print_users(summary["primary_users"], summary["ignored"])
+    print_receivers(summary["receivers"])
+
+
+def _print_hints(scenario: Scenario, summary: dict[str, Any]) -> None:
+    unseen = [user for user in scenario.primary_users if not summary["primary_users"][user.name]["measurable"]]
+    offsets = [edge for user in unseen for edge in user.band(scenario.waveform)]
+    if offsets:
+        click.echo("\n" + widening_hint(scenario.waveform, offsets))

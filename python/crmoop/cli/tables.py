@@ -1,7 +1,8 @@
 """Results as a person reads them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import click
 
@@ -28,29 +29,50 @@ def print_facts(facts: Mapping[str, str]) -> None:
         click.echo(f"{name:{width}}  {text}")
 
 
-def print_users(users: Mapping[str, Mapping[str, float]]) -> None:
-    """Each primary user's figures in dBm, and how far it is under its limit."""
+def print_users(users: Mapping[str, Mapping[str, float]], ignored: Collection[str] = ()) -> None:
+    """Each primary user's figures in dBm, and how far it is under its limit. A dash is not known."""
     if not users:
         return
     keys = [key for key in _COLUMNS if key in next(iter(users.values()))]
     lines = [["primary user", *(_COLUMNS[key] for key in keys), ""]]
     for name, figures in users.items():
-        shown = "".join(letter if letter.isprintable() else "?" for letter in name)
-        levels = [
-            f"{10 * math.log10(figures[key]) + 30:.1f} dBm" if figures[key] > 0 else "0 W" for key in keys
-        ]
-        if figures.get("measurable", True):
-            verdict = _verdict(max(figures[key] for key in keys[2:] or keys[1:]), figures["limit_w"])
-        else:
-            verdict = (
-                _verdict(figures["predicted_w"], figures["limit_w"]) + " (predicted: beyond the samples)"
-            )
-        lines.append([shown, *levels, verdict])
-    widths = [max(len(line[column]) for line in lines) for column in range(len(keys) + 1)]
+        is_measurable = figures.get("measurable", True)
+        unknown = ["predicted_w"] * (name in ignored) + ([] if is_measurable else keys[2:])
+        # The part of a band that the samples do hold may be over the limit by itself.
+        judged = keys[2:] if is_measurable and keys[2:] else keys[1:]
+        verdict = _verdict(max(figures[key] for key in judged), figures["limit_w"])
+        if name in ignored:
+            verdict = f"{verdict if is_measurable or 'OVER' in verdict else ''} (ignored)"
+        elif not is_measurable:
+            verdict += " (predicted: beyond the samples)"
+        lines.append([name, *("-" if key in unknown else _dbm(figures[key]) for key in keys), verdict.strip()])
+    _print_table(lines)
+
+
+def print_receivers(receivers: Mapping[str, Mapping[str, Any]]) -> None:
+    """The packets of the primary users' own links."""
+    lines = [["primary receiver", "its signal", "packets sent", "received", ""]]
+    for name, figures in receivers.items():
+        sent, received = figures["packets_sent"], figures["packets_received"]
+        verdict = "nothing lost" if received == sent else f"{sent - received} LOST ({1 - received / sent:.1%})"
+        cells = _dbm(figures["signal_w"]), str(sent), str(received), verdict if sent else ""
+        lines.append([f"{name} ({figures['receiver']})", *cells])
+    if receivers:
+        _print_table(lines)
+
+
+def _print_table(lines: list[list[str]]) -> None:
+    """Each line is a name, figures and a verdict."""
+    widths = [max(len(line[column]) for line in lines) for column in range(len(lines[0]) - 1)]
     click.echo()
-    for name, *levels, verdict in lines:
-        cells = (level.rjust(width) for level, width in zip(levels, widths[1:], strict=True))
-        click.echo("   ".join([name.ljust(widths[0]), *cells, verdict]).rstrip())
+    for name, *figures, verdict in lines:
+        shown = "".join(letter if letter.isprintable() else "?" for letter in name)
+        cells = (figure.rjust(width) for figure, width in zip(figures, widths[1:], strict=True))
+        click.echo("   ".join([shown.ljust(widths[0]), *cells, verdict]).rstrip())
+
+
+def _dbm(watts: float) -> str:
+    return f"{10 * math.log10(watts) + 30:.1f} dBm" if watts > 0 else "0 W"
 
 
 def _verdict(watts: float, limit: float) -> str:

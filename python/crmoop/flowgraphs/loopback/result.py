@@ -1,11 +1,12 @@
 """What a loopback run showed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ...model.scenario import Scenario
 from ...simulation.traffic import DeliveryCheck
 from .tally import Tally
+from .victim import Reception
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class LoopbackResult:
     tally: Tally
     packets_sent: int
     delivered: DeliveryCheck
+    receivers: dict[str, Reception] = field(default_factory=dict)
+    ignored: tuple[str, ...] = ()
 
     def summary(self) -> dict[str, Any]:
         """What `gr-crmoop loopback --json` prints."""
@@ -47,4 +50,6 @@ class LoopbackResult:
             "goodput_bps": goodput,
             "bits_per_joule": goodput / tally.power.value if tally.power.value else 0.0,
             "primary_users": users,
+            "receivers": {name: reception._asdict() for name, reception in self.receivers.items()},
+            "ignored": list(self.ignored),
         }

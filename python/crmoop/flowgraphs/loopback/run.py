@@ -3,9 +3,11 @@
 import gc
 import math
 import os
+import reprlib
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +34,7 @@ from ..transmitter import TransmitterChain
 from .far_end import BUFFER, FarEnd, RemoteFarEnd
 from .result import LoopbackResult
 from .tally import Tally
+from .victim import victims_of
 
 _SELF_LOSS_DB = 40.0  # from our antenna to the detector's
 _POLL = 0.05  # seconds between two looks at the run
@@ -46,6 +49,7 @@ class Loopback:
 
     `deliver` gets each received packet. `record` is the prefix of a SigMF recording of the antenna.
     With `two_processes`, the channel and the receiver run in a second one; the result is the same.
+    The transmitter is not told of the primary users and masks that `ignore` names, but they are measured.
     """
 
     def __init__(
@@ -58,6 +62,7 @@ class Loopback:
         packets: Iterator[bytes] | None = None,
         deliver: Callable[[bytes], None] | None = None,
         two_processes: bool = False,
+        ignore: Collection[str] = (),
     ) -> None:
         self._scenario, self._seed, self._policy = scenario, whole("seed", seed, 0, 1 << 53), policy
         waveform, link, users = scenario.waveform, scenario.link, scenario.primary_users
@@ -70,11 +75,13 @@ class Loopback:
         self.tally = Tally(scenario, link_fading(waveform, link, fading_generator(self._seed)))
 
         self.graph = graph = gr.top_block("loopback")
-        sensed = tuple(user for user in users if scenario.sensing and user.on_air is not None)
+        self._victims = victims_of(scenario, self._seed, lambda: self.tally.end)
+        self._ignored, known = tuple(dict.fromkeys(ignore)), _without(scenario, ignore)
+        sensed = tuple(user for user in known.primary_users if scenario.sensing and user.on_air is not None)
         self._edges = burst_edges(waveform.samp_rate, link, self._seed) if link.has_burst_faults else None
         self.chain = TransmitterChain(
             graph,
-            scenario,
+            known,
             self._delivered.watch(packets or numbered_packets(scenario.transmitter.packet_len, self._seed)),
             policy=policy,
             sensed=sensed,
@@ -99,6 +106,9 @@ class Loopback:
         graph.msg_connect(self._far.ports, "pdus", self._sink, "pdus")
         graph.msg_connect(self.chain.allocator, "allocation", self._sink, "allocation")
         self._watched: list[Any] = [self.chain, self.amplifier, self._far, self._monitor, self._sink]
+        for victim in self._victims:
+            graph.connect(self._antenna, victim.sink)
+            self._watched += [victim, victim.sink]
         self._close_loop(sensed)
 
         self._recorder = None
@@ -173,19 +183,22 @@ class Loopback:
         ours, theirs, *_ = *usable_cores(), None, None
         self._far.start(ours, theirs)
         try:
+            for victim in self._victims:
+                victim.start()
             while not self._far.wait_until_ready(_POLL):
                 if self._interrupted_at < math.inf:
                     raise KeyboardInterrupt
             started = time.perf_counter()
             with threads_on(ours, batch=True):
                 self.graph.start()
-            while not self._finished.wait(_POLL):
+            while not (self._finished.wait(_POLL) and all(victim.wait(_POLL) for victim in self._victims)):
                 self._raise_failure()
                 if time.monotonic() > self._interrupted_at + _TIME_TO_FLUSH:
                     self._cut_short()
                 elif progress:
                     progress(self)
         finally:
+            self._stop_victims()
             has_stopped = self._stop_graph()
             self._far.stop()
             if self._recorder:
@@ -202,6 +215,8 @@ class Loopback:
             self.tally,
             self.chain.tx.packets_sent,
             self._delivered,
+            {victim.name: victim.reception() for victim in self._victims},
+            self._ignored,
         )
 
     def interrupt(self) -> None:
@@ -211,10 +226,15 @@ class Loopback:
     def _cut_short(self) -> None:
         """End without the last frames' packets, at the samples that have reached the antenna."""
         self._finished.set()
+        self._stop_victims()
         sent = self._recorder.cut() if self._recorder else self._antenna.nitems_written(0)
         if not sent:
             raise KeyboardInterrupt
         self.tally.end = min(self.tally.end, sent / self._scenario.waveform.samp_rate)
+
+    def _stop_victims(self) -> None:
+        for victim in self._victims:
+            victim.stop()
 
     def _stop_graph(self) -> bool:
         """False if an interrupted run leaves a block behind, to stop when its solve has ended."""
@@ -268,6 +288,18 @@ class Loopback:
         now = messages.read_time(message)
         now = self._edges.air_time(now) if self._edges else now
         self.tally.add_allocation(now, power, messages.lookup(meta, "alpha"), self._predicted[1])
+
+
+def _without(scenario: Scenario, names: Collection[str]) -> Scenario:
+    users, masks = scenario.primary_users, scenario.masks
+    present = [user.name for user in users] + [mask.name for mask in masks]
+    for name in set(names) - set(present):
+        raise ValueError(f"cannot ignore {name!r}: the users and masks are {reprlib.repr(present)}")
+    return replace(
+        scenario,
+        primary_users=tuple(user for user in users if user.name not in names),
+        masks=tuple(mask for mask in masks if mask.name not in names),
+    )
 
 
 def run_loopback(

@@ -8,7 +8,7 @@ from ...model.fading import Fading
 from ...model.primary_user import PrimaryUser
 from ...model.scenario import Scenario
 from ...model.user_signal import noise_and_interference
-from ...phy.spectrum import band_sums
+from ...phy.spectrum import heard_by
 from ..user_tally import TimeMean, UserTally
 
 
@@ -33,7 +33,6 @@ class Tally:
         self.users = [UserTally(user) for user in scenario.primary_users]
         self.shannon, self.power, self.alpha = TimeMean(), TimeMean(), TimeMean()
         self.picture = Picture()
-        self._bands = [user.sampled_band(scenario.waveform) for user in scenario.primary_users]
         self._noise: tuple[tuple[PrimaryUser, ...], np.ndarray] | None = None
         self._last: tuple[float, float, float, dict[str, float]] | None = None
         self._crowd = -1
@@ -67,7 +66,8 @@ class Tally:
             return
         self.power.energy += float(spectrum.sum()) * (stop - start)
         self.power.time += min(stop, self.end) - start
-        for entry, watts in zip(self.users, band_sums(spectrum, self._bands).tolist(), strict=True):
+        heard = heard_by(self._scenario.primary_users, self._scenario.waveform, spectrum)
+        for entry, watts in zip(self.users, heard.tolist(), strict=True):
             entry.add_measurement(watts * entry.user.coupling, start, stop, self.end)
         picture = self.picture
         users = tuple(entry.user for entry in self.users if entry.is_protected(start, min(stop, self.end)))
