@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -36,3 +37,26 @@ def test_a_channel_file_and_alpha(tmp_path):
 def test_the_table_shows_each_user_against_its_limit():
     lines = CliRunner().invoke(solve, ["neighbours"]).stdout.splitlines()
     assert lines[-3].split() == ["upper", "-97.0", "dBm", "-97.5", "dBm", "0.5", "dB", "under"]
+
+
+def table(*args):
+    return CliRunner().invoke(solve, args, catch_exceptions=False).stdout
+
+
+def test_masks_are_predicted():
+    mask = "--set=masks=[{name: flat, resolution: 100 kHz, points: [[900 MHz, 10 dBm]]}]"
+    result = solved(mask)
+    assert result["masks"]["flat"]["worst_db"] == pytest.approx(-0.5, abs=0.05)
+    assert max(np.convolve(result["power_w"], np.ones(10))) < 0.01  # ten subcarriers are 98 kHz
+    assert re.search(r"\nflat +\d+\.\d+ MHz +0\.5 dB under", table("neighbours", mask))
+
+
+def test_cancellation_is_shown_when_on_and_mentioned_where_it_would_pay():
+    off = "--set=transmitter.cancellation=false"
+    on, plain = (json.loads(table("zigbee", "--json", *args)) for args in ([], [off]))
+    first, last = on["cancelling"][0], on["cancelling"][-1]
+    assert first < 7 and last > 12 and not any(on["power_w"][32 + first : 33 + last])
+    assert f"on carriers {first} to {last}" in table("zigbee") and plain["cancelling"] == []
+    assert f"would add {on['rate_bps'] / plain['rate_bps'] - 1:.0%}" in table("zigbee", off)
+    for args in (["zigbee"], ["neighbours"], ["zigbee", off, "--policy=uniform"]):
+        assert "would add" not in table(*args)

@@ -36,5 +36,7 @@ def test_without_selectivity_nothing_passes_beside_the_band():
 def test_a_burst_keeps_its_time_however_the_input_is_cut():
     burst = tone(300e3) * (np.abs(np.arange(200_000) - 150_000) < 20_000)
     samples, rate = tuned(burst, SKIRT)
-    assert np.flatnonzero(np.abs(samples) > 0.5)[[0, -1]] == pytest.approx([0.065 * rate, 0.085 * rate], abs=2)
+    assert np.flatnonzero(np.abs(samples) > 0.5)[[0, -1]] == pytest.approx(
+        [0.065 * rate, 0.085 * rate], abs=2
+    )
     assert (tuned(burst, SKIRT, 37)[0] == samples).all()

@@ -3,9 +3,25 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from ..loading.planner import cancellation_gain
+from ..model.scenario import Scenario
 from ..model.waveform import MAX_FFT_LEN, Waveform
 
 _MOST_WIDENING = 64  # beyond this a run takes too long to suggest
+_WORTH_MENTIONING = 1.05
+
+
+def cancellation_hint(scenario: Scenario, policy: str, gamma: np.ndarray) -> str:
+    """Empty unless cancellation is off and would pay on this channel. The baselines cannot use it."""
+    if scenario.transmitter.cancellation or policy != "moop":
+        return ""
+    gain = cancellation_gain(scenario, gamma)
+    if gain <= _WORTH_MENTIONING:
+        return ""
+    advice = "--set transmitter.cancellation=true"
+    return f"Cancellation carriers would add {gain - 1:.0%} to the Shannon rate: {advice}"
 
 
 def widening_hint(waveform: Waveform, offsets: Sequence[float]) -> str:
@@ -14,7 +30,9 @@ def widening_hint(waveform: Waveform, offsets: Sequence[float]) -> str:
     factor = math.ceil(2 * reach / waveform.samp_rate)
     seen = f"The samples show {waveform.samp_rate / 2e6:g} MHz on each side of the centre"
     if factor > _MOST_WIDENING or factor * waveform.fft_len > MAX_FFT_LEN:
-        return f"{seen}. Beyond that, limits are kept by prediction: {reach / 1e6:g} MHz is too far to simulate."
+        return (
+            f"{seen}. Beyond that, limits are kept by prediction: {reach / 1e6:g} MHz is too far to simulate."
+        )
     settings = {"samp_rate": f"{factor * waveform.samp_rate / 1e6:.12g}MHz"}
     for key in ("fft_len", "cp_len", "rolloff"):
         if getattr(waveform, key):

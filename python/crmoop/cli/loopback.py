@@ -12,15 +12,15 @@ from ..files import units
 from ..files.bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO
 from ..flowgraphs.cores import usable_cores
 from ..install.interpreter import require_gnuradio
-from ..model.scenario import Scenario
-from .hints import widening_hint
+from .hints import cancellation_hint, widening_hint
 from .options import Quantity, chosen_scenario, json_option, loading_options, open_loop_option
 from .running import INTERRUPTED, StatusLine, ending_on_signal, leave_threads_behind, stdout_to_stderr
-from .tables import print_facts, print_receivers, print_users, scaled
+from .tables import print_facts, print_masks, print_receivers, print_users, scaled
 from .transfer import Transfer, describe, for_a_file
 
 if TYPE_CHECKING:
     from ..flowgraphs.loopback import Loopback
+    from ..flowgraphs.loopback.result import LoopbackResult
 
 _INCOMPLETE = 1
 _PLOT_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
@@ -84,7 +84,14 @@ def loopback(
         else:
             traffic = transfer.packets, transfer.deliver
             run = Loopback(
-                for_a_file(scenario), duration, seed, policy, record, *traffic, two_processes=apart, ignore=ignore
+                for_a_file(scenario),
+                duration,
+                seed,
+                policy,
+                record,
+                *traffic,
+                two_processes=apart,
+                ignore=ignore,
             )
             transfer.open_target()
         status = StatusLine()
@@ -103,7 +110,8 @@ def loopback(
             click.echo(json.dumps(summary, indent=2))
         else:
             _print_summary(summary)
-            _print_hints(scenario, summary)
+            for hint in [] if signals else _hints(result, summary):  # they may take a solve
+                click.echo(f"\n{hint}")
     finally:  # a closed pipe must not cost the plot, nor a full disk the figures
         if plot is not None:
             from ..flowgraphs.loopback.plot import save_plot
@@ -142,11 +150,19 @@ def _print_summary(summary: dict[str, Any]) -> None:
         facts["file"] = describe(summary["file"])
     print_facts(facts)
     print_users(summary["primary_users"], summary["ignored"])
+    print_masks(summary["masks"], summary["ignored"])
     print_receivers(summary["receivers"])
 
 
-def _print_hints(scenario: Scenario, summary: dict[str, Any]) -> None:
-    unseen = [user for user in scenario.primary_users if not summary["primary_users"][user.name]["measurable"]]
-    offsets = [edge for user in unseen for edge in user.band(scenario.waveform)]
-    if offsets:
-        click.echo("\n" + widening_hint(scenario.waveform, offsets))
+def _hints(result: "LoopbackResult", summary: dict[str, Any]) -> list[str]:
+    from ..flowgraphs.loopback.result import mask_reach
+
+    scenario, gamma = result.scenario, result.tally.picture.gamma
+    waveform, users, masks = scenario.waveform, summary["primary_users"], summary["masks"]
+    unseen = [mask_reach(mask, waveform) for mask in scenario.masks if not masks[mask.name]["measurable"]]
+    for user in scenario.primary_users:
+        unseen += [] if users[user.name]["measurable"] else user.band(waveform)
+    hints = [widening_hint(waveform, unseen)] if unseen else []
+    if gamma is not None and not result.ignored:
+        hints.append(cancellation_hint(scenario, result.policy, waveform.spread(gamma)))
+    return [hint for hint in hints if hint]

@@ -1,16 +1,19 @@
 """`gr-crmoop solve`."""
 
 import json
+from collections.abc import Sequence
 
 import click
 import numpy as np
 
 from ..files.bundled import BUNDLED_SCENARIOS
 from ..files.channel_file import load_channel
-from ..loading.planner import Planner
+from ..loading.planner import Allocation, Planner
+from ..model.scenario import Scenario
 from ..model.user_signal import noise_and_interference
+from .hints import cancellation_hint
 from .options import chosen_scenario, json_option, loading_options
-from .tables import print_facts, print_users, scaled
+from .tables import print_facts, print_masks, print_users, scaled
 
 
 @click.command(epilog=f"Bundled scenarios: {', '.join(BUNDLED_SCENARIOS)}.")
@@ -50,6 +53,7 @@ def solve(
         user.name: {"limit_w": user.limit, "predicted_w": allocation.interference[user.name]}
         for user in scenario.primary_users
     }
+    masks = {name: nearest._asdict() for name, nearest in allocation.masks.items()}
     if allocation.note:
         click.echo(allocation.note, err=True)
     if as_json:
@@ -60,15 +64,41 @@ def solve(
             "alpha": allocation.alpha,
             "note": allocation.note,
             "primary_users": users,
+            "masks": masks,
+            "cancelling": list(allocation.cancelling),
         }
         click.echo(json.dumps(result, indent=2))
         return
-    used = f"on {np.count_nonzero(allocation.power)} of {len(waveform.carriers)} carriers"
-    print_facts(
-        {
-            "scenario": f"{scenario.name} ({policy}, alpha {allocation.alpha:.3g})",
-            "Shannon rate": scaled(rate, "bit/s"),
-            "power": f"{scaled(allocation.total_power, 'W')} {used}",
-        }
-    )
+    print_facts(_facts(scenario, policy, allocation))
     print_users(users)
+    print_masks(masks)
+    if hint := cancellation_hint(scenario, policy, gain / noise):
+        click.echo(f"\n{hint}")
+
+
+def _facts(scenario: Scenario, policy: str, allocation: Allocation) -> dict[str, str]:
+    waveform = scenario.waveform
+    used = f"on {np.count_nonzero(allocation.power)} of {len(waveform.carriers)} carriers"
+    facts = {
+        "scenario": f"{scenario.name} ({policy}, alpha {allocation.alpha:.3g})",
+        "Shannon rate": scaled(allocation.rate / waveform.symbol_time, "bit/s"),
+        "power": f"{scaled(allocation.total_power, 'W')} {used}",
+    }
+    if allocation.cancelling:
+        share = scaled(allocation.cancelling_power, "W")
+        facts["cancelling"] = f"{share} of that, on carriers {_ranges(allocation.cancelling)}"
+    elif scenario.transmitter.cancellation:
+        facts["cancelling"] = "no carriers: " + (
+            "they would not pay" if policy == "moop" else "only moop cancels"
+        )
+    return facts
+
+
+def _ranges(indices: Sequence[int]) -> str:
+    """
+    >>> _ranges([-3, -2, -1, 4])
+    '-3 to -1, 4'
+    """
+    ordered = np.sort(indices)
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

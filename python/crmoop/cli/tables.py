@@ -12,6 +12,7 @@ _COLUMNS = {
     "measured_w": "measured",
     "worst_100ms_w": "worst 100 ms",
 }
+_NOTHING_DB = -299  # a mask's figure for no power at all
 
 
 def scaled(value: float, unit: str) -> str:
@@ -45,8 +46,25 @@ def print_users(users: Mapping[str, Mapping[str, float]], ignored: Collection[st
             verdict = f"{verdict if is_measurable or 'OVER' in verdict else ''} (ignored)"
         elif not is_measurable:
             verdict += " (predicted: beyond the samples)"
-        lines.append([name, *("-" if key in unknown else _dbm(figures[key]) for key in keys), verdict.strip()])
+        lines.append(
+            [name, *("-" if key in unknown else _dbm(figures[key]) for key in keys), verdict.strip()]
+        )
     _print_table(lines)
+
+
+def print_masks(masks: Mapping[str, Mapping[str, float]], ignored: Collection[str] = ()) -> None:
+    """The window of each mask that is nearest to its limit, or furthest over it."""
+    lines = [["mask", "worst window", ""]]
+    for name, figures in masks.items():
+        is_empty = figures["worst_db"] <= _NOTHING_DB
+        verdict = "" if is_empty else _verdict(10 ** (figures["worst_db"] / 10), 1)
+        if name in ignored:
+            verdict += " (ignored)"
+        if not figures.get("measurable", True):
+            verdict += " (within the samples: it reaches beyond them)"
+        lines.append([name, "-" if is_empty else f"{figures['at_hz'] / 1e6:.3f} MHz", verdict.strip()])
+    if masks:
+        _print_table(lines)
 
 
 def print_receivers(receivers: Mapping[str, Mapping[str, Any]]) -> None:
@@ -54,7 +72,9 @@ def print_receivers(receivers: Mapping[str, Mapping[str, Any]]) -> None:
     lines = [["primary receiver", "its signal", "packets sent", "received", ""]]
     for name, figures in receivers.items():
         sent, received = figures["packets_sent"], figures["packets_received"]
-        verdict = "nothing lost" if received == sent else f"{sent - received} LOST ({1 - received / sent:.1%})"
+        verdict = (
+            "nothing lost" if received == sent else f"{sent - received} LOST ({1 - received / sent:.1%})"
+        )
         cells = _dbm(figures["signal_w"]), str(sent), str(received), verdict if sent else ""
         lines.append([f"{name} ({figures['receiver']})", *cells])
     if receivers:

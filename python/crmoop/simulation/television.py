@@ -67,9 +67,10 @@ class Television:
             parts = np.clip(tuned.view(np.float32) * np.array([scale]), -_OVERLOAD, _OVERLOAD)
             heard = parts.astype(np.float32).view(np.complex64)
             if self.user.on_air is not None:
-                times, is_on = (position + np.arange(len(heard))) / self._tuner.rate, np.False_
+                times = (position + np.arange(len(heard))) / self._tuner.rate
+                is_on = np.zeros(len(heard), bool)
                 for start, stop in self.user.on_air:
-                    is_on = is_on | (start <= times) & (times < stop)
+                    is_on |= (start <= times) & (times < stop)
                 heard *= is_on
             position += len(heard)
             yield heard

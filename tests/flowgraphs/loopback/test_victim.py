@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -9,8 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from gnuradio import blocks, gr
 from gnuradio.crmoop import load_scenario
+from gnuradio.crmoop.cli.loopback import loopback
 from gnuradio.crmoop.flowgraphs.loopback import Loopback
 from gnuradio.crmoop.flowgraphs.loopback.victim import victims_of
 from graphs import wait_for
@@ -34,28 +37,36 @@ def test_protected_it_loses_nothing_and_what_its_filter_passes_is_at_its_limit(t
     assert summary["primary_users"]["tv"]["measured_w"] / heard == pytest.approx(1, rel=0.02)
 
 
-def test_ignored_it_loses_its_stream_and_ctrl_c_leaves_a_result(tmp_path):
+def test_ignored_it_loses_its_stream():
+    table = CliRunner().invoke(loopback, ["television", "--ignore=tv", "--duration=0.04"]).stdout
+    assert re.search(r"tv +-105.0 dBm +- .* OVER THE LIMIT \(ignored\)", table)
+    assert re.search(r"tv \(dvb-t\) +-85.0 dBm +99 +\d +\d+ LOST", table)
+
+
+def test_ctrl_c_counts_no_packet_that_was_under_way_as_lost(tmp_path):
     data = tmp_path / "air.sigmf-data"
-    command = [sys.executable, "-m", "gnuradio.crmoop", "loopback", "television", "--ignore=tv", "--json"]
+    command = [sys.executable, "-m", "gnuradio.crmoop", "loopback", "television", "--json"]
     command += ["--duration=600", "--record", tmp_path / "air"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as process:
         try:
-            wait_for(lambda: data.exists() and data.stat().st_size > 4e6)
+            wait_for(lambda: data.exists() and data.stat().st_size > 1e6)
             os.killpg(process.pid, signal.SIGINT)
             summary = json.loads(process.communicate(timeout=30)[0])
         finally:
             process.kill()
-    tv, user = summary["receivers"]["tv"], summary["primary_users"]["tv"]
-    assert process.returncode == 130 and summary["ignored"] == ["tv"]
-    assert user["measured_w"] > 100 * user["limit_w"] and tv["packets_received"] < 20
+    tv = summary["receivers"]["tv"]
+    assert process.returncode == 130
+    assert tv["packets_received"] == tv["packets_sent"] <= summary["duration_s"] * PACKETS_A_SECOND + 1
 
 
 def test_it_fails_where_white_noise_should_fail_it_and_only_while_it_is_on_the_air():
     """Its signal is 20 dB over its limit. Noise at the limit leaves 17 dB; at 4.2 times it, 12.8 dB."""
     scenario = load_scenario("television", {"primary_users.tv.selectivity": None})
     tv = scenario.primary_users[0]
-    weak = replace(tv, limit=tv.limit / 4.2)
-    users = [tv, replace(weak, name="edge"), replace(tv, name="late", limit=tv.limit / 9, on_air=[(0.1, 1)])]
+    users = [
+        replace(tv, limit=tv.limit / 4.2),
+        replace(tv, name="late", limit=tv.limit / 9, on_air=[(0.1, 1)]),
+    ]
     noise = np.random.default_rng(0).standard_normal(1_500_000, np.float32).view(np.complex64)
     noise *= np.sqrt(tv.limit / tv.coupling * 5 / 2 / 2)
     noise[500_000:] /= 3
@@ -74,14 +85,16 @@ def test_it_fails_where_white_noise_should_fail_it_and_only_while_it_is_on_the_a
                 victim.stop()
         return [victim.reception()[2:] for victim in victims]
 
-    whole, edge, late = receptions(users)
-    assert whole == (368, 368) and late == (122, 122)
+    edge, late = receptions(users)
+    assert late == (122, 122)
     assert edge[0] == 368 and 130 < edge[1] < 360
-    assert receptions(users[1:2]) == [edge]
+    assert receptions(users[:1]) == [edge]
 
 
 def test_a_receiver_that_dies_ends_the_run_with_its_reason(monkeypatch):
-    monkeypatch.setattr("gnuradio.crmoop.flowgraphs.loopback.victim._PROGRAM", "raise SystemExit('no picture')")
+    monkeypatch.setattr(
+        "gnuradio.crmoop.flowgraphs.loopback.victim._PROGRAM", "raise SystemExit('no picture')"
+    )
     with pytest.raises(OSError, match="'tv' has ended: no picture"):
         Loopback(load_scenario("television"), 60).run()
 

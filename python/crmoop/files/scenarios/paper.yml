@@ -25,7 +25,7 @@ primary_users:
     limit: 1e-11 W
     csi: statistics
     confidence: 0.9
-  - name: co-channel
+  - name: distant                 # co-channel
     distance: 5 km
     limit: 1e-11 W
     csi: statistics

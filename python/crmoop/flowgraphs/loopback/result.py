@@ -3,10 +3,19 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...model.mask import Mask
 from ...model.scenario import Scenario
+from ...model.waveform import Waveform
 from ...simulation.traffic import DeliveryCheck
 from .tally import Tally
 from .victim import Reception
+
+
+def mask_reach(mask: Mask, waveform: Waveform) -> float:
+    """Hertz from our centre to the far edge of the first window in which the mask has its last level."""
+    points = [freq for freq, _ in mask.points] if len({level for _, level in mask.points}) > 1 else []
+    edges = [freq + side * mask.resolution for freq in points for side in (-1, 1)] + list(mask.band or ())
+    return max((abs(edge - waveform.center_freq) for edge in edges), default=0.0)
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,11 @@ class LoopbackResult:
             }
             for entry in tally.users
         }
+        masks = {
+            meter.mask.name: meter.worst._asdict()
+            | {"measurable": mask_reach(meter.mask, meter.waveform) <= meter.waveform.samp_rate / 2}
+            for meter in tally.masks
+        }
         return {
             "scenario": self.scenario.name,
             "policy": self.policy,
@@ -50,6 +64,7 @@ class LoopbackResult:
             "goodput_bps": goodput,
             "bits_per_joule": goodput / tally.power.value if tally.power.value else 0.0,
             "primary_users": users,
+            "masks": masks,
             "receivers": {name: reception._asdict() for name, reception in self.receivers.items()},
             "ignored": list(self.ignored),
         }

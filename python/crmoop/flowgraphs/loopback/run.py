@@ -99,7 +99,7 @@ class Loopback:
             graph.connect(self.amplifier, self._edges)
         self._far = (RemoteFarEnd if two_processes else FarEnd)(graph, self._antenna, scenario, self._seed)
         self._monitor = leakage_monitor(waveform, users)
-        self._monitor.observer = self.tally.add_spectrum
+        self._monitor.observer = self._take_spectrum
         self._sink = message_sink(pdus=self._take_packet, allocation=self._take_allocation)
         graph.connect(self.chain.tx, self.amplifier)
         graph.connect(self._antenna, self._monitor)
@@ -273,6 +273,9 @@ class Loopback:
         for part in self._watched:
             if part.failure is not None:
                 raise part.failure
+
+    def _take_spectrum(self, start: float, stop: float, spectrum: np.ndarray) -> None:
+        self.tally.add_spectrum(start, stop, spectrum, self._monitor.duty)
 
     def _take_packet(self, message: messages.Pmt) -> None:
         packet = messages.read_packet(message)

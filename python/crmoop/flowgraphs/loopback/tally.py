@@ -8,6 +8,7 @@ from ...model.fading import Fading
 from ...model.primary_user import PrimaryUser
 from ...model.scenario import Scenario
 from ...model.user_signal import noise_and_interference
+from ...phy.mask_meter import MaskMeter
 from ...phy.spectrum import heard_by
 from ..user_tally import TimeMean, UserTally
 
@@ -31,11 +32,18 @@ class Tally:
         self._scenario, self._fading = scenario, fading
         self.end = np.inf
         self.users = [UserTally(user) for user in scenario.primary_users]
+        self.masks = [MaskMeter(mask, scenario.waveform) for mask in scenario.masks]
+        self._joules, self._on_air = np.zeros(1), 0.0  # in each bin, and the seconds that they took
         self.shannon, self.power, self.alpha = TimeMean(), TimeMean(), TimeMean()
         self.picture = Picture()
         self._noise: tuple[tuple[PrimaryUser, ...], np.ndarray] | None = None
         self._last: tuple[float, float, float, dict[str, float]] | None = None
         self._crowd = -1
+
+    @property
+    def spectrum_on_air(self) -> np.ndarray:
+        """The mean watts in each bin while we were transmitting, which is what masks go by."""
+        return self._joules / (self._on_air or np.inf)
 
     def add_allocation(
         self, time: float, power: np.ndarray, alpha: float, predicted: dict[str, float]
@@ -60,12 +68,16 @@ class Tally:
             self._crowd = len(on_air)
             self.picture.time, self.picture.gamma, self.picture.power = time, gamma, power[waveform.bins]
 
-    def add_spectrum(self, start: float, stop: float, spectrum: np.ndarray) -> None:
-        """The measured watts in each bin, from `start` to `stop`."""
+    def add_spectrum(self, start: float, stop: float, spectrum: np.ndarray, duty: float = 1.0) -> None:
+        """The measured watts in each bin from `start` to `stop`, of which the share `duty` was on the air."""
         if start >= self.end:
             return
         self.power.energy += float(spectrum.sum()) * (stop - start)
         self.power.time += min(stop, self.end) - start
+        self._joules = self._joules + spectrum * (stop - start)
+        self._on_air += duty * (stop - start)
+        for meter in self.masks:
+            meter.add(spectrum, stop - start, duty)
         heard = heard_by(self._scenario.primary_users, self._scenario.waveform, spectrum)
         for entry, watts in zip(self.users, heard.tolist(), strict=True):
             entry.add_measurement(watts * entry.user.coupling, start, stop, self.end)
