@@ -15,7 +15,7 @@ def mask_reach(mask: Mask, waveform: Waveform) -> float:
     """Hertz from our centre to the far edge of the first window in which the mask has its last level."""
     points = [freq for freq, _ in mask.points] if len({level for _, level in mask.points}) > 1 else []
     edges = [freq + side * mask.resolution for freq in points for side in (-1, 1)] + list(mask.band or ())
-    return max((abs(edge - waveform.center_freq) for edge in edges), default=0.0)
+    return max([mask.resolution / 2, *(abs(edge - waveform.center_freq) for edge in edges)])
 
 
 @dataclass(frozen=True)
