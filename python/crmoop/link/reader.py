@@ -1,7 +1,8 @@
 """Reads one frame, at a place where the training seems to be."""
 
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +23,16 @@ _CAPACITY_ROWS = 16  # of a payload, from which its capacity is taken
 _FADE_WIDTH = 31  # carriers, over which the mean gain is taken: a faded one changes as fast as any
 _ACCIDENTS = 3  # failures in a row, after which a surprising frame is believed
 _TURN_SLACK = 0.15  # radians a row, beyond the training's own error, that do not count as a new offset
+_MISJUDGED = 10  # times: a carrier's noise that may be this far out is worth another try at a header
 _FADE_TURNS = 15  # in a deep fade the phase turns at up to so many times the Doppler frequency
 
 
 @dataclass
 class _Lock:
-    """A frame's place, and what its training shows, in units of `scale`."""
+    """A frame's place, and what its training shows, in units of `scale`.
+
+    `trusting` is the noise if carriers that have gone quiet are believed.
+    """
 
     position: int
     offset: float
@@ -35,6 +40,21 @@ class _Lock:
     gain: np.ndarray
     noise: np.ndarray
     delay: float
+    trusting: np.ndarray
+
+
+class _Header(NamedTuple):
+    """`received` has all the frame's rows, and `words` the table's bytes."""
+
+    lock: _Lock
+    lead: Lead
+    received: np.ndarray
+    words: bytes
+    table: Table | None
+
+    @property
+    def lacks_table(self) -> bool:
+        return bool(self.lead.payload_rows) and self.table is None
 
 
 class Reader:
@@ -51,21 +71,15 @@ class Reader:
 
     def read(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, Reading | None]:
         """None if there is no frame 2 here. One that `is_expected` follows the last, give or take a gap."""
-        lock = yield from self._lock(position, offset, is_expected)
-        lead = None if lock is None else (yield from self._read_lead(lock))
-        if lock is None or lead is None:
+        first, header = (yield from self._lock(position, offset, is_expected)), None
+        for lock in () if first is None else self._opinions(first):
+            header = (yield from self._read_header(lock)) or header
+            if header and not header.lacks_table:
+                break
+        if header is None:
             return None
-        layout, head_rows = self._layout, TRAINING_ROWS + lead.header_rows
-        received = yield from self._rows(lock, 0, layout.rows(lead))
-        words, table = b"", None
-        if lead.is_plain:
-            table = Table.plain(lead.table, layout.carriers)
-        elif lead.payload_rows:
-            matched, snr = self._matched(received[TRAINING_ROWS:head_rows], lock)
-            words = layout.table_field(lead).read(matched, snr, self._viterbi)
-            table = Table.unpack(words, layout.carriers)
-        if lead.payload_rows and (table is None or not is_code(table.code) or not table.is_sound):
-            head_rows, table = TRAINING_ROWS, None
+        layout, (lock, lead, received, words, table) = self._layout, header
+        head_rows = TRAINING_ROWS + (0 if header.lacks_table else lead.header_rows)
         sent = layout.known(lead, words)
         head = self._tracker.sounding(received[:head_rows], sent[:head_rows], lock.noise, lock.scale)
         if not np.isfinite(head.gain.sum() + head.noise.sum() + head.turn):
@@ -73,6 +87,32 @@ class Reader:
         if table is None:
             return self._reading(lead, lock, head, [], int(lead.payload_rows > 0))
         return self._read_payload(lead, table, lock, received, sent, head)
+
+    def _opinions(self, lock: _Lock) -> Iterator[_Lock]:
+        """The lock, and for a header that fails, other views of which carriers are noise."""
+        yield lock
+        if np.any(lock.noise > _MISJUDGED * lock.trusting):
+            yield replace(lock, noise=lock.trusting)
+        # Cancellers that are new to us: in the training they are strong, with phases that no channel has.
+        gain = power(lock.gain)
+        suspects = self._tracker.is_ragged(lock.gain, lock.delay) & (gain > _MISJUDGED * lock.noise)
+        if suspects.any():
+            yield replace(lock, noise=lock.noise + suspects * _MISJUDGED * gain)
+
+    def _read_header(self, lock: _Lock) -> Generator[int, None, _Header | None]:
+        lead = yield from self._read_lead(lock)
+        if lead is None:
+            return None
+        layout, words, table = self._layout, b"", None
+        received = yield from self._rows(lock, 0, layout.rows(lead))
+        if lead.is_plain:
+            table = Table.plain(lead.table, layout.carriers)
+        elif lead.payload_rows:
+            matched, snr = self._matched(received[TRAINING_ROWS:][: lead.header_rows], lock)
+            words = layout.table_field(lead).read(matched, snr, self._viterbi)
+            table = Table.unpack(words, layout.carriers)
+        is_sound = table is not None and is_code(table.code) and table.is_sound
+        return _Header(lock, lead, received, words, table if is_sound else None)
 
     def _read_payload(
         self, lead: Lead, table: Table, lock: _Lock, received: np.ndarray, sent: np.ndarray, head: Estimate
@@ -172,8 +212,9 @@ class Reader:
         first, second = gains
         likeness = np.mean(2 * second * first.conj() / (power(first) + power(second) + NOISE_FLOOR))
         second = second * np.complex64(np.exp(-1j * np.angle(likeness)))
-        noise = self._tracker.memory.noise.guess(power(second - first) / 2 * scale**2) / scale**2
-        noise, gain = np.maximum(noise, NOISE_FLOOR), (first + second) / 2
+        level, gain = self._tracker.memory.noise, (first + second) / 2
+        guess = level.guess(power(second - first) / 2 * scale**2)
+        noise, trusting = np.maximum(np.array([level.wary(guess), guess]) / scale**2, NOISE_FLOOR)
         product = complex(np.sum(second * first.conj() / noise))
         deviation = np.sqrt(abs(product) + len(gain) / 2) / (abs(product) + 1e-9)
 
@@ -181,7 +222,7 @@ class Reader:
         reach = self._layout.waveform.cp_len / 2
         delay = self._sync.mean_delay(gain / np.sqrt(noise))
         delay = min(max(delay, self._sync.early - reach), self._sync.early + reach)
-        lock = _Lock(position, offset, scale, gain, noise, delay)
+        lock = _Lock(position, offset, scale, gain, noise, delay, trusting)
         return lock, float(np.angle(likeness) + np.angle(product)), deviation
 
     def _read_lead(self, lock: _Lock) -> Generator[int, None, Lead | None]:

@@ -32,6 +32,7 @@ _ROUGH = 1.6  # times the noise: what the smooth fit leaves on nine carriers thi
 _SURPRISE = 2.5  # times the header's residual, in the payload's pilots
 _TURN_TRUST = (0.05, 0.5)  # the share of a frame's turn that the offset takes, in fast fading and otherwise
 _LEAST_DRIFT_TRUST = 0.03
+_PHASE_JUMP = 1.0  # radians from one carrier to the next. An echo at a quarter of a symbol makes under 0.8
 
 
 class Memory(NamedTuple):
@@ -107,6 +108,12 @@ class Tracker:
         standing = smoothed(power(gain - mean) / error, 3 * NEIGHBOURS) / (1 - 1 / NEIGHBOURS)
         own = 1 - 1 / np.maximum(standing, 1)
         return mean + (gain - mean) * own, (1 + (NEIGHBOURS - 1) * float(own.sum()) / len(own)) / NEIGHBOURS
+
+    def is_ragged(self, gain: np.ndarray, delay: float) -> np.ndarray:
+        """The carriers at and beside a jump of the phase, which no echo within the prefix would make."""
+        centred = gain * phasors(self._levers * (delay * self._radians))
+        jumps = np.abs(np.angle(centred[1:] * centred[:-1].conj())) > _PHASE_JUMP
+        return np.convolve(jumps, np.ones(4))[1:-1] > 0
 
     def frame(
         self, cells: Cells, head: Estimate, amplitude: np.ndarray, delay: float, scale: float
