@@ -24,7 +24,7 @@ LEAST_ADVANTAGE = 1.03
 _WIDTHS = (0, 1, 2, 3, 4, 6, 8)  # carriers on each side of a band that are tried as cancellers too
 _DEPTH = 6  # carriers into a band. Those further in cancel next to nothing more
 _NOTCHED = 0.03  # of the median power: a carrier in a band that has more is worth keeping for data
-_ALTERNATIONS = 8
+_ALTERNATIONS = 10
 _SETTLED = 1.002
 _LEAST_POWER_PRICE = 1e-4  # of a watt's worth on a typical carrier. With none, A_CC would be singular
 _REDESIGN_DB = 4.0  # by which a limit, the power or the SNR must move
@@ -79,10 +79,12 @@ def design(model: InterferenceModel, gamma: np.ndarray, terms: Terms) -> Cancell
             behind = model.behind(trial)
             loading = loader.load(behind, gamma, free_terms)[0]
             prices = (prices + _prices(behind, loading, gamma, terms)) / 2  # a full step can oscillate
-            before, found = gain, advantage(loading, plain, gamma, terms)
+            # With every limit slack, the cancellers take more power than they need.
+            binds = loading.multipliers[:-1].any()
+            before, found = gain, advantage(loading, plain, gamma, terms) / (1 if binds else _SETTLED)
             if found > gain:
                 gain, cancellers = found, trial
-            if abs(found - before) <= (_SETTLED - 1) * found:
+            if binds and abs(found - before) <= (_SETTLED - 1) * found:
                 break
         best = cancellers if gain > max(gains) else best
         gains.append(gain)

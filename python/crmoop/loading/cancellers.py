@@ -64,7 +64,8 @@ class BandForms:
         ours, is_data = self._spectra[bins], ~np.isin(self._waveform.bins, bins)
         priced = ours.conj() * (prices @ self._gains + power_price)
         theta = -np.linalg.solve(priced @ ours.T, priced @ self._in_use.T) * is_data
-        density = np.abs(self._in_use + theta.T @ ours) ** 2
+        spectra = self._in_use + theta.T @ ours
+        density = spectra.real**2 + spectra.imag**2
         cost = density.sum(axis=1)
         shares = np.maximum(self._gains @ density.T, _ROUNDING)
         # Samples say nothing of phases beyond half their rate, so there the pulses are taken to add up.

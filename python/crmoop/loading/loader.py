@@ -17,6 +17,11 @@ _MOST_WATCHED = 48  # beyond which those that do not bind are let go, so that th
 _RELATIVE_HEADROOM = 10 ** (-0.5 / 10)
 _RELATIVE_TOLERANCE = 0.03
 _PLAIN_STEPS = 3  # after which the iteration for a relative mask is damped
+_NEXT_TO_NOTHING = 1e-3  # of max_power
+_OUTSIDE = (
+    "no useful allocation was found inside {}. Backing off does not meet a relative mask: "
+    "raise rolloff or backoff, or leave out the carriers near it"
+)
 
 
 class Infeasible(ValueError):
@@ -94,6 +99,8 @@ class Loader:
             guess = (guess + last.power) / 2 if is_damped else last.power
             tangent = model.predict(guess) if is_damped else found
             aims = _aims(model, last.power, terms.headroom)
+            if len(shut := kept[model.is_relative[kept] & (bounds == 0)]) and not last.power.any():
+                raise Infeasible(_OUTSIDE.format(model.describe(shut[0])))
             if self._watch_more(model, found.watts, aims):
                 continue
             if has_relative and not _is_settled(model, found.watts, aims, last.multipliers):
@@ -104,6 +111,9 @@ class Loader:
         self._last = last
         if len(self._watched) > _MOST_WATCHED:
             self._watched = self._watched[last.multipliers[len(model.users) + self._watched] > 0]
+        at_floor = np.flatnonzero(model.is_relative & (last.multipliers[:-1] > 0) & (found.watts > 0))
+        if len(at_floor) and last.power.sum() < _NEXT_TO_NOTHING * terms.max_power and not terms.goal.alpha:
+            last = last._replace(note=last.note or _OUTSIDE.format(model.describe(at_floor[0])))
         return _trimmed(model, last, found.watts, gamma, least, terms.headroom)
 
     def _last_for(self, model: InterferenceModel) -> Loading | None:
@@ -196,8 +206,7 @@ def _trimmed(
         watts = model.predict(power).watts
     worst = int(over[shares.argmin()])
     if model.is_relative[worst]:
-        advice = "Backing off does not meet a relative mask: raise rolloff, or leave out the carriers near it"
-        raise Infeasible(f"no allocation was found inside {model.describe(worst)}. {advice}")
+        raise Infeasible(_OUTSIDE.format(model.describe(worst)))
     raise Infeasible("the amplifier's distortion cannot be brought under the limits")
 
 
