@@ -108,7 +108,8 @@ documentation: |-
   Outputs:
   - goodput: bit/s of received packets.
   - spectrum: dBm per subcarrier spacing, on 4 x FFT length bins with DC in the middle.
-  - limits: on the same scale, each protected band's limit spread evenly over it.
+  - limits: on the same scale, the allocator's masks, and each protected band's limit spread evenly \
+  over it; the lowest where they overlap.
   - power: dBm on each subcarrier.
   - bits: on each subcarrier.
   - user: for each primary user, its interference as a share of its limit; 0 while it is off the air.

@@ -101,6 +101,18 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: masks
+  label: Masks
+  dtype: raw
+  default: '[]'
+  hide: ${ 'none' if masks else 'part' }
+- id: cancellation
+  label: Cancellation
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if cancellation else 'part' }
 
 inputs:
 - domain: message
@@ -108,6 +120,9 @@ inputs:
   optional: true
 - domain: message
   id: pu
+  optional: true
+- domain: message
+  id: mask
   optional: true
 - domain: message
   id: cmd
@@ -139,6 +154,8 @@ asserts:
 - ${ amplifier is None or max_power <= amplifier.full_scale_power }
 - ${ csi_timeout >= 0 }
 - ${ heartbeat >= 0 }
+- ${ all(isinstance(mask, crmoop.Mask) for mask in masks) }
+- ${ len({mask.name for mask in masks}) == len(masks) }
 
 templates:
   imports: from gnuradio import crmoop
@@ -160,11 +177,14 @@ templates:
         heartbeat=${heartbeat},
         wait_for_pu=${wait_for_pu},
         external_clock=${external_clock},
+        masks=${masks},
+        cancellation=${cancellation},
     )
   callbacks:
   - set_center_freq((${waveform}).center_freq)
   - set_max_power(${max_power})
   - set_primary_users(${primary_users})
+  - set_masks(${masks})
   - |-
     % if target_rate() is not None:
     set_target_rate(${target_rate})\
@@ -176,7 +196,8 @@ templates:
 
 documentation: |-
   Chooses the watts on each subcarrier: the best trade of rate against power that keeps every primary \
-  user's limit. It starts with the allocation for a flat channel, so that a link can begin. When it \
+  user's limit and every mask. \
+  It starts with the allocation for a flat channel, so that a link can begin. When it \
   cannot know that it is safe, it allocates nothing and says why. If a block that sends it \
   messages finishes, it ends too, and the transmitter falls silent.
 
@@ -185,6 +206,8 @@ documentation: |-
   noise_power.
   - pu: a dict of a Primary User's fields. name says whom, active: False withdraws, valid_for is in \
   seconds. One that is not understood means silence until it is mended.
+  - mask: a dict with a rule and its center_freq or channel, or with a name, points and a resolution. \
+  active, valid_for and a fault act as on pu.
   - cmd: a dict or pair: alpha, target_rate, circuit_power, max_power. Also give it the radio's \
   commands. It follows freq, tune and mtune. After gain, power_dbm or antenna it is silent until \
   full_scale_power, in watts; after a manual or timed retune, until freq.
@@ -201,7 +224,7 @@ documentation: |-
   - Alpha: from 0, all for rate, to 1, all for saving power. Live.
   - Primary Users: a list of Primary User variables, protected whatever their On Air says. Live.
   - Noise (W): on each subcarrier, a number or a vector, for estimates that bring none; or None.
-  - Margin (dB): lowers the users' limits.
+  - Margin (dB): lowers the users' limits and the masks.
   - Policy: the optimum, or a baseline scaled to the same limits.
   - Target Rate (bit/s): in place of Alpha, the least power that reaches this Shannon rate; or None. \
   Live.
@@ -216,5 +239,8 @@ documentation: |-
   anyway, so only a transmitter's Timeout under 0.5 s needs this.
   - Wait for Users: silent until it has heard of primary users.
   - External Clock: for simulations that keep their own time: shows the ports for it.
+  - Masks: a list of Mask variables. Live.
+  - Cancellation: subcarriers in and beside a protected band may cancel the others' leakage, instead of \
+  carrying data. The receiver needs no change.
 
 file_format: 1

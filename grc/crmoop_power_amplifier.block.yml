@@ -33,7 +33,7 @@ templates:
   - set_amplifier(${amplifier})
 
 documentation: |-
-  Simulates the converter and the amplifier.
+  Simulates the converter, the mixer's image and carrier leak, and the amplifier.
 
   Inputs:
   - in: samples relative to full scale.

@@ -83,10 +83,15 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: selectivity
+  label: Selectivity
+  dtype: raw
+  default: None
+  hide: part
 
 value: >-
   ${ crmoop.PrimaryUser(name, limit, path_loss_db, center_freq, bandwidth, csi, confidence, mean_gain,
-  gain, fading, k_factor, shadowing_db, on_air, signal_power) }
+  gain, fading, k_factor, shadowing_db, on_air, signal_power, selectivity) }
 
 asserts:
 - ${ limit >= 0 }
@@ -100,12 +105,12 @@ templates:
   var_make: >-
     self.${id} = ${id} = crmoop.PrimaryUser(${name}, ${limit}, ${path_loss_db}, ${center_freq},
     ${bandwidth}, '${csi}', ${confidence}, ${mean_gain}, ${gain}, '${fading}', ${k_factor},
-    ${shadowing_db}, ${on_air}, ${signal_power})
+    ${shadowing_db}, ${on_air}, ${signal_power}, ${selectivity})
   callbacks:
   - >-
     self.set_${id}(crmoop.PrimaryUser(${name}, ${limit}, ${path_loss_db}, ${center_freq}, ${bandwidth},
     '${csi}', ${confidence}, ${mean_gain}, ${gain}, '${fading}', ${k_factor}, ${shadowing_db},
-    ${on_air}, ${signal_power}))
+    ${on_air}, ${signal_power}, ${selectivity}))
 
 documentation: |-
   A variable: a licensed receiver, and the most that it may get from us. List it in a block's Primary \
@@ -132,5 +137,7 @@ documentation: |-
   always, and [] never.
   - Signal Power (W): what our receiver hears of it in the Coexistence Channel. None is as much as the \
   noise on one subcarrier.
+  - Selectivity: its filter beside the band, as (hertz from its centre, power gain) pairs such as \
+  [(60e3, 1e-3), (100e3, 1e-5)]. The last gain holds. With None, it hears only its band.
 
 file_format: 1

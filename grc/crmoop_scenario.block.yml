@@ -26,8 +26,8 @@ templates:
 
 documentation: |-
   A variable: a scenario file, as the command line reads it. Use its parts in other blocks: \
-  scenario.waveform, scenario.primary_users, scenario.link, and scenario.transmitter with its \
-  max_power, full_scale_power and amplifier.
+  scenario.waveform, scenario.primary_users, scenario.masks, scenario.link, and \
+  scenario.transmitter with its max_power, full_scale_power, amplifier and cancellation.
 
   Parameters:
   - File or Name: a YAML file's full path, or the name of a bundled scenario.

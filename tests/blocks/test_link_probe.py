@@ -2,7 +2,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, crmoop, gr
-from gnuradio.crmoop.blocks import messages
+from gnuradio.crmoop.blocks import limit_messages, messages
 from graphs import post
 
 WAVEFORM = crmoop.Waveform(16, 4, 32e3, 900e6)
@@ -47,6 +47,29 @@ def test_each_output_is_in_its_units(probe):
     np.testing.assert_allclose(dbm[-1], np.where(power, 10, -200), atol=1e-4)
     assert np.array_equal(bits[-1], np.where(power, 6, 0))
     assert (near[0, 0], far[0, 0]) == pytest.approx((0.5, 0.1))
+
+
+@pytest.mark.parametrize(
+    ("mask", "below", "above"),
+    [
+        (crmoop.Mask.from_db("a", [(900e6, 30), (900e6, 13)], 4e3), 27, 10),
+        # Under the tone's 20 dBm, and then under a floor of 0 dBm.
+        (crmoop.Mask.from_db("a", [(900e6, 0), (900e6, -7)], 4e3, True), 17, 10),
+        (
+            crmoop.Mask.from_db("a", [(900e6, np.inf), (900e6, -70)], 4e3, True, (899e6, 900e6), floor=1e-3),
+            -200,
+            -3,
+        ),
+    ],
+)
+def test_masks_are_drawn_with_the_limits(probe, mask, below, above):
+    meta = {
+        "bands": np.array([[*USERS[0].sampled_band(WAVEFORM), 2e-4]]),
+        "mask_points": limit_messages.masks([mask.sampled(WAVEFORM)]),
+    }
+    post(probe, "allocation", messages.pdu(meta, np.zeros(16)))
+    limits = outputs(probe, (1, 64, 64))[2][-1]
+    assert limits[[0, 31, 33, 48, 63]] == pytest.approx([below, below, above, -10, above], abs=0.05)
 
 
 def test_bad_messages_are_dropped_and_later_outputs_may_stay_open(probe):

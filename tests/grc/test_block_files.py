@@ -9,6 +9,7 @@ import pytest
 import yaml
 from gnuradio import crmoop, gr
 from gnuradio.crmoop.install.resources import blocks_dir
+from gnuradio.crmoop.model.rules import RULES
 from gnuradio.grc.core import Constants, schema_checker
 from gnuradio.grc.core.platform import Platform
 
@@ -19,12 +20,17 @@ VARIABLES = {
     "link": crmoop.Link,
     "primary_user": crmoop.PrimaryUser,
     "scenario": crmoop.load_scenario,
+    "mask": crmoop.Mask,
 }
 FILES = {
     path.name.removeprefix("crmoop_").removesuffix(".block.yml"): yaml.safe_load(path.read_text())
     for path in blocks_dir().glob("crmoop_*.block.yml")
 }
 TWO_USERS = "[primary_user, crmoop.PrimaryUser('other', 1e-13, 100, 899.7e6, 1e5)]"
+NEWER = {  # fields that no repr shows
+    "amplifier": {"image_rejection_db": 40, "carrier_leak_db": -45, "dac_bits": 12},
+    "primary_user": {"selectivity": "[(60e3, 1e-3)]"},
+}
 ALL_PORTS = {"primary_users": TWO_USERS, "external_clock": True, "own_signal": True, "pu_outputs": True}
 
 
@@ -66,6 +72,17 @@ def build(platform, name, **values):
     return block, eval(block.templates.render("make"), dict(block.parent_flowgraph.namespace))
 
 
+def values_of(platform, name, **given):
+    """A variable's block, and its value in the editor, at the start of a run and after its callback."""
+    block, errors = place(platform, name, **given)
+    assert errors == []
+    made = []
+    graph = SimpleNamespace(**{f"set_{name}": made.append})
+    for code in (block.get_var_make(), *block.get_callbacks()):
+        exec(code, {"crmoop": crmoop, "self": graph})
+    return block, [block.parent_flowgraph.namespace[name], getattr(graph, name), *made]
+
+
 def parameters(name):
     return [parameter["id"] for parameter in FILES[name]["parameters"]]
 
@@ -99,20 +116,39 @@ def test_parameters_and_defaults_are_the_constructors(platform, name):
             assert block.params[key].get_evaluated() == ([] if argument.default == () else argument.default)
 
 
-@pytest.mark.parametrize("name", VARIABLES)
+@pytest.mark.parametrize("name", [name for name in VARIABLES if name != "mask"])
 def test_a_variable_is_the_same_in_the_editor_and_when_run(platform, name):
-    loopback_only = ("feedback_", "burst_")
+    loopback_only = ("feedback_", "burst_", "receiver")
     arguments = [k for k in inspect.signature(VARIABLES[name]).parameters if not k.startswith(loopback_only)]
     assert parameters(name) == arguments
-    block, errors = place(platform, name)
-    assert errors == []
-    made = []
-    graph = SimpleNamespace(**{f"set_{name}": made.append})
-    for code in (block.get_var_make(), *block.get_callbacks()):
-        exec(code, {"crmoop": crmoop, "self": graph})
+    block, values = values_of(platform, name, **NEWER.get(name, {}))
     meant = VARIABLES[name](**{key: block.params[key].get_evaluated() for key in arguments})
-    for value in (block.parent_flowgraph.namespace[name], getattr(graph, name), *made):
-        assert repr(value) == repr(meant)
+    assert all(value == meant if name in NEWER else repr(value) == repr(meant) for value in values)
+
+
+@pytest.mark.parametrize(
+    ("given", "meant"),
+    [
+        ({"points": "[(1e9, -40)]", "valid_for": 5}, crmoop.Mask("mask", [(1e9, 1e-7)], 1e5, valid_for=5)),
+        (
+            {"points": "[(1e9, -40)]", "relative": True, "band": "(1, 2)", "band_power": 3, "floor": 4},
+            crmoop.Mask("mask", [(1e9, 1e-4)], 1e5, True, (1, 2), 3, 4),
+        ),
+        ({"points": "[(1e9, 2)]", "in_db": False, "resolution": 7}, crmoop.Mask("mask", [(1e9, 2)], 7)),
+        (
+            {"rule": "fcc-15.709-fixed", "channel": 25, "antenna_gain_db": 9, "eirp": 0.1, "valid_for": 5},
+            crmoop.preset_mask("fcc-15.709-fixed", 539e6, None, "mask", 5, 9, 0.1),
+        ),
+        (
+            {"rule": "ieee-802.11-20mhz", "center_freq": 2437e6},
+            crmoop.preset_mask("ieee-802.11-20mhz", 2437e6, name="mask"),
+        ),
+    ],
+)
+def test_a_mask_is_a_rule_or_its_own_points(platform, given, meant):
+    block, values = values_of(platform, "mask", **given)
+    assert values == [meant] * 3
+    assert list(block.params["rule"].options) == ["own", *RULES]
 
 
 @pytest.mark.parametrize("name", BLOCKS)
@@ -154,7 +190,7 @@ def test_only_open_loop_may_leave_feedback_unconnected(platform, open_loop):
 @pytest.mark.parametrize("goal", ["alpha", "target_rate", "circuit_power"])
 def test_only_the_chosen_goal_has_a_callback(platform, goal):
     block, _ = place(platform, "power_allocator", **{goal: 0.25})
-    assert block.get_callbacks()[3:] == [f"self.power_allocator.set_{goal}(0.25)"]
+    assert block.get_callbacks()[4:] == [f"self.power_allocator.set_{goal}(0.25)"]
 
 
 @pytest.mark.parametrize(
@@ -166,6 +202,11 @@ def test_only_the_chosen_goal_has_a_callback(platform, goal):
         ("primary_user", {"bandwidth": None}, "half a band"),
         ("primary_user", {"csi": "full"}, "gain is missing"),
         ("amplifier", {"full_scale_power": 0}, "full_scale_power > 0"),
+        ("amplifier", {"carrier_leak_db": 45}, "needs a minus"),
+        ("mask", {"in_db": False}, "levels are above 0"),
+        ("mask", {"rule": "fcc-15.709-fixed"}, "center_freq"),
+        ("leakage_monitor", {"masks": "[mask, mask]"}, "mask.name"),
+        ("power_allocator", {"masks": "[primary_user]"}, "crmoop.Mask"),
         ("link", {"trace": "[[1] * 80]"}, "trace"),
         ("scenario", {"path_or_name": "nowhere"}, "no such file"),
         ("power_allocator", {"alpha": 1.5}, "alpha"),

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from gnuradio import blocks, uhd
 from graphs import running, wait_for
-from plain_fft import binds, db_over_limit
+from plain_fft import band_power, binds, db_over_limit
 from PyQt5 import Qt
+from scipy.signal.windows import tukey
 from virtual_usrp import Recording, device_args, free_address, new_cable
 
 APPLICATION = Qt.QApplication([])
@@ -69,6 +70,7 @@ def dashboard():
     graph = load("dashboard")
     antenna = tap(graph, graph.pa, blocks.vector_sink_c())
     goodput, share = (tap(graph, (graph.probe, port), blocks.vector_sink_f()) for port in (0, 5))
+    drawn = tap(graph, (graph.probe, 2), blocks.probe_signal_vf(4 * graph.waveform.fft_len))
     first = graph.microphone
     with running(graph):
         until(lambda: graph.rx.packets_received > 100)
@@ -88,6 +90,10 @@ def dashboard():
         assert graph.rx.packets_received > received + 20
         graph.set_microphone_on(False)
         until(lambda: power_at(graph, -80e3) > 1e-3 and share.data()[-1] == 0)
+        graph.set_mask_dbm(-30)
+        until(lambda: drawn.level()[-1] == pytest.approx(-30 + 10 * np.log10(3.90625 / 10), abs=0.01))
+        air_time(graph, antenna, 0.04)
+        masked = air_time(graph, antenna, 0.1)
         graph.set_alpha(0.9)
         until(lambda: 0 < graph.allocator.allocation.total_power < 0.1)
 
@@ -97,6 +103,8 @@ def dashboard():
     assert db_over_limit(samples, waveform, first, 0, moved_at, taper=True).max() <= 0
     assert binds(db_over_limit(samples, waveform, first, moved_at - 0.2, moved_at, taper=True))
     assert binds(db_over_limit(samples, waveform, moved, *after, taper=True))
+    stretch = samples[round(masked[0] * 500e3) :][:50_000] * tukey(50_000, 0.01)
+    assert 0.5e-6 < band_power(stretch, 500e3, 175e3, 185e3) <= 1e-6
     assert 0.3 < shown <= 1
     assert graph.interference_meter.output_multiple() <= 16  # or it would wait for several values
     assert graph.rx.packets_received > 0.8 * graph.tx.packets_sent

@@ -8,10 +8,12 @@ from gnuradio import gr
 from gnuradio.gr.gateway import py_io_signature
 
 from ..model.checks import number, positive
+from ..model.mask import Mask
+from ..model.mask_windows import levels_at, sliding_windows
 from ..model.primary_user import PrimaryUser, checked_users
 from ..model.waveform import Waveform
-from ..phy.spectrum import SpectrumMeter
-from . import messages
+from ..phy.spectrum import SpectrumMeter, window_sums
+from . import limit_messages, messages
 from .messages import Pmt
 from .runtime.base import Guarded
 
@@ -20,6 +22,7 @@ COPIES = 16
 NOTHING_DBM = -200.0  # stands for zero, and for no limit: below any plot
 
 _MOST_WAITING = 512  # messages
+_NO_LIMIT = 1e20  # above any level that a mask may have
 
 
 class link_probe(Guarded, gr.basic_block):
@@ -30,7 +33,8 @@ class link_probe(Guarded, gr.basic_block):
 
     0. goodput: bit/s of what came on `pdus`;
     1. the samples' spectrum, in dBm per subcarrier spacing, on 4 `fft_len` bins with DC in the middle;
-    2. on the same scale, each limit of the newest `allocation`, spread evenly over its band;
+    2. on the same scale, the masks of the newest `allocation`, and each of its limits spread evenly over
+       its band; the lowest where they overlap;
     3. that allocation, in dBm on each subcarrier;
     4. the bits on each subcarrier, from `loading`;
     5. and on: for each of `primary_users`, the interference `measured`, as a share of its limit, or 0
@@ -58,7 +62,8 @@ class link_probe(Guarded, gr.basic_block):
         self._meter = SpectrumMeter(size, max(hops, 1))
         self._samp_rate = waveform.samp_rate
         self._edges = (np.arange(size + 1) - size // 2 - 0.5) / size  # of the bins, in cycles a sample
-        self._limits = np.zeros(size)
+        self._limits = np.full(size, np.inf)
+        self._masks: Sequence[Mask] = ()
         self._power = self._bits = np.zeros(waveform.fft_len)
         self._shares = np.zeros(len(self._users))
         self._reports: list[list[float]] = []
@@ -88,7 +93,19 @@ class link_probe(Guarded, gr.basic_block):
             if 0 < high - low < np.inf:  # a co-channel limit is on the total, and has no shape
                 inside = (self._edges[1:] > low) & (self._edges[:-1] < high)
                 limits[inside] = np.minimum(limits[inside], watts / ((high - low) * self._fft_len))
-        self._power, self._limits = power, np.where(limits < np.inf, limits, 0)
+        self._masks, self._power, self._limits = limit_messages.read_masks(meta), power, limits
+
+    def _lowest_limits(self, spectrum: np.ndarray) -> np.ndarray:
+        """Watts per subcarrier spacing, and 0 for no limit. A relative mask follows the `spectrum`."""
+        lowest = self._limits
+        for mask in self._masks:
+            watts = levels_at(mask, (self._edges[1:] + self._edges[:-1]) / 2)
+            watts[watts > _NO_LIMIT] = np.inf
+            if mask.relative:
+                reference = window_sums(spectrum, sliding_windows(mask).references).max()
+                watts = np.maximum(watts * max(reference, 1e-200), mask.floor)
+            lowest = np.minimum(lowest, watts / (mask.resolution * self._fft_len))
+        return np.where(lowest < np.inf, lowest, 0)
 
     def _take_loading(self, message: Pmt) -> None:
         self._bits = messages.watts_of(messages.unpack(messages.split_pdu(message)[1]), self._fft_len, "bits")
@@ -119,7 +136,8 @@ class link_probe(Guarded, gr.basic_block):
         if self._reports:
             self._shares, self._reports = np.mean(self._reports, axis=0), []
         spectrum = np.fft.fftshift(measured[0]) * (self._full_scale * BINS_PER_SUBCARRIER)
-        in_dbm = (_dbm(watts) for watts in (spectrum, self._limits, self._power))
+        limits = self._lowest_limits(measured[0] * self._full_scale)
+        in_dbm = (_dbm(watts) for watts in (spectrum, limits, self._power))
         bits = np.where(self._power > 0, self._bits, 0)  # silence sends no `loading`
         on_air = [user.is_on_air(self._meter.position / self._samp_rate) for user in self._users]
         goodput, self._bytes = 8 * self._bytes * self._samp_rate / self._meter.period, 0

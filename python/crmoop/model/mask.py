@@ -63,6 +63,24 @@ class Mask:
         if self.floor and not self.relative:
             raise FieldError("floor", "is only for a relative mask")
 
+    @classmethod
+    def from_db(
+        cls, name: str, points: Any, resolution: float, relative: bool = False, *more: Any, **named: Any
+    ) -> "Mask":
+        """The same with the levels of `points` in dBm, or in dBr if `relative`.
+
+        >>> Mask.from_db("licence", [(903e6, -40), (904e6, 10)], 100e3).points
+        ((903000000.0, 1e-07), (904000000.0, 0.01))
+        """
+        linear = [
+            (
+                freq,
+                db if db == math.inf else 10 ** (number("points", db, -300, 120) / 10 - 3 * (not relative)),
+            )
+            for freq, db in pairs("points", points, "[frequency, level]", MAX_POINTS)
+        ]
+        return cls(name, linear, resolution, relative, *more, **named)
+
     def sampled(self, waveform: Waveform) -> "Mask":
         """The same with its frequencies in cycles a sample, from the waveform's centre."""
         centre, rate = waveform.center_freq, waveform.samp_rate
