@@ -4,7 +4,7 @@ import math
 import os
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from gnuradio import gr
 
@@ -30,6 +30,7 @@ class pu_source(Guarded, gr.basic_block):
     Timelines count from the first start, and run on through `lock()`, `unlock()` and restarts.
     With `valid_for`, messages carry that lifetime and are renewed.
     With `external_clock`, time is what the `clock` port says, and each tick is passed on to `tick`.
+    `adjust`, if set, makes of each user the one that is published.
     """
 
     _follows_listeners = True
@@ -48,6 +49,7 @@ class pu_source(Guarded, gr.basic_block):
         path = os.path.expanduser(path)
         self._valid_for = number("valid_for", valid_for, 0) or math.inf
         self._external_clock = external_clock
+        self.adjust: Callable[[PrimaryUser], PrimaryUser] | None = None
         self._given: tuple[PrimaryUser, ...] = ()
 
         def load() -> tuple[PrimaryUser, ...]:
@@ -111,6 +113,7 @@ class pu_source(Guarded, gr.basic_block):
             return self._step(time.monotonic() - self._started)
 
     def _tell(self, user: PrimaryUser, active: bool) -> None:
+        user = self.adjust(user) if self.adjust else user
         self.publish("pu", messages.user(user, active=active, valid_for=self._valid_for, source=self._name))
 
     def _step(self, now: float) -> float:

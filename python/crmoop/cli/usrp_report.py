@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from .tables import print_facts, print_users, scaled
+from .tables import print_facts, print_masks, print_users, scaled
 from .transfer import describe
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ def print_transmission(summary: dict[str, Any]) -> None:
         facts["file"] = _file_state(summary["file"])
     print_facts(facts)
     print_users(summary["primary_users"])
+    print_masks(summary["masks"])
 
 
 def print_reception(summary: dict[str, Any]) -> None:

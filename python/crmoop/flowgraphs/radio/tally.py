@@ -9,8 +9,11 @@ import pmt
 from ...blocks import messages
 from ...blocks.messages import Pmt, symbol
 from ...loading.registry import UserRegistry
+from ...model.mask import Mask
+from ...model.mask_windows import Nearest
 from ...model.primary_user import MAX_USERS, PrimaryUser
-from ..user_tally import UserTally
+from ...model.waveform import Waveform
+from ..user_tally import WINDOW, UserTally
 
 
 class RadioTally:
@@ -19,10 +22,11 @@ class RadioTally:
     A user's figures start again when its entry changes.
     """
 
-    def __init__(self, users: Iterable[PrimaryUser]) -> None:
+    def __init__(self, users: Iterable[PrimaryUser], masks: Iterable[Mask] = ()) -> None:
         self._registry = UserRegistry(replace(user, on_air=None, signal_power=None) for user in users)
         self._users = {name: UserTally(user) for name, user in self._registry.active.items()}
-        self._energy = self._time = 0.0
+        self._masks = {mask.name: Nearest.of(0.0, mask.points[0][0]) for mask in masks}
+        self._energy = self._time = self._on_air = 0.0
         self.underflows = self.sequence_errors = self.acks = 0
 
     @property
@@ -30,16 +34,24 @@ class RadioTally:
         """The mean watts within bursts."""
         return self._energy / self._time if self._time else 0.0
 
-    def users(self) -> dict[str, dict[str, float]]:
+    def users(self, waveform: Waveform | None = None) -> dict[str, dict[str, float]]:
+        """With the `waveform`, a band that reaches beyond its samples is not `measurable`."""
         return {
             name: {
                 "limit_w": entry.user.limit,
                 "predicted_w": entry.predicted.value,
                 "measured_w": entry.measured.value,
                 "worst_100ms_w": entry.worst,
+                "measurable": waveform is None
+                or entry.user.bandwidth is None
+                or max(map(abs, entry.user.sampled_band(waveform))) <= 0.5,
             }
             for name, entry in self._users.items()
         }
+
+    def masks(self) -> dict[str, dict[str, float]]:
+        """Each mask's fullest window in any 100 ms on the air, or in all that there was if that is less."""
+        return {name: nearest._asdict() for name, nearest in self._masks.items()}
 
     def take_user(self, message: Pmt, now: float) -> None:
         fields, before = messages.read_dict(message), dict(self._registry.active)
@@ -59,6 +71,11 @@ class RadioTally:
         start, stop = report["start"], report["stop"]
         self._energy += report["total_power"] * (stop - start)
         self._time += stop - start
+        if self._masks:
+            for name, fields in messages.read_dict(report["masks"]).items():
+                nearest = Nearest(**messages.read_dict(fields))
+                self._masks[name] = max(nearest, self._masks[name]) if self._on_air >= WINDOW else nearest
+            self._on_air += report["duty"] * (stop - start)
         measured = report["interference"]
         for name, watts in ({} if measured is None else messages.read_dict(measured)).items():
             if name in self._registry.active:

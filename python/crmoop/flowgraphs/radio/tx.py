@@ -12,14 +12,16 @@ from ...blocks.feedback_source import feedback_source
 from ...blocks.leakage_monitor import leakage_monitor
 from ...blocks.message_sink import message_sink
 from ...blocks.radio_meter import radio_meter
+from ...files.user_file import load_users
 from ...model.checks import number
 from ...model.scenario import Scenario
 from ...simulation.traffic import numbered_packets
 from ..transmitter import TransmitterChain
 from .calibration import calibrate
 from .ending import await_acks
+from .offset_dirt import OffsetDirt, is_offset
 from .run import RadioRun
-from .scenario import blind_spots, on_a_radio
+from .scenario import blind_spots, on_a_radio, without_offset_dirt
 from .settings import DEFAULT_FEEDBACK, DEFAULT_HEADROOM_DB
 from .tally import RadioTally
 from .usrp import Radio
@@ -59,6 +61,13 @@ class UsrpTransmitter(RadioRun):
         self.calibration = calibrate(radio, full_scale_power, ours.max_power * 10 ** (headroom_db / 10))
         full_scale = self.calibration.full_scale_power
         self.scenario = on_a_radio(scenario, waveform, full_scale, headroom_db, self.notes)
+        dirt = None
+        if (ours.amplifier.leak or ours.amplifier.image) and is_offset(waveform, radio.lo_freq):
+            dirt = OffsetDirt(waveform, self.scenario.transmitter, radio.lo_freq)
+            listed = load_users(users_path, waveform.center_freq, scenario.propagation) if users_path else ()
+            self.scenario = without_offset_dirt(
+                self.scenario, dirt, scenario.primary_users + listed, self.notes
+            )
         self._facts = {"scenario": scenario.name, "policy": policy, **radio.summary()}
         self.air_time = 0.0
         self._ending = self.has_sent_all = self.end_confirmed = False
@@ -74,13 +83,19 @@ class UsrpTransmitter(RadioRun):
             drop_idle=True,
             seed=seed,
         )
-        self.notes.extend(blind_spots(chain.primary_users, waveform, radio.lo_freq))
+        users, masks = chain.primary_users, self.scenario.masks
+        if dirt:  # also for users that the table gains later
+            users, chain.users.adjust = tuple(map(dirt.user_left, users)), dirt.user_left
+            chain.allocator.set_primary_users(users)
+        self.notes.extend(
+            blind_spots(users, waveform, radio.lo_freq, masks, ours.carrier_leak_db is not None)
+        )
         if users_path:
             self.notes.append(f"following {users_path}; on_air there counts from the start of the run.")
         self.feedback = None if ours.open_loop else feedback_source(waveform, feedback)
         self.meter = radio_meter(waveform.samp_rate)
-        self.tally = RadioTally(chain.primary_users)
-        self._monitor = leakage_monitor(waveform, chain.primary_users, full_scale)
+        self.tally = RadioTally(users, masks)
+        self._monitor = leakage_monitor(waveform, users, full_scale, masks=masks)
         self._sink = message_sink(
             pu=lambda message: self.tally.take_user(message, self.meter.samples / waveform.samp_rate),
             measured=lambda message: self.tally.take_report(message, chain.allocator.allocation.interference),
@@ -120,7 +135,8 @@ class UsrpTransmitter(RadioRun):
             "open_loop": ours.open_loop,
             "feedback_received": self.feedback.received if self.feedback else 0,
             "feedback_dropped": self.feedback.dropped if self.feedback else 0,
-            "primary_users": self.tally.users(),
+            "primary_users": self.tally.users(self.radio.waveform),
+            "masks": self.tally.masks(),
             "notes": self.notes,
         }
 
