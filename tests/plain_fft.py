@@ -42,3 +42,29 @@ def sliding_power(samples, samp_rate, low, high):
 def binds(levels):
     """Whether no window is over its limit, and the typical one is within 1.5 dB of it."""
     return levels.max() <= 0 and np.median(levels) > -1.5
+
+
+def db_over_mask(samples, waveform, mask):
+    """The centre in hertz of each sliding window, and its level over the time on the air.
+
+    A window across a step has the higher level. The ends are rounded off, since a cut leaks.
+    """
+    samples, half = np.asarray(samples, complex), mask.resolution / 2
+    shape = tukey(len(samples), 0.01)
+    spectrum = np.fft.fftshift(np.abs(np.fft.fft(samples * shape)) ** 2)
+    spectrum /= len(samples) * np.sum(shape[samples != 0] ** 2)
+    freqs = waveform.center_freq + np.fft.fftshift(np.fft.fftfreq(len(samples), 1 / waveform.samp_rate))
+    below = np.cumsum(spectrum)
+    at, levels = np.array(mask.points).T
+    steps = np.flatnonzero(np.diff(at) == 0)
+    centres = np.arange(freqs[0] + half, freqs[-1] - half, half / 25)
+    flush = np.append(at[steps] - half, at[steps] + half)
+    centres = np.union1d(centres, flush[(flush > centres[0]) & (flush < centres[-1])])
+    watts = np.interp(centres + half, freqs, below) - np.interp(centres - half, freqs, below)
+    allowed = np.exp(np.interp(centres, at, np.log(np.minimum(levels, 1e30))))
+    for step in steps:
+        allowed[np.abs(centres - at[step]) < half * (1 - 1e-6)] = levels[step : step + 2].max()
+    if mask.relative:
+        reference = np.ptp(np.interp(mask.band, freqs, below)) if mask.band else watts.max()
+        allowed = np.where(allowed < 1, np.maximum(allowed * reference, mask.floor), 1e30)
+    return centres, 10 * np.log10(watts / allowed + 1e-30)

@@ -17,12 +17,11 @@ def home(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))  # the FFT blocks save their plans there
 
 
-def started(snr_db=30, users=(NEIGHBOUR,), **options):
+def started(snr_db=30, users=(NEIGHBOUR,), cancellation=False, **options):
     """`snr_db` is the mean over the carriers, at the full watt spread evenly."""
     noise = np.mean(GAIN**2) / len(GAIN) / 10 ** (snr_db / 10)
-    return running(
-        StockChain(crmoop.power_allocator(WAVEFORM, 1.0, 0, users, noise, floor=FLOOR), noise, **options)
-    )
+    allocator = crmoop.power_allocator(WAVEFORM, 1.0, 0, users, noise, floor=FLOOR, cancellation=cancellation)
+    return running(StockChain(allocator, noise, **options))
 
 
 def stored(debug):
@@ -44,8 +43,8 @@ def send_all(chain, count, fill=None):
     return len(set(map(messages.read_packet, stored(chain.packets))) & set(packets[:count])) / count
 
 
-def over_limit(chain):
-    return db_over_limit(np.array(chain.antenna.data()) * FULL_SCALE**0.5, WAVEFORM, NEIGHBOUR, taper=True)
+def over_limit(chain, user=NEIGHBOUR):
+    return db_over_limit(np.array(chain.antenna.data()) * FULL_SCALE**0.5, WAVEFORM, user, taper=True)
 
 
 def test_the_stock_receiver_decodes_with_the_loop_closed_and_the_limit_held():
@@ -98,3 +97,14 @@ def test_a_floor_that_cannot_fit_gives_silence_and_a_reason_until_it_can(caplog)
         post(chain.allocator, "pu", {"name": "neighbour", "limit": NEIGHBOUR.limit})
         wait_for(lambda: "transmitting again" in caplog.text)
         assert send_all(chain, 40) >= 0.9
+
+
+def test_unused_carriers_cancel_for_a_limit_that_the_floor_alone_would_break():
+    strict = crmoop.PrimaryUser("strict", 1e-15, 100, 900.235e6, 20e3)
+    with started(users=[strict]) as chain:
+        assert "floor" in wait_for(lambda: chain.allocator.silent)
+    with started(users=[strict], cancellation=True) as chain:
+        wait_for(lambda: chain.allocator.allocation.cancelling and not chain.scaler.silent or None)
+        assert send_all(chain, 300) >= 0.98
+    assert -2 < over_limit(chain, strict).max() <= 0
+    assert chain.allocator.allocation.total_power > 0.9

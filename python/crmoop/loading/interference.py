@@ -1,7 +1,6 @@
 """Predicts what an allocation puts on each primary user and in each mask's windows, amplifier and all."""
 
 import copy
-import math
 from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -122,10 +121,14 @@ class InterferenceModel:
         """The watts that each limit allows at this `power`, on which only a relative mask's depend."""
         if not self.is_relative.any():
             return self.limits
-        own = power if self.cancellers is None else power / self.cancellers.cost
+        own = self._own(power)
         return np.maximum(
             self.limits, np.append(np.zeros(len(self.users)), self.windows.relative_limits(own))
         )
+
+    def cap(self, power: np.ndarray) -> np.ndarray:
+        """The most watts on each carrier that the masks allow at this `power`."""
+        return self.windows.cap(self._own(power)) / (1 + self.image)
 
     def predict(self, power: np.ndarray, with_excess: bool = True) -> Prediction:
         """For `power` on the carriers in use."""
@@ -180,6 +183,10 @@ class InterferenceModel:
             matters |= in_mask
         return matters
 
+    def _own(self, power: np.ndarray) -> np.ndarray:
+        """Without the cancellers' share."""
+        return power if self.cancellers is None else power / self.cancellers.cost
+
     def _with_image(self, shares: np.ndarray) -> np.ndarray:
         """For the carriers in use. The image of carrier k is where carrier -k would be."""
         size, bins = self.waveform.fft_len, self.waveform.bins
@@ -222,8 +229,3 @@ class InterferenceModel:
         if not len(self.windows):
             return np.asarray(at_users)
         return np.append(at_users, regrowth.in_bands(spectrum, self.windows.shares, self.windows.bands))
-
-    @property
-    def cap(self) -> np.ndarray | float:
-        """The most watts on each carrier."""
-        return self.windows.cap / (1 + self.image) if len(self.windows) else math.inf

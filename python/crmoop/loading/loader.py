@@ -13,14 +13,15 @@ _ROUNDS = 40
 _TOLERANCE = 5e-3
 _NEWLY_WATCHED = 16  # windows a round: the worst of each run of neighbours that are over their limits
 _MOST_WATCHED = 48  # beyond which those that do not bind are let go, so that the compiled solver is used
+_MOST_ROWS = 112  # which bounds a plan's time. What the other windows are over by is taken off afterwards
 #: A relative mask is aimed at by this share more, since the limiter cannot turn a burst down to meet it.
 _RELATIVE_HEADROOM = 10 ** (-0.5 / 10)
 _RELATIVE_TOLERANCE = 0.03
 _PLAIN_STEPS = 3  # after which the iteration for a relative mask is damped
-_NEXT_TO_NOTHING = 1e-3  # of max_power
+_NEXT_TO_NOTHING, _COLLAPSED = 1e-3, 1e-9  # of max_power
 _OUTSIDE = (
     "no useful allocation was found inside {}. Backing off does not meet a relative mask: "
-    "raise rolloff or backoff, or leave out the carriers near it"
+    "see that center_freq is in its channel, raise rolloff or backoff, or leave out the carriers near it"
 )
 
 
@@ -88,7 +89,7 @@ class Loader:
                     floor=floor,
                     start=None if last is None else last.multipliers[np.append(kept, -1)],
                     start_alpha=None if last is None else last.alpha,
-                    cap=np.maximum(model.cap * terms.headroom, floor) if model.masks else math.inf,
+                    cap=_cap(model, guess, floor, terms.headroom),
                     rate_scale=rate_scale,
                 )
             except ValueError as error:
@@ -99,8 +100,8 @@ class Loader:
             guess = (guess + last.power) / 2 if is_damped else last.power
             tangent = model.predict(guess) if is_damped else found
             aims = _aims(model, last.power, terms.headroom)
-            if len(shut := kept[model.is_relative[kept] & (bounds == 0)]) and not last.power.any():
-                raise Infeasible(_OUTSIDE.format(model.describe(shut[0])))
+            if has_relative and not last.power.sum() > _COLLAPSED * terms.max_power:
+                _check_not_shut(model, found.watts, aims, kept[bounds == 0])
             if self._watch_more(model, found.watts, aims):
                 continue
             if has_relative and not _is_settled(model, found.watts, aims, last.multipliers):
@@ -130,7 +131,7 @@ class Loader:
         return last._replace(multipliers=np.concatenate([of_users, of_windows, last.multipliers[-1:]]))
 
     def _watch_more(self, model: InterferenceModel, watts: np.ndarray, aims: np.ndarray) -> bool:
-        if not len(model.windows):
+        if not len(model.windows) or len(self._watched) >= _MOST_ROWS:
             return False
         shares = (watts / np.maximum(aims, 1e-200))[len(model.users) :]
         shares[self._watched] = 0
@@ -152,6 +153,12 @@ def _aims(model: InterferenceModel, power: np.ndarray, headroom: float) -> np.nd
     return np.maximum(model.limits, model.allowed(power) * _RELATIVE_HEADROOM) * headroom
 
 
+def _cap(
+    model: InterferenceModel, guess: np.ndarray, floor: np.ndarray | float, headroom: float
+) -> np.ndarray | float:
+    return np.maximum(model.cap(guess * _RELATIVE_HEADROOM) * headroom, floor) if model.masks else math.inf
+
+
 def _constraints(
     model: InterferenceModel, tangent: Prediction, guess: np.ndarray, kept: np.ndarray, headroom: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -170,6 +177,15 @@ def _constraints(
         by_share = (aims > fixed) & (earned > 0)
         rows[by_share], bounds[by_share] = np.maximum(net[by_share], 0), earned[by_share]
     return rows, np.maximum(bounds, 0)
+
+
+def _check_not_shut(model: InterferenceModel, watts: np.ndarray, aims: np.ndarray, shut: np.ndarray) -> None:
+    """Next to no power is left. Refuse that if a relative window is still over, or is one of the `shut`."""
+    shares = watts / np.maximum(aims, 1e-300)
+    shares[shut] = math.inf
+    worst = int(np.argmax(np.where(model.is_relative, shares, 0)))
+    if shares[worst] > 1 + _RELATIVE_TOLERANCE and not model.limits[worst]:
+        raise Infeasible(_OUTSIDE.format(model.describe(worst)))
 
 
 def _is_settled(model: InterferenceModel, watts: np.ndarray, aims: np.ndarray, prices: np.ndarray) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +17,34 @@ _MOST_WEIGHTS = 2e6  # of one mask, so that a prediction takes about a milliseco
 #: Those would all bind at once, which is slow to solve, and a cap costs next to no rate.
 _CAPPED_FROM = 16
 _CAP_ROOM = 0.99  # so that the windows over capped carriers stay out of the problem
+_LOW_RATIO = 0.5  # of a relative mask. A cap near our own strongest window would only chase that down
+
+
+class _Cap(NamedTuple):
+    """The even power at which the windows around each carrier are full: `watts`, or `ratios` if more."""
+
+    watts: np.ndarray
+    ratios: np.ndarray
+
+    @classmethod
+    def of(cls, mask: Mask, waveform: Waveform, leakage_model: str) -> "_Cap":
+        freqs, half = np.array(waveform.carriers) / waveform.fft_len, mask.resolution / 2
+        levels, nothing = levels_at(mask, freqs), np.zeros(len(freqs))
+        # The prefix makes the spectrum ripple, so a window's content depends on its place between carriers.
+        places = np.arange(_STEPS)[:, None] / _STEPS / waveform.fft_len
+        share = _CAP_ROOM / leakage_rows(waveform, places + [-half, half], leakage_model).sum(axis=1).max()
+        if freqs[-1] - freqs[0] < _CAPPED_FROM * mask.resolution:
+            return cls(nothing + math.inf, nothing)
+        if not mask.relative:
+            return cls(share * levels, nothing)
+        return cls(np.where(levels < _LOW_RATIO, share * mask.floor, math.inf), share * levels)
 
 
 class MaskRows:
     """Every window of every mask, one after another. `owners` has the index of each one's mask.
 
-    `shares` has the share of each subcarrier's power that falls in each of the `bands`. `cap` is the most
-    watts on each carrier in use. `excess` is for the interference model, which learns it.
+    `shares` has the share of each subcarrier's power that falls in each of the `bands`. `excess`
+    is for the interference model, which learns it.
     """
 
     def __init__(self, masks: Sequence[Mask], waveform: Waveform, leakage_model: str) -> None:
@@ -36,16 +58,25 @@ class MaskRows:
         self.shares = leakage_rows(waveform, self.bands, leakage_model)
         self.excess = np.zeros(len(self.bands))
         self._references = [leakage_rows(waveform, part.references)[:, waveform.bins] for part in parts]
-        caps = [_cap(mask, waveform, leakage_model) for mask in self.sampled]
-        self.cap = np.min([np.full(len(waveform.bins), math.inf), *caps], axis=0)
+        self._caps = [_Cap.of(mask, waveform, leakage_model) for mask in self.sampled]
 
     def __len__(self) -> int:
         return len(self.bands)
 
     def relative_limits(self, power: np.ndarray) -> np.ndarray:
         """The watts that each window may hold on account of our own `power`. It is 0 in an absolute mask."""
-        references = np.array([(rows @ power).max(initial=0.0) for rows in self._references])
-        return self.ratios * references[self.owners]
+        return self.ratios * self._reference_powers(power)[self.owners]
+
+    def cap(self, power: np.ndarray) -> np.ndarray:
+        """The most watts on each carrier in use. Only under a relative mask does that depend on `power`."""
+        caps = (
+            np.maximum(cap.watts, cap.ratios * reference)
+            for cap, reference in zip(self._caps, self._reference_powers(power), strict=True)
+        )
+        return np.min([np.full(len(power), math.inf), *caps], axis=0)
+
+    def _reference_powers(self, power: np.ndarray) -> np.ndarray:
+        return np.array([(rows @ power).max(initial=0.0) for rows in self._references])
 
     def describe(self, window: int) -> str:
         return f"the mask {self.masks[self.owners[window]].name!r} at {self._centre(window) / 1e6:.6g} MHz"
@@ -68,12 +99,3 @@ def _step(mask: Mask, waveform: Waveform) -> float:
     size = waveform.fft_len
     wanted = max(max(mask.resolution * size, 1) / _STEPS, size * size / _MOST_WEIGHTS)
     return (math.floor(wanted) if wanted >= 1 else 1 / math.ceil(1 / wanted)) / size
-
-
-def _cap(mask: Mask, waveform: Waveform, leakage_model: str) -> np.ndarray:
-    """The even power at which the window around each carrier is full."""
-    freqs, half = np.array(waveform.carriers) / waveform.fft_len, mask.resolution / 2
-    if mask.relative or freqs[-1] - freqs[0] < _CAPPED_FROM * mask.resolution:
-        return np.full(len(freqs), math.inf)
-    carriers_in_one = leakage_rows(waveform, np.array([[-half, half]]), leakage_model).sum()
-    return _CAP_ROOM * levels_at(mask, freqs) / carriers_in_one
