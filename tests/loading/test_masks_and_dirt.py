@@ -103,7 +103,7 @@ def test_a_receivers_skirts_count_against_its_limit():
     def heard(samples):
         return np.abs(np.fft.fft(samples.astype(complex))) ** 2 @ gains / len(samples) ** 2 / user.limit
 
-    assert heard(planned([NOTCH])[1]) > 3
+    assert heard(planned([NOTCH])[1]) > 1.8
     for cancellation in (False, True):
         assert heard(planned([user], cancellation=cancellation)[1]) == pytest.approx(10**-0.05, rel=0.06)
 

@@ -137,13 +137,13 @@ class Designer:
         self.on_ready: Callable[[], None] | None = None
         self._designs: OrderedDict[Hashable, _Design] = OrderedDict()
         self._made: tuple[Hashable, _Design] | None = None
-        self._is_busy = False
+        self.is_busy = False
 
     def collect(self) -> bool:
         """Take in the design that has become ready. True if there was one."""
         if self._made is None:
             return False
-        (key, self._designs[key]), self._made, self._is_busy = self._made, None, False
+        (key, self._designs[key]), self._made, self.is_busy = self._made, None, False
         while len(self._designs) > _KEPT:
             self._designs.popitem(last=False)
         return True
@@ -161,8 +161,8 @@ class Designer:
         if known is not None:
             self._designs.move_to_end(model.geometry)
             is_stale |= bool(np.abs(known.levels_db - wanted.levels_db).max() > _REDESIGN_DB)
-        if is_stale and not self._is_busy:
-            self._is_busy = True
+        if is_stale and not self.is_busy:
+            self.is_busy = True
             job = model.frozen(), np.full(len(gamma), typical), terms, wanted
             if self.on_ready:
                 threading.Thread(target=self._make, args=job, daemon=True).start()

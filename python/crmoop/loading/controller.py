@@ -76,7 +76,8 @@ class Controller:
         model, masks = self.planner.model, tuple(self.masks.active.values())
         has_new_windows = bool(masks) and (masks != model.masks or self._waveform != model.waveform)
         has_many = are_many(len(self.users.active), len(self._waveform.bins))
-        return self._is_planning or self._was_slow or has_new_windows or has_many
+        is_designing = self.planner.designer is not None and self.planner.designer.is_busy
+        return self._is_planning or self._was_slow or has_new_windows or has_many or is_designing
 
     def take_csi(self, channel: np.ndarray, noise_power: Any, now: float) -> None:
         waveform = self._waveform
