@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg.blas import dtrsv
-from scipy.linalg.lapack import dgeqrf, dgesv, dpotrf, dpotrs
+from scipy.linalg.lapack import dgeqrf, dgesv, dpotrs
 
 from .acceleration import compiled_as
 
@@ -45,16 +45,18 @@ def gram(rows: np.ndarray, scales: np.ndarray) -> np.ndarray:
 
 
 def cholesky(matrix: np.ndarray) -> tuple[Solver, float]:
-    """The solver of a symmetric system, which is overwritten, and the least share of its diagonal entry
-    that any pivot keeps. If it is not definite, that is 0 and the unknowns are NaN."""
+    """The solver of a symmetric system, and the least share of its diagonal entry that any pivot keeps.
+
+    If it is not definite, that is 0 and the unknowns are NaN.
+    """
     if not len(matrix):
         return np.copy, 1.0
-    diagonal = matrix.diagonal().copy()
-    lower, failed = dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
-    if failed:
+    try:
+        upper = np.linalg.cholesky(matrix).T  # SciPy's would hold the GIL
+    except np.linalg.LinAlgError:
         return lambda right: right * np.nan, 0.0
-    kept = float((lower.diagonal() ** 2 / diagonal).min())
-    return lambda right: dtrsv(lower, dtrsv(lower, right, lower=1), lower=1, trans=1), kept
+    kept = float((upper.diagonal() ** 2 / matrix.diagonal()).min())
+    return lambda right: dtrsv(upper, dtrsv(upper, right, trans=1)), kept
 
 
 def _solve_among(matrix: np.ndarray, right: np.ndarray, free: np.ndarray) -> np.ndarray:
