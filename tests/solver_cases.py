@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from gnuradio import crmoop
 from gnuradio.crmoop.loading import solver
+from gnuradio.crmoop.model.leakage import leakage_rows
 
 
 @pytest.fixture(scope="module", params=["numba", "numpy"], autouse=True)
@@ -35,6 +37,22 @@ def neighbours(seed, n=128):
     near = 1 / (2 + np.arange(n)) ** 2
     weights = np.array([near * 1e-9, near[::-1] * 1e-10, np.ones(n)])
     return Problem(gamma, 0.0, weights, weights.sum(axis=1) / n * [0.3, 0.4, 1])
+
+
+def masked(seed, step, snr_db, cap_share=0.95, in_band=True):
+    """A TV channel under the white-space rule: windows of 100 kHz every `step` hertz, and 1 W in all.
+
+    A carrier's cap is `cap_share` of the even power that fills a window inside the channel.
+    """
+    ours = crmoop.Waveform(512, 64, 8e6, 539e6, 24, [*range(-188, 0), *range(1, 189)])
+    outside = np.arange(3.05e6, 3.95e6, step)
+    centres = np.concatenate([-outside[::-1], np.arange(-3e6, 3e6, step) if in_band else [], outside])
+    windows = leakage_rows(ours, (centres[:, None] + [-50e3, 50e3]) / 8e6)[:, ours.bins]
+    limits = np.where(np.abs(centres) > 3e6, 5.25e-8, 0.0182)
+    taps = np.random.default_rng(seed).normal(size=(24, 2)) @ [1, 1j] * np.exp(-np.arange(24) / 16)
+    gamma = np.abs(np.fft.fft(taps / np.linalg.norm(taps), 512)[ours.bins]) ** 2 * 376 * 10 ** (snr_db / 10)
+    rows = np.vstack([windows, np.ones(376)])
+    return Problem(gamma, 0.0, rows, np.append(limits, 1.0), 0.0, cap_share * 0.0182 / 6.4)
 
 
 def awkward(seed, carriers=(1, 2, 3, 8, 32, 128), rows=(1, 2, 3, 4, 8, 20, 64)):

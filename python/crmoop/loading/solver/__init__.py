@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ...model.checks import number, positive
 from . import kernel
 from .acceleration import compile_kernel, numba_wanted
-from .linear_systems import are_many
+from .linear_systems import are_few, are_many
 
 _LN2 = math.log(2)
 _FLOAT = np.dtype(float)
@@ -88,8 +88,12 @@ def solve(
     )
     count = 1 if batch is None else batch
     power, results = np.empty((count, n)), np.empty((count, m + 2))
-    engine = _interpreted if are_many(m, n) else _engine()
-    status, index = engine(*inputs, alpha / power_scale, (1 - alpha) / rate_scale / _LN2, power, results)
+    # Of many limits, compiled code takes only a warm start, and only if they can be narrow and apart.
+    engine = _interpreted if are_many(m, n) and (start is None or m > n) else _engine()
+    prices = alpha / power_scale, (1 - alpha) / rate_scale / _LN2
+    status, index = engine(*inputs, *prices, power, results)
+    if not are_few(m, n) and engine is not _interpreted and status == kernel.SOLVED:
+        status, index = _finish(inputs, prices, power, results)
     if status != kernel.SOLVED:
         where = "" if batch is None else f" (problem {index} of the batch)"
         raise ValueError(_bad_value(*inputs[:5]) or _no_answer(status, index, *inputs[:5]) + where)
@@ -143,6 +147,19 @@ def _engine() -> Callable[..., tuple[int, int]]:
 def _interpreted(*arguments: Any) -> tuple[int, int]:
     with np.errstate(all="ignore"):
         return kernel.solve_all(*arguments)
+
+
+def _finish(
+    inputs: tuple[np.ndarray, ...], prices: tuple[float, float], power: np.ndarray, results: np.ndarray
+) -> tuple[int, int]:
+    """Solve, on a working set, each problem that compiled code has left with no finite gap."""
+    gamma, weights, *others = inputs
+    for b in np.flatnonzero(~np.isfinite(results[:, -1])).tolist():
+        gains, *rest = (part[b, None] if len(part) > 1 else part for part in (gamma, *others))
+        status, _ = _interpreted(gains, weights, *rest, *prices, power[b, None], results[b, None])
+        if status != kernel.SOLVED:
+            return status, b
+    return kernel.SOLVED, 0
 
 
 def _scalar(value: Any) -> Any:

@@ -15,7 +15,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _FORMULA_OPTIONS: Any = {**_OPTIONS, "forceinline": True}  # spares each call its reference counting
-_LOOP_OPTIONS: Any = {**_FORMULA_OPTIONS, "fastmath": {"reassoc", "contract"}}  # lets sums vectorise
+_SUM_OPTIONS: Any = {**_OPTIONS, "fastmath": {"reassoc", "contract"}}  # lets sums vectorise
+_LOOP_OPTIONS: Any = {**_FORMULA_OPTIONS, **_SUM_OPTIONS}
 
 _unregistered: list[tuple[Callable[..., Any], Callable[..., Any], Any]] = []
 _modules: set[str] = {__name__}
@@ -35,6 +36,13 @@ def compiled_as(body: Callable[..., Any]) -> Callable[[F], F]:
         return function
 
     return mark
+
+
+def loops(function: F) -> F:
+    """Mark a function that is written as loops, for compiled code alone to call."""
+    _unregistered.append((function, function, _SUM_OPTIONS))
+    _modules.add(function.__module__)
+    return function
 
 
 def interpreted_instead_of(body: Callable[..., Any]) -> Callable[[F], F]:

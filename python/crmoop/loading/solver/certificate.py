@@ -30,15 +30,26 @@ def certify(
     x: np.ndarray,
     multipliers: np.ndarray,
 ) -> tuple[np.ndarray, float, float]:
+    """`gap_at` the loads and prices that `x` and the `multipliers` give."""
+    return gap_at(noise, top, x, multipliers, row_sums(rows, x), cost + column_sums(multipliers, rows))
+
+
+@compilable
+def gap_at(
+    noise: np.ndarray,
+    top: np.ndarray,
+    x: np.ndarray,
+    multipliers: np.ndarray,
+    loads: np.ndarray,
+    price: np.ndarray,
+) -> tuple[np.ndarray, float, float]:
     """`x` scaled into the limits, a bound on its duality gap, and a lower bound on its rate in nats.
 
     The gap is the priced slack of the rows plus, for each carrier, what it loses by not being at the x
     that suits its price. The tangent at x bounds that loss. No term is negative, so nothing cancels.
     """
-    loads = row_sums(rows, x)
     shrink = 1 / max(largest(loads), 1.0)
     x = x * shrink
-    price = cost + column_sums(multipliers, rows)
     slope = 1 / (noise + x)
     excess = x - depth(1 / price, noise, top)
     gap = abs(dot(multipliers, 1 - loads * shrink)) + abs(dot(price - slope, excess))

@@ -12,6 +12,7 @@ from .certificate import TOLERANCE, certify
 from .normal_equations import factorised, solve_factorised
 
 _PASSES = 400  # about 15 are usual, and 90 at 8192 capped carriers
+_ROUNDS = 5  # on some of the rows, which by then have cost about as much as one on them all
 
 
 @compilable
@@ -70,6 +71,26 @@ def interior_point(
                 caution = 0.8 + 0.195 * length  # a short step is off centre: stay further from the wall
                 slack, dual = slack + caution * primal_step * d_slack, dual + caution * dual_step * d_dual
     return best
+
+
+def interior_point_among(
+    cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, watched: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """x and the multipliers, from the `watched` rows and as few others as will do: constraint generation.
+
+    Of a run of broken rows, such as sliding windows make, only the worst joins in a round.
+    """
+    for rounds_left in range(_ROUNDS - 1, -1, -1):
+        if not rounds_left or 2 * np.count_nonzero(watched) > min(rows.shape):
+            watched = np.ones(len(rows), bool)
+        x, found, _ = interior_point(cost, noise, rows[watched])
+        loads = np.pad(rows @ x * ~watched, 1)
+        if not loads.max() > 1:
+            break
+        watched = watched | ((loads[1:-1] > 1) & (loads[1:-1] >= np.maximum(loads[:-2], loads[2:])))
+    multipliers = np.zeros(len(rows))
+    multipliers[watched] = found
+    return x, multipliers
 
 
 @compilable

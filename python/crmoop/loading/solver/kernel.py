@@ -5,8 +5,9 @@ import numpy as np
 from .acceleration import compilable, interpreted_instead_of, per_carrier
 from .algebra import column_peaks, column_sums, largest, nats, rescaled, row_sums, store, total, within
 from .certificate import TOLERANCE, certify
-from .interior import cover, interior_point, snap
-from .linear_systems import are_many
+from .interior import cover, interior_point, interior_point_among, snap
+from .linear_systems import are_few, are_many
+from .narrow import narrow_newton
 from .newton import first_guess, newton
 from .working_set import working_set_newton
 
@@ -18,6 +19,8 @@ _HUGE = 1e300
 _LN2 = float(np.log(2))
 _UPWARDS = 1 + 4e-15  # at a very low SNR, a multiplier that is rounded down certifies nothing
 _DEAD = 1e-140  # an SNR that counts as none
+
+_Unscaled = tuple[np.ndarray, np.ndarray, np.ndarray]  # the weights, and their rows' and columns' scales
 
 
 @compilable
@@ -36,7 +39,8 @@ def solve_all(
     """Minimise `per_watt` Σ p - `per_nat` Σ ln(1 + γ p). Returns a status and the problem that it concerns.
 
     An input has a row for each problem, or one for all; `start` may have none. Each row of `results`
-    gets the multipliers, then the rate in bits, then the gap.
+    gets the multipliers, then the rate in bits, then the gap. Compiled, a problem that needs a working set
+    is left with an infinite gap.
     """
     for values in (gamma, weights, floor):
         if not within(values.ravel(), 0.0, _FINITE):
@@ -50,7 +54,8 @@ def solve_all(
         gains, lowest, highest = gamma[b % len(gamma)], floor[b % len(floor)], cap[b % len(cap)]
         if b < max(len(limits), len(floor), len(cap)):
             allowed = limits[b % len(limits)]
-            room, headroom = allowed - row_sums(weights, lowest), highest - lowest
+            room = allowed - (row_sums(weights, lowest) if largest(lowest) > 0 else np.zeros(count))
+            headroom = highest - lowest
             if largest(-room - FLOOR_ROUNDING * allowed) > 0 or not within(headroom, 0.0, np.inf):
                 return INFEASIBLE, b
             closed = (room <= 1 / _HUGE) * 1.0
@@ -73,7 +78,7 @@ def solve_all(
             x, scaled, gap = _optimise(
                 price * span + 2 * _DEAD,
                 1 / np.maximum(snr, _DEAD),
-                rescaled(weights, per_room, span),
+                (weights, per_room, span),
                 top,
                 start[b % len(start)] * np.minimum(room, _HUGE) / per_nat if len(start) else cold,
             )
@@ -88,16 +93,26 @@ def solve_all(
     return SOLVED, 0
 
 
-def _optimise_few(
-    cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, top: np.ndarray, start: np.ndarray
+def _optimise_plainly(
+    cost: np.ndarray, noise: np.ndarray, unscaled: _Unscaled, top: np.ndarray, start: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Newton from `start`, else from cold, else from where the interior-point method ends."""
-    if len(start) and 0 < largest(start) < len(cost):  # at the optimum the multipliers sum to less
+    """Newton from `start`, else from cold, else from where the interior-point method ends.
+
+    Unless the rows are few they get one try, and then an infinite gap, since a working set is quicker.
+    """
+    weights, by_row, by_column = unscaled
+    is_warm, is_few = _is_usable(start, len(cost)), are_few(len(weights), len(cost))
+    if are_many(len(weights), len(cost)):
+        if not is_warm:
+            return cost, by_row, np.inf
+        return narrow_newton(cost, noise, weights, by_row, by_column, top, np.maximum(start, 0.0))
+    rows = rescaled(weights, by_row, by_column)
+    if is_warm:
         answer = newton(cost, noise, rows, top, np.maximum(start, 0.0))
-        if answer[2] < np.inf:
+        if answer[2] < np.inf or not is_few:
             return answer
     answer = newton(cost, noise, rows, top, first_guess(cost, noise, rows, top))
-    if answer[2] < np.inf:
+    if answer[2] < np.inf or not is_few:
         return answer
     inside, inside_multipliers, _ = interior_point(cost, noise, rows)
     x, multipliers = snap(cost, noise, rows, inside, inside_multipliers)
@@ -107,23 +122,28 @@ def _optimise_few(
     return _settled(cost, noise, rows, top, x, multipliers, inside, inside_multipliers)
 
 
-@interpreted_instead_of(_optimise_few)
+@interpreted_instead_of(_optimise_plainly)
 def _optimise(
-    cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, top: np.ndarray, start: np.ndarray
+    cost: np.ndarray, noise: np.ndarray, unscaled: _Unscaled, top: np.ndarray, start: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """With many rows, Newton on a working set; else, again, from where the interior-point method ends."""
-    if not are_many(*rows.shape):
-        return _optimise_few(cost, noise, rows, top, start)
-    is_warm = len(start) and 0 < largest(start) < len(cost)
+    """Unless the rows are few, Newton on a working set; else again, from the interior-point method's end."""
+    if are_few(*unscaled[0].shape):
+        return _optimise_plainly(cost, noise, unscaled, top, start)
+    rows, is_warm = rescaled(*unscaled), _is_usable(start, len(cost))
     answer = working_set_newton(cost, noise, rows, top, np.maximum(start, 0.0) if is_warm else None)
     if answer[2] < np.inf:
         return answer
-    inside, inside_multipliers, _ = interior_point(cost, noise, rows)
+    inside, inside_multipliers = interior_point_among(cost, noise, rows, answer[1] > 0)
     x, multipliers = snap(cost, noise, rows, inside, inside_multipliers)
     answer = working_set_newton(cost, noise, rows, top, multipliers)
     if answer[2] < np.inf:
         return answer
     return _settled(cost, noise, rows, top, x, multipliers, inside, inside_multipliers)
+
+
+@compilable
+def _is_usable(start: np.ndarray, carriers: int) -> bool:
+    return 0 < largest(start) < carriers  # at the optimum the multipliers sum to less
 
 
 @compilable

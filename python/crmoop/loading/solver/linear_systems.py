@@ -6,27 +6,36 @@ import numpy as np
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dgeqrf, dgesv, dpotrs
 
-from .acceleration import compiled_as
+from .acceleration import compilable, compiled_as
 
 Solver = Callable[[np.ndarray], np.ndarray]  # from a right-hand side to the unknowns
 
 _RIDGE = 1e-11  # parallel rows make a Hessian singular; this sends the looser one's multiplier to zero
 _TINY = 1e-100
-_FEW, _MANY = 64, 128  # rows: up to the first, compiled loops over all of them win, and past the second lose
-_SMALL = 8e6  # in between, they win up to this rows² × (carriers + rows)
+# A problem's work is rows² × (carriers + rows). The limits on it, and on the rows, are where times cross.
+_HANDFUL, _SLIGHT = 16, 2e5  # up to either, compiled loops win even where Newton's method fails
+_FEW, _MANY = 64, 128  # rows: up to the first they win where it settles, and past the second they lose
+_SMALL = 8e6  # in between, they win up to this work
 
 
+@compilable
+def are_few(rows: int, carriers: int) -> bool:
+    """Whether a problem of this size never needs a working set."""
+    return rows <= _HANDFUL or rows * rows * (carriers + rows) <= _SLIGHT
+
+
+@compilable
 def are_many(rows: int, carriers: int) -> bool:
-    """Whether a problem of this size is for the methods that are built on LAPACK and never compiled."""
+    """Whether a problem of this size is too large for compiled loops over every pair of rows."""
     return rows > _MANY or (rows > _FEW and rows * rows * (carriers + rows) > _SMALL)
 
 
-def _gram(rows: np.ndarray, scales: np.ndarray) -> np.ndarray:
+def _gram(rows: np.ndarray, scales: np.ndarray, free: np.ndarray) -> np.ndarray:
     result = np.empty((len(rows), len(rows)))
     for m in range(len(rows)):
         for k in range(m + 1):
             total = 0.0
-            for i in range(len(scales)):
+            for i in range(len(scales) if free[m] and free[k] else 0):
                 total += (rows[m, i] * scales[i]) * (rows[k, i] * scales[i])
             result[m, k] = result[k, m] = total
         result[m, m] = result[m, m] * (1 + _RIDGE) + _TINY
@@ -34,8 +43,11 @@ def _gram(rows: np.ndarray, scales: np.ndarray) -> np.ndarray:
 
 
 @compiled_as(_gram)
-def gram(rows: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """`rows @ diag(scales²) @ rows.T`, with its diagonal raised enough to make it definite."""
+def gram(rows: np.ndarray, scales: np.ndarray, free: np.ndarray | None = None) -> np.ndarray:
+    """`rows @ diag(scales²) @ rows.T`, with its diagonal raised enough to make it definite.
+
+    Compiled, it needs to be told the `free` rows, and leaves out the others.
+    """
     scaled = rows * scales
     result = scaled.dot(scaled.T)
     diagonal = result.ravel()[:: len(rows) + 1]
@@ -73,7 +85,7 @@ def _solve_among(matrix: np.ndarray, right: np.ndarray, free: np.ndarray) -> np.
             for k in range(m + 1, size):
                 factor = work[m, k] * work[m, m]
                 result[k] -= factor * result[m]
-                for j in range(k, size):
+                for j in range(k, size if free[k] else 0):
                     work[k, j] -= factor * work[m, j]
     for m in range(size - 1, -1, -1):
         total = result[m]

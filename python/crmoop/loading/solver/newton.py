@@ -5,10 +5,13 @@ import numpy as np
 from .acceleration import compilable, per_carrier
 from .algebra import column_sums, dot, row_sums, total, within
 from .certificate import TOLERANCE, certify, depth
-from .linear_systems import gram, solve_among
+from .linear_systems import are_few, gram, solve_among
 
 _PASSES = 24
+_BRIEF_PASSES = 10  # unless the rows are few: a pass is dear and a working set is surer
 CLOSE = 1e-9  # Σ (relative change of price)², under which a step is taken in its linear form
+STRETCHED = 1e-3  # the worst load's error, under which the plain step is as good as the reciprocal's
+_SOFTNESS = 0.3  # the most of its level that a carrier at a bound brings to the Hessian
 
 
 @compilable
@@ -32,14 +35,14 @@ def newton(
     goes as 1 / λ, so the step is Newton's on its reciprocal, which for one row is exact water-filling.
     """
     x, highest = noise, 16 * (noise + 1)
-    for _ in range(_PASSES):
+    for _ in range(_PASSES if are_few(len(rows), len(cost)) else _BRIEF_PASSES):
         level = _level(cost, column_sums(multipliers, rows), highest)
         x = depth(level, noise, top)
         level = _where_free(level, x, top)
         loads, filled = row_sums(rows, x), row_sums(rows, level)
         pull = reciprocal_pull(loads, filled)
-        hessian = gram(rows, level)
         free = (multipliers > 0) | (pull > 0)
+        hessian = gram(rows, level, free)
         step = solve_among(hessian, pull, free)
         moved = multipliers + step
         if within(moved, 0.0, np.inf):
@@ -62,6 +65,25 @@ def newton(
 def reciprocal_pull(loads: np.ndarray, filled: np.ndarray) -> np.ndarray:
     """Each row's excess load, stretched to make the step Newton's on 1 / `filled`."""
     return (loads - 1) * np.maximum(filled / np.maximum(filled + 1 - loads, 1e-3 * filled + 1e-100), 0.1)
+
+
+@compilable
+def softened(
+    level: np.ndarray, noise: np.ndarray, top: np.ndarray, x: np.ndarray, error: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each carrier's scale in the Hessian, and its part in what a row has `filled`: noise + x if it is on.
+
+    A carrier at a bound has no curvature, but a step may free it. So it keeps some, the more the nearer
+    it is to coming free, and the larger the `error` of the loads.
+    """
+    soft = _nearness(level, noise, top) * (_SOFTNESS * np.sqrt(error))
+    return np.maximum(_where_free(level, x, top), soft), (noise + x) * (x > 0)
+
+
+@per_carrier
+def _nearness(level: np.ndarray, noise: np.ndarray, top: np.ndarray) -> np.ndarray:
+    beyond = np.maximum(np.maximum(noise - level, level - noise - top), 0.0)
+    return np.minimum(level, noise + top) * np.minimum(level / noise, 1.0) / np.sqrt(1 + beyond)
 
 
 @per_carrier

@@ -8,7 +8,7 @@ import numpy as np
 from .certificate import TOLERANCE, certify, depth
 from .hessians import Hessians
 from .linear_systems import Solver
-from .newton import CLOSE, first_guess, reciprocal_pull
+from .newton import CLOSE, STRETCHED, first_guess, reciprocal_pull, softened
 
 _PASSES = 40  # 3 to 15 are usual
 _STUCK = 6  # passes that the line search may cut very short: such a problem is nearly a linear program
@@ -18,9 +18,9 @@ _ALIKE = 0.9  # the cosine from which two rows do not join in one pass: pricing 
 _ALIKE_AT_FIRST = 0.7  # a cold start guesses, and a row costs more to drop than to add
 _LEAST_JOINING = 16  # rows that may join in a pass although there are as many prices as free carriers
 _BROKEN = 1 + 0.1 * TOLERANCE  # the load from which a row needs a price
-_SOFTNESS = 0.3  # far from the answer, a carrier at a bound enters the Hessian with this share of its level
 _CURVED = 0.3  # the line search ends where the slope is this share of the first: Wolfe's strong condition
 _HALVINGS = 40
+_FURTHEST = 1e6  # steps: the line search's reach where no multiplier gets to zero first
 
 
 def working_set_newton(
@@ -43,7 +43,7 @@ def working_set_newton(
         free = level * ((x > 0) & (x < top))
         loads, priced = rows @ x, multipliers > 0
         error = min(np.abs(loads - 1).max(initial=0.0, where=priced | (loads > 1)), 1.0)
-        scales = np.maximum(free, level * np.minimum(level / noise, 1) * (_SOFTNESS * error**0.5))
+        scales, edge = softened(level, noise, top, x, error)
         broken = np.flatnonzero(~priced & (loads > _BROKEN))
         vacant = max(np.count_nonzero(free) - np.count_nonzero(priced), _LEAST_JOINING)
         worst = broken[np.argsort(-loads[broken])]
@@ -51,7 +51,7 @@ def working_set_newton(
         chosen, solve = hessians.among(priced, scales, level, error)
 
         before, excess = multipliers[chosen], loads[chosen] - 1
-        pull = reciprocal_pull(loads[chosen], hessians.row_sums(free)) if error**2 > CLOSE else excess
+        pull = reciprocal_pull(loads[chosen], hessians.row_sums(edge)) if error > STRETCHED else excess
         step = _bounded_step(solve, before, pull)
         if pull is not excess and step @ excess <= 0:  # only the plain step is sure to lead downhill
             step = _bounded_step(solve, before, excess)
@@ -59,7 +59,10 @@ def working_set_newton(
         change = np.square(surcharge * scales).sum()
         if not np.isfinite(change):
             break
-        length = 1.0 if change <= CLOSE else _length(price, surcharge, step.sum(), noise, top, highest)
+        length = 1.0
+        if change > CLOSE:
+            longest = 1 / np.max(-step / (before + 1e-300), initial=1 / _FURTHEST)
+            length = _length(price, surcharge, step.sum(), noise, top, highest, longest)
         multipliers[chosen] = np.maximum(before + length * step, 0.0)
         if change <= CLOSE and error * hessians.inexactness <= TOLERANCE:
             # Moving x itself keeps the digits that `level - noise` loses at a low SNR.
@@ -70,7 +73,8 @@ def working_set_newton(
         short_steps += length < _SHORT or change <= CLOSE**2
         if short_steps > _STUCK:
             break
-        price = price + surcharge if change <= CLOSE else cost + hessians.column_sums(multipliers[chosen])
+        is_mild = (length * surcharge > -price / 2).all()  # or else a sum would lose the new price's digits
+        price = price + length * surcharge if is_mild else cost + hessians.column_sums(multipliers[chosen])
     return x, multipliers, np.inf
 
 
@@ -78,13 +82,18 @@ def _cold(
     cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, top: np.ndarray, highest: np.ndarray
 ) -> np.ndarray:
     """The usual first guess, gathered on the most loaded of each group of similar rows."""
+    multipliers = np.zeros(len(rows))
+    breakable = np.flatnonzero(rows @ np.minimum(top, 1) > 1)  # the caps alone keep the others
+    if not len(breakable):
+        return multipliers
+    if len(breakable) < len(rows):
+        rows = rows[breakable]
     guess = first_guess(cost, noise, rows, top)
     level = np.minimum(1 / (cost + guess @ rows), highest)
     tightest = np.unique(rows.argmax(axis=0))  # for some carrier, which leaves at most N
     loads = (rows @ depth(level, noise, top))[tightest]
     kept = _distinct(rows, tightest[np.argsort(-loads)], level, _ALIKE_AT_FIRST)
-    multipliers = np.zeros(len(rows))
-    multipliers[kept] = guess[kept] * (guess.sum() / guess[kept].sum())
+    multipliers[breakable[kept]] = guess[kept] * (guess.sum() / guess[kept].sum())
     return multipliers
 
 
@@ -139,15 +148,23 @@ def _length(
     noise: np.ndarray,
     top: np.ndarray,
     highest: np.ndarray,
+    longest: float,
 ) -> float:
-    """How much of a step to take. The dual's slope along it is Σ step - surcharge · x, which takes no row."""
+    """How many steps to take. The dual's slope along one is Σ step - surcharge · x, which takes no row.
+
+    While carriers stay at their caps the dual is straight, so the search may go on, up to `longest`.
+    """
 
     def slope(length: float) -> float:
         level = 1 / np.maximum(price + length * surcharge, 1 / highest)
         return total - surcharge @ depth(level, noise, top)
 
     flat, low, high, length = -_CURVED * slope(0.0), 0.0, 1.0, 1.0
-    if slope(1.0) > flat:
+    found = slope(1.0)
+    while found < -flat and high < longest:
+        low, high = high, min(4 * high, longest)
+        length, found = high, slope(high)
+    if found > flat:
         for _ in range(_HALVINGS):
             length = (low + high) / 2
             found = slope(length)
