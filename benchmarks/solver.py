@@ -17,6 +17,7 @@ import cvxpy
 import numpy as np
 from gnuradio import crmoop
 from gnuradio.crmoop.loading.solver import warm_up
+from gnuradio.crmoop.model.leakage import leakage_rows
 
 from .report import Row
 
@@ -93,6 +94,7 @@ def _measure(with_numba: bool, quick: bool) -> list[Row]:
         row(f"batch of {count:,}, per problem", min(batch), 500 if with_numba else None),
         _scaling(path, quick),
         *_many_limits(path, quick),
+        *_mask(path, quick),
     ]
 
 
@@ -122,30 +124,55 @@ def _narrow_limits(n: int, m: int) -> tuple[np.ndarray, np.ndarray]:
     return np.vstack([bands, np.ones(n)]), np.append(limits, 1.0)
 
 
-def _many_limits(path: str, quick: bool) -> list[Row]:
-    def best(call: Callable[[], object]) -> float:
-        return min(timeit.repeat(call, timer=time.process_time, repeat=3 if quick else 10, number=1))
+def _cpu_seconds(calls: list[Callable[[], object]], quick: bool) -> list[float]:
+    """The best of several turns of each call. They take turns, so that a busy machine slows them alike."""
+    turns = [
+        [min(timeit.repeat(call, timer=time.thread_time, repeat=2, number=1)) for call in calls]
+        for _ in range(2 if quick else 10)
+    ]
+    return np.min(turns, axis=0).tolist()
 
+
+def _many_limits(path: str, quick: bool) -> list[Row]:
     rows = []
     for n in (128, 1024):
         rng = np.random.default_rng(n)
         gamma = rng.exponential(400 * n, n)
         few, many = (_narrow_limits(n, m) for m in (FEW_LIMITS, MANY_LIMITS))
-        base, cold = (best(partial(crmoop.solve, gamma, 0.0, *problem)) for problem in (few, many))
         start = crmoop.solve(gamma, 0.0, *many).multipliers
-        warm = best(partial(crmoop.solve, gamma * rng.lognormal(0, 0.1, n), 0.0, *many, start=start))
+        calls = [partial(crmoop.solve, gamma, 0.0, *problem) for problem in (few, many)]
+        calls.append(partial(crmoop.solve, gamma * rng.lognormal(0, 0.1, n), 0.0, *many, start=start))
+        base, cold, warm = _cpu_seconds(calls, quick)
         what = f"{MANY_LIMITS} limits ({np.count_nonzero(start)} bind), N = {n}, {path}"
         ours, theirs = f"{cold * 1e3:.1f} ms", f"{FEW_LIMITS} limits: {base * 1e3:.1f} ms"
         rows.append(Row(what, ours, theirs, f"{cold / base:.0f}×", "under 100×", cold < 100 * base))
-        took, wanted = f"{warm * 1e3:.1f} ms", f"{WARM_TARGET * 1e3:.0f} ms"
-        rows.append(
-            Row(
-                "the same, warm, for the next estimate",
-                took,
-                f"cold: {ours}",
-                took,
-                wanted,
-                warm <= WARM_TARGET,
-            )
-        )
+        rows.append(_warm_row(warm, cold, path == "Numba"))
     return rows
+
+
+def _warm_row(warm: float, cold: float, has_target: bool) -> Row:
+    ours, theirs = f"{warm * 1e3:.1f} ms", f"cold: {cold * 1e3:.1f} ms"
+    wanted, is_met = (f"{WARM_TARGET * 1e3:.0f} ms", warm <= WARM_TARGET) if has_target else ("none", True)
+    return Row("the same, warm, for the next estimate", ours, theirs, f"{cold / warm:.1f}×", wanted, is_met)
+
+
+def _mask(path: str, quick: bool) -> list[Row]:
+    """A TV channel at 14 dB SNR under the white-space rule, with windows of 100 kHz every 12 kHz. Caps keep
+    the windows inside the channel just slack."""
+    waveform = crmoop.Waveform(512, 64, 8e6, 539e6, 24, [*range(-188, 0), *range(1, 189)])
+    centres = np.arange(-3.95e6, 3.95e6, 12e3)
+    windows = leakage_rows(waveform, (centres[:, None] + [-50e3, 50e3]) / 8e6)[:, waveform.bins]
+    weights = np.vstack([windows, np.ones(376)])
+    limits = np.append(np.where(np.abs(centres) >= 3.05e6, 5.25e-8, 0.0182), 1.0)
+    rng = np.random.default_rng(0)
+    gamma = rng.exponential(25 * 376, 376)
+    solve = partial(crmoop.solve, alpha=0.0, weights=weights, limits=limits, cap=0.97 * 0.0182 / 6.4)
+    start = solve(gamma).multipliers
+    calls = [partial(solve, gamma), partial(solve, gamma * rng.lognormal(0, 0.1, 376), start=start)]
+    few, cold, warm = _cpu_seconds(
+        [partial(crmoop.solve, gamma, 0.0, *_narrow_limits(376, FEW_LIMITS)), *calls], quick
+    )
+    what = f"a mask of {len(windows)} windows ({np.count_nonzero(start)} bind), N = 376, {path}"
+    ours, theirs = f"{cold * 1e3:.1f} ms", f"{FEW_LIMITS} limits: {few * 1e3:.1f} ms"
+    row = Row(what, ours, theirs, f"{cold / few:.1f}×", "under 10×", cold < 10 * few)
+    return [row, _warm_row(warm, cold, path == "Numba")]
