@@ -1,10 +1,13 @@
 """A table of primary users that another program keeps changing."""
 
+import math
 import os
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
 from ..model.primary_user import MAX_NAME_LEN, PrimaryUser
+from .table_expiry import expired, file_expiry
 
 _BEFORE = " (before)"
 _PLACE = ("center_freq", "bandwidth", "selectivity", "on_air")
@@ -16,20 +19,34 @@ class FollowedTable:
     A read may catch the file half written. So what a read adds counts at once, while what it takes away
     counts only when the next read agrees: `users` holds the last two good reads. Likewise it takes two bad
     reads in a row to make an `error`. Nothing waits for the file to stop changing.
+    A table that names a time of expiry is an `error` from then on, even if the clock is set back.
     """
 
     def __init__(self, path: str, load: Callable[[], tuple[PrimaryUser, ...]]) -> None:
         self._path, self._load = path, load
         self._stamp = self._stamp_now()
+        self._expiry = self._deadline = math.inf
+        expiry = file_expiry(path)
         self.users = self._newest = load()
+        self._set_expiry(expiry)
         self.error = ""
         self._is_confirmed, self._has_failed = True, False
 
     def poll(self) -> None:
+        self._read_if_changed()
+        if time.time() > self._expiry or time.monotonic() > self._deadline:
+            self.error = self.error or str(expired(self._path))
+
+    def _set_expiry(self, expiry: float) -> None:
+        if expiry != self._expiry:
+            self._expiry, self._deadline = expiry, time.monotonic() + expiry - time.time()
+
+    def _read_if_changed(self) -> None:
         stamp = self._stamp_now()
         if stamp == self._stamp and self._is_confirmed:
             return
         self._stamp, self._is_confirmed = stamp, stamp == self._stamp
+        expiry = file_expiry(self._path)  # first, so that it is never a newer table's
         try:
             users = self._load()
         except Exception as error:  # the caller must outlive any file
@@ -37,6 +54,7 @@ class FollowedTable:
             self._is_confirmed &= self._has_failed
             self._has_failed = True
             return
+        self._set_expiry(expiry)
         self._is_confirmed &= users == self._newest
         self.users, self._newest = users + _not_covered(self._newest, users), users
         self.error, self._has_failed = "", False

@@ -15,11 +15,13 @@ from .named_list import apply_by_name, listed, written_name
 from .numerals import split_number
 from .overrides import Override
 from .section import Section
+from .table_expiry import refuse_expired
 from .text_file import read_text
 from .user_table import parse_user_table
 from .yaml_file import parse_yaml
 
 _MAX_REFERRALS = 4
+_NOBODY = re.compile(r"(#.*\n)?\[\]\s*")  # whatever the file's name
 _PAPERS_PROPAGATION = Propagation()
 
 
@@ -96,6 +98,9 @@ def settle_path_loss(
 def _listing(path: Path) -> tuple[Entry, Section | None]:
     """The entry that lists a file's users, and the file's top level if it has one."""
     text = read_text(path)
+    refuse_expired(text, path)
+    if _NOBODY.fullmatch(text):
+        return Entry([], str(path)), None
     suffix = path.suffix.lower()
     looks_like_yaml = re.search(r"^ *(\[ *[]{\n]|\{|- +\{?\w+:|primary_users *:)", text[:65536], re.M | re.I)
     if suffix in (".csv", ".tsv") or not (suffix in (".yml", ".yaml", ".json") or looks_like_yaml):
