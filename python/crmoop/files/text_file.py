@@ -48,7 +48,7 @@ def decode(data: bytes, path: Path) -> str:
     """`data` as text that is not blank, with plain line ends and spaces."""
     if data.startswith(_ARCHIVES):
         raise ValueError(f"{path}: is a workbook or an archive: save the table in it as CSV")
-    encoding = _marked_encoding(data)
+    encoding = marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -65,7 +65,7 @@ def decode(data: bytes, path: Path) -> str:
     return _checked(text, path)
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
