@@ -18,6 +18,7 @@ PROGRAM = "gr-crmoop"
 COMMANDS = {
     "loopback": "Run a scenario through a transmitter, a channel and a receiver.",
     "solve": "Compute one power allocation for a scenario.",
+    "survey": "Find the primary users in a sweep or a recording.",
     "study": "Reproduce the paper, draw the trade-off, or sweep a key.",
     "usrp": "Transmit or receive with a USRP.",
     "grc": "Open GNU Radio Companion with these blocks.",

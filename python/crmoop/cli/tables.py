@@ -49,7 +49,7 @@ def print_users(users: Mapping[str, Mapping[str, float]], ignored: Collection[st
         lines.append(
             [name, *("-" if key in unknown else _dbm(figures[key]) for key in keys), verdict.strip()]
         )
-    _print_table(lines)
+    print_table(lines)
 
 
 def print_masks(masks: Mapping[str, Mapping[str, float]], ignored: Collection[str] = ()) -> None:
@@ -64,7 +64,7 @@ def print_masks(masks: Mapping[str, Mapping[str, float]], ignored: Collection[st
             verdict += " (within the samples: it reaches beyond them)"
         lines.append([name, "-" if is_empty else f"{figures['at_hz'] / 1e6:.3f} MHz", verdict.strip()])
     if masks:
-        _print_table(lines)
+        print_table(lines)
 
 
 def print_receivers(receivers: Mapping[str, Mapping[str, Any]]) -> None:
@@ -78,10 +78,10 @@ def print_receivers(receivers: Mapping[str, Mapping[str, Any]]) -> None:
         cells = _dbm(figures["signal_w"]), str(sent), str(received), verdict if sent else ""
         lines.append([f"{name} ({figures['receiver']})", *cells])
     if receivers:
-        _print_table(lines)
+        print_table(lines)
 
 
-def _print_table(lines: list[list[str]]) -> None:
+def print_table(lines: list[list[str]]) -> None:
     """Each line is a name, figures and a verdict."""
     widths = [max(len(line[column]) for line in lines) for column in range(len(lines[0]) - 1)]
     click.echo()

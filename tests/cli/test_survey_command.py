@@ -1,0 +1,103 @@
+"""`gr-crmoop survey`, from a sweep to a loopback."""
+
+import gzip
+import json
+import os
+import shlex
+import subprocess
+import sys
+
+import pytest
+from gnuradio.crmoop.cli.main import main
+from gnuradio.crmoop.files.followed_table import FollowedTable
+from gnuradio.crmoop.files.user_file import load_users
+from graphs import wait_for
+from simulated_sweep import Signal, Tool
+
+TOOL = Tool("rtl_power", 470, 490)
+SIGNALS = [Signal(470, 476, 20), Signal(478, 482, 10), Signal(487, 490, 15, [1])]
+TERMS = "--limit -100dBm --path-loss 90"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    TOOL.write(tmp_path / "sweep.csv", 4, SIGNALS)
+
+    def command(line):
+        with pytest.raises(SystemExit) as stop:
+            main(shlex.split(line))
+        out, err = capfd.readouterr()
+        return (
+            (json.loads(out) if "--json" in line else out) if stop.value.code == 0 else (stop.value.code, err)
+        )
+
+    return command
+
+
+def test_two_commands_lead_from_a_sweep_to_a_loopback(run, tmp_path):
+    result = run(f"survey sweep.csv {TERMS} --out users.csv --bandwidth 1MHz --top 2 --plot p.png --json")
+    assert [band["duty_cycle"] for band in result["bands"]] == [1, 1, 0.25]
+    assert [place["center_freq_hz"] for place in result["ranking"]][0] == pytest.approx(484.5e6, abs=1e5)
+    users = load_users("users.csv", 480e6)
+    assert [(user.name, user.limit, user.path_loss_db) for user in users] == [
+        (band["name"], 1e-13, 90) for band in result["bands"]
+    ]
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+    arguments = result["command"].removeprefix("gr-crmoop loopback")
+    assert run(f"solve {arguments} --json")["rate_bps"] == pytest.approx(result["ranking"][0]["rate_bps"])
+    loopback = run(f"loopback {arguments} --duration 0.1 --json")
+    assert loopback["packets_received"] > 10 and len(loopback["primary_users"]) == 3
+
+
+def test_a_link_wider_than_any_gap_takes_in_the_widest(run):
+    (best,) = run(f"survey sweep.csv {TERMS} --bandwidth 6MHz --top 1 --json")["ranking"]
+    assert abs(best["center_freq_hz"] - 484.5e6) < 0.7e6 and best["clearance_hz"] == 0
+
+
+def test_a_limit_that_does_not_bind_still_keeps_us_off_a_loud_band(run):
+    line = "survey sweep.csv --limit 1W --path-loss 200 --scenario neighbours --within 470:479MHz --top 1"
+    assert abs(run(f"{line} --json")["ranking"][0]["center_freq_hz"] - 477e6) < 0.4e6
+
+
+def test_an_empty_spectrum_gives_a_table_of_nobody(run, tmp_path):
+    (tmp_path / "quiet.gz").write_bytes(gzip.compress(TOOL.text(TOOL.levels(2)).encode()))
+    assert "none, written to users.csv" in run(f"survey quiet.gz {TERMS} --out users.csv")
+    assert load_users("users.csv", 480e6) == ()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("sweep.csv --out users.csv", "--out needs --limit and --path-loss"),
+        ("sweep.csv --limit -100 --path-loss 90", "as in -100dBm"),
+        (f"sweep.csv {TERMS} --out ./sweep.csv", "is an input"),
+        (f"users.csv {TERMS} --out sweep.csv", "holds sweeps"),
+        (f"users.csv {TERMS} --out new.csv", "users.csv: has no whole row"),
+        (f"sweep.csv {TERMS} --out users.csv --plot no/p.png", "its folder does not exist"),
+        (f"sweep.csv {TERMS} --out users.csv --bandwidth 30MHz", "the widest range surveyed is 20 MHz"),
+        (f"sweep.csv {TERMS} --bandwidth 2", "with its unit"),
+        (f"sweep.csv {TERMS} --follow", "--follow needs --out"),
+        (f"missing.csv {TERMS} --out users.csv", "missing.csv: No such file"),
+    ],
+)
+def test_bad_input_costs_nothing(run, tmp_path, arguments, message):
+    (tmp_path / "users.csv").write_text("the old table\n")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    status, error = run(f"survey {arguments}")
+    assert status == 2 and message in error and error.count("\n") == 1
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_killed_follower_leaves_a_table_that_expires(tmp_path):
+    out = tmp_path / "users.csv"
+    line = f"-m gnuradio.crmoop survey - {TERMS} --follow --timeout 100 --out"
+    with subprocess.Popen([sys.executable, *line.split(), out], stdin=subprocess.PIPE) as survey:
+        try:
+            os.write(survey.stdin.fileno(), TOOL.text(TOOL.levels(4, SIGNALS)).encode())
+            wait_for(lambda: out.exists() and out.read_text().startswith("# valid until"), 60)
+            table = FollowedTable(str(out), lambda: load_users(out, 480e6))
+        finally:
+            survey.kill()
+    assert len(table.users) == 5  # with the two ranges that are not swept
+    wait_for(lambda: table.poll() or "has expired" in table.error)
