@@ -37,6 +37,7 @@ _MODULES = {
     "power_amplifier": "blocks.power_amplifier",
     "pu_source": "blocks.pu_source",
     "subcarrier_scaler": "blocks.subcarrier_scaler",
+    "transceiver": "blocks.transceiver",
 }
 
 __all__ = sorted(_MODULES)

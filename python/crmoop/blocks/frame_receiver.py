@@ -13,7 +13,7 @@ from .runtime.viterbi import ViterbiDecoder
 
 
 class frame_receiver(Guarded, gr.sync_block):
-    """The working part of `adaptive_rx`, which describes its ports."""
+    """The working part of `adaptive_rx`, which describes its ports. `heard` is for a `transceiver`."""
 
     def __init__(self, waveform: Waveform) -> None:
         gr.sync_block.__init__(self, "frame_receiver", [np.complex64], None)
@@ -21,7 +21,7 @@ class frame_receiver(Guarded, gr.sync_block):
         self._receiver = Receiver(waveform, ViterbiDecoder())
         self.frames = self.packets = self.damaged = self._samples = 0
         self.hint = ""
-        self.open_outputs("pdus", "feedback", "tick")
+        self.open_outputs("pdus", "feedback", "tick", "heard")
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         rate = self._waveform.samp_rate
@@ -29,6 +29,9 @@ class frame_receiver(Guarded, gr.sync_block):
             self.frames += 1
             self.packets += len(reception.packets)
             self.damaged += reception.feedback.bad
+            if self.has_listener("heard"):
+                self.publish("heard", messages.heard(reception, self._waveform, reception.end / rate))
+                continue
             for packet in reception.packets:
                 self.publish("pdus", messages.packet(packet))
             self.publish(

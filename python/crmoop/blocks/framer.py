@@ -48,19 +48,18 @@ class framer(Guarded, gr.basic_block):
     ) -> None:
         gr.basic_block.__init__(self, "framer", None, [(np.complex64, (waveform.fft_len,))])
         self._waveform = waveform
-        self.builder = FrameBuilder(
-            waveform,
+        self.builder = self._new_builder(
             number("target_per", target_per, 1e-6, 0.5),
             whole("queue_len", queue_len, 1, 1 << 20),
             secrets.randbelow(FRAME_NUMBERS) if seed is None else whole("seed", seed, 0) * 40503,
             whole("max_bits", max_bits, 1, MOST_BITS),
-            OPEN_LOOP._replace(bits=min(OPEN_LOOP.bits, max_bits)) if open_loop else None,
+            open_loop,
         )
         self._idle_rows = math.ceil(_IDLE_TIME / waveform.symbol_time)
         self._quiet_rows = math.ceil(number("quiet_time", quiet_time, 0, 0.01) / waveform.symbol_time)
         self.max_rows = max(self.builder.format.max_rows + self._quiet_rows, self._idle_rows)
         self._permit = Permit(timeout)
-        self._external_clock = external_clock
+        self.external_clock = external_clock
         self._allocation: Pmt | None = None  # its metadata
         self._has_power = False
         self._tagged: np.ndarray | None = None
@@ -83,6 +82,12 @@ class framer(Guarded, gr.basic_block):
         self.open_input("sent", self._take_credit)
         self.open_input("clock", self._take_tick, newest=True)
         self.on_finished_sender(self._close)
+
+    def _new_builder(
+        self, target_per: float, queue_len: int, first_number: int, max_bits: int, open_loop: bool
+    ) -> FrameBuilder:
+        mode = OPEN_LOOP._replace(bits=min(OPEN_LOOP.bits, max_bits)) if open_loop else None
+        return FrameBuilder(self._waveform, target_per, queue_len, first_number, max_bits, mode)
 
     @property
     def air_time(self) -> float:
@@ -117,9 +122,12 @@ class framer(Guarded, gr.basic_block):
             raise ValueError(f"the queue of {self.builder.queue.capacity} packets is full")
 
     def _take_feedback(self, message: Pmt) -> None:
+        if self.builder.link.update(messages.read_feedback(message, self._waveform), self.air_time):
+            self._publish_csi()
+
+    def _publish_csi(self) -> None:
         link, spread = self.builder.link, self._waveform.spread
-        if link.update(messages.read_feedback(message, self._waveform), self.air_time):
-            self.publish("csi", messages.csi(spread(link.channel), spread(link.noise)))
+        self.publish("csi", messages.csi(spread(link.channel), spread(link.noise)))
 
     def _take_allocation(self, message: Pmt) -> None:
         size, bins = self._waveform.fft_len, self._waveform.bins
@@ -144,21 +152,21 @@ class framer(Guarded, gr.basic_block):
 
     def _take_tick(self, message: Pmt) -> None:
         """Passed on behind the estimates that came before it."""
-        if not self._external_clock:
+        if not self.external_clock:
             raise ValueError("this transmitter keeps its own time")
         until = messages.read_dict(message).get("until")
         self._until = math.inf if until is None else number("until", until)
         self.publish("tick", message)
 
     def general_work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
-        if self._is_cut_off or (self._is_closing and self._external_clock):
+        if self._is_cut_off or (self._is_closing and self.external_clock):
             return WORK_DONE
         is_due = self._may_send and not len(self._pending)
         if is_due:
             self.serve(lazy=True)
             if self._has_finished():
                 return WORK_DONE
-        if is_due and (self._answered or not self._external_clock):
+        if is_due and (self._answered or not self.external_clock):
             self._may_send = self._answered = False
             self._pending = self._next_burst()
             self._samples += self.builder.format.samples(len(self._pending))
@@ -223,10 +231,14 @@ class framer(Guarded, gr.basic_block):
     def _tag(self, key: str, value: Pmt) -> None:
         self.gateway.add_item_tag(0, self.gateway.nitems_written(0), symbol(key), value)
 
-    def _announce(self) -> None:
+    def _appetite(self) -> tuple[int, int]:
+        """The packets that there is room for, and the bytes that would keep the link busy."""
         queue, layout = self.builder.queue, self.builder.format
         wanted = 3 * layout.max_rows * layout.carriers - queue.backlog  # a cell holds about a byte
-        room = 0 if self._is_closing else queue.capacity - len(queue)
+        return 0 if self._is_closing else queue.capacity - len(queue), wanted
+
+    def _announce(self) -> None:
+        room, wanted = self._appetite()
         self.publish(
             "ready",
             {

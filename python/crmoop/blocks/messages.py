@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..link.feedback import Feedback
+from ..link.feedback import Feedback, Reception
 from ..loading.registry import USER_FIELDS
 from ..model.checks import number, whole
 from ..model.primary_user import SIMULATED_FIELDS, PrimaryUser
@@ -167,6 +167,25 @@ def feedback(report: Feedback, waveform: Waveform, time: float) -> Pmt:
     }
     meta |= {key: float(value) for key in _MEASURES if (value := getattr(report, key)) is not None}
     return pdu(meta, waveform.spread(report.gain))
+
+
+def heard(reception: Reception, waveform: Waveform, time: float) -> Pmt:
+    """A `feedback` message that holds the frame's packets too, each behind its length."""
+    message = feedback(reception.feedback, waveform, time)
+    joined = b"".join(len(data).to_bytes(2, "big") + data for data in reception.packets)
+    meta = pmt.acons(symbol("packets"), vectors.to_pmt(np.frombuffer(joined, np.uint8)), pmt.car(message))
+    return pmt.cons(meta, pmt.cdr(message))
+
+
+def read_heard_packets(message: Pmt) -> list[bytes]:
+    vector = pmt.dict_ref(split_pdu(message)[0], symbol("packets"), pmt.PMT_NIL)
+    if not pmt.is_u8vector(vector):
+        raise ValueError("it has no packets")
+    joined, packets, at = np.asarray(vectors.from_pmt(vector)).tobytes(), [], 0
+    while at < len(joined):
+        start, at = at + 2, at + 2 + int.from_bytes(joined[at : at + 2], "big")
+        packets.append(joined[start:at])
+    return packets
 
 
 def read_feedback(message: Pmt, waveform: Waveform) -> Feedback:

@@ -16,7 +16,7 @@ from .hints import cancellation_hint, widening_hint
 from .options import Quantity, chosen_scenario, json_option, loading_options, open_loop_option
 from .running import INTERRUPTED, StatusLine, ending_on_signal, leave_threads_behind, stdout_to_stderr
 from .tables import print_facts, print_masks, print_receivers, print_users, scaled
-from .transfer import Transfer, describe, for_a_file
+from .transfer import Transfer, describe, for_a_file, is_whole
 
 if TYPE_CHECKING:
     from ..flowgraphs.loopback import Loopback
@@ -49,6 +49,11 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
     metavar="NAME",
     help="Do not tell the transmitter of this primary user or mask, to see what it would suffer.",
 )
+@click.option(
+    "--duplex",
+    is_flag=True,
+    help="Run both directions, with feedback and retransmission over the air. A file then arrives whole.",
+)
 @open_loop_option
 @json_option
 def loopback(
@@ -65,6 +70,7 @@ def loopback(
     as_json: bool,
     open_loop: bool = False,
     ignore: tuple[str, ...] = (),
+    duplex: bool = False,
 ) -> None:
     """Run SCENARIO through a transmitter, a simulated channel and a receiver."""
     require_gnuradio()
@@ -75,24 +81,18 @@ def loopback(
         _check_plot(Path(plot))
     with stdout_to_stderr(), ExitStack() as files:
         from ..flowgraphs.loopback import Loopback
+        from ..flowgraphs.loopback.duplex import DuplexLoopback
 
         transfer = None if send is None else Transfer(files, send, receive, scenario.transmitter.packet_len)
         # A second process takes about a second to start.
         apart = len(usable_cores()) > 1 and (duration is None or duration >= 1)
-        if transfer is None:
-            run = Loopback(scenario, duration, seed, policy, record, two_processes=apart, ignore=ignore)
-        else:
-            traffic = transfer.packets, transfer.deliver
-            run = Loopback(
-                for_a_file(scenario),
-                duration,
-                seed,
-                policy,
-                record,
-                *traffic,
-                two_processes=apart,
-                ignore=ignore,
-            )
+        packets, deliver = (None, None) if transfer is None else (transfer.packets, transfer.deliver)
+        if transfer and not duplex:
+            scenario = for_a_file(scenario)
+        run = (DuplexLoopback if duplex else Loopback)(
+            scenario, duration, seed, policy, record, packets, deliver, two_processes=apart, ignore=ignore
+        )
+        if transfer:
             transfer.open_target()
         status = StatusLine()
         files.callback(status.close)
@@ -103,7 +103,7 @@ def loopback(
 
         with ending_on_signal(end) as signals:
             result = run.run(lambda running: _show_progress(status, running))
-        summary = result.summary() | ({"file": transfer.finish()} if transfer else {})
+        summary = result.summary() | ({"file": transfer.finish(with_hash=duplex)} if transfer else {})
 
     try:
         if as_json:
@@ -117,7 +117,7 @@ def loopback(
             from ..flowgraphs.loopback.plot import save_plot
 
             save_plot(result, plot)
-    if signals or (transfer and summary["file"]["missing_ranges"]):
+    if signals or (transfer and not is_whole(summary["file"])):
         raise click.exceptions.Exit(INTERRUPTED if signals else _INCOMPLETE)
 
 
@@ -137,15 +137,28 @@ def _show_progress(status: StatusLine, run: "Loopback") -> None:
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
+    _print_direction(summary)
+    if back := summary.get("reverse"):
+        click.echo()
+        _print_direction(back, f"the way back, at {scaled(back['center_freq_hz'], 'Hz')}")
+
+
+def _print_direction(summary: dict[str, Any], title: str = "") -> None:
     sent, received = summary["packets_sent"], summary["packets_received"]
     facts = {
-        "scenario": "{scenario} ({policy}, alpha {alpha:.3g}, seed {seed})".format(**summary),
+        "scenario": title or "{scenario} ({policy}, alpha {alpha:.3g}, seed {seed})".format(**summary),
         "air time": "{duration_s:.3g} s, simulated in {wall_s:.3g} s".format(**summary),
         "power": scaled(summary["tx_power_w"], "W"),
         "Shannon rate": scaled(summary["shannon_bps"], "bit/s"),
         "goodput": f"{scaled(summary['goodput_bps'], 'bit/s')}, {scaled(summary['bits_per_joule'], 'bit/J')}",
         "packets": f"{received} of {sent} arrived" + (f" ({1 - received / sent:.1%} lost)" if sent else ""),
     }
+    if "retransmissions" in summary:
+        resent = "{retransmissions} were sent again, and {packets_given_up} given up".format(**summary)
+        facts["packets"] = f"{received} of {sent} arrived by the end; {resent}"
+        facts["feedback"] = f"{summary['feedback_share']:.1%} of these frames' capacity"
+    if summary.get("waiting"):
+        facts["waiting"] = summary["waiting"]
     if "file" in summary:
         facts["file"] = describe(summary["file"])
     print_facts(facts)

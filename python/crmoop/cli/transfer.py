@@ -1,5 +1,6 @@
 """Carrying a user's file over the link."""
 
+import hashlib
 import os
 import shutil
 import tempfile
@@ -8,7 +9,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import IO, Any
 
-from ..link.file_pieces import FILE_HEADER_LEN, FileAssembler, file_packets
+from ..link.file_pieces import FILE_HEADER_LEN, FileAssembler, file_hash, file_packets
 from ..model.scenario import Scenario
 
 _FILE_PER = 1e-5  # nothing is sent twice, so a file trades about a tenth of the rate for fewer holes
@@ -33,6 +34,7 @@ class Transfer:
         self._step = max(packet_len - FILE_HEADER_LEN, 1)
         self._size = source.seek(0, os.SEEK_END)
         self.packets: Iterator[bytes] = file_packets(source, packet_len)
+        self._source, self._arrived = source, hashlib.sha256()
         self._files, self._receive = files, receive
 
     def open_target(self) -> None:
@@ -43,18 +45,31 @@ class Transfer:
 
     def deliver(self, packet: bytes) -> None:
         self._assembler.take(packet)
+        self._arrived.update(packet[FILE_HEADER_LEN:])
 
-    def finish(self) -> dict[str, Any]:
+    def finish(self, with_hash: bool = False) -> dict[str, Any]:
+        """`sha256` is that of the file as it is now, and `intact` says that what arrived has the same."""
         gaps = self._assembler.finish()
-        return {
+        report: dict[str, Any] = {
             "bytes": self._size,
             "missing_packets": sum(-(-(stop - start) // self._step) for start, stop in gaps),
             "missing_ranges": gaps,
         }
+        if with_hash:
+            sent = file_hash(self._source)
+            report |= {"sha256": sent.hex(), "intact": not gaps and sent == self._arrived.digest()}
+        return report
+
+
+def is_whole(report: dict[str, Any]) -> bool:
+    return not report["missing_ranges"] and report.get("intact", True)
 
 
 def describe(report: dict[str, Any]) -> str:
     gaps = report["missing_ranges"]
+    if not gaps and "intact" in report:
+        verdict = "the same" if report["intact"] else "ANOTHER"
+        return f"all {report['bytes']} bytes arrived, with {verdict} SHA-256 hash"
     if not gaps:
         return f"all {report['bytes']} bytes arrived; no packets are missing"
     shown = ", ".join(f"{start}-{stop - 1}" for start, stop in gaps[:_RANGES_SHOWN])

@@ -16,7 +16,9 @@ TOP: dict[str, Reader] = {
     "sensing": None,
     "primary_users": None,
     "masks": None,
+    "reverse": None,
 }
+REVERSE: dict[str, Reader] = {"center_freq": units.FREQUENCY, "primary_users": None, "masks": None}
 WAVEFORM: dict[str, Reader] = {
     "fft_len": units.SAMPLES,
     "cp_len": units.SAMPLES,

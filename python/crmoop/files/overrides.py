@@ -19,6 +19,7 @@ _SECTIONS = (
     "sensing",
     "primary_users",
     "masks",
+    "reverse",
 )
 # Setting a key withdraws the file's other ways of saying the same thing.
 _RIVALS = {

@@ -8,7 +8,7 @@ from typing import Any
 from ..model.amplifier import Amplifier
 from ..model.goal import Goal
 from ..model.propagation import Propagation
-from ..model.scenario import Link, Scenario, Sensing, Transmitter
+from ..model.scenario import Link, Reverse, Scenario, Sensing, Transmitter
 from ..model.waveform import Waveform
 from . import keys, readers
 from .bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO, find_scenario
@@ -54,7 +54,8 @@ def load_scenario(
     name = top.values().get("name", path.stem)
     masks = read_masks(top.get("masks"), waveform, changes.get("masks", ()))
     sensing = _sensing(top, changes)
-    return Scenario(waveform, transmitter, link, primary_users, sensing, name, propagation, masks)
+    reverse = _reverse(*_subsection(top, "reverse", keys.REVERSE, changes), waveform, propagation)
+    return Scenario(waveform, transmitter, link, primary_users, sensing, name, propagation, masks, reverse)
 
 
 def _subsection(
@@ -91,6 +92,20 @@ def _link(section: Section, waveform: Waveform, propagation: Propagation) -> Lin
     with section.blamed():
         link.check_fits(waveform)
     return link
+
+
+def _reverse(section: Section, changes: Overrides, forward: Waveform, propagation: Propagation) -> Reverse:
+    back = section.build(Reverse, section.values())
+    with section.blamed():
+        waveform = back.waveform(forward)
+    if section.get("primary_users") or "primary_users" in changes:
+        given = section.get("primary_users")
+        users = user_sections(given) if given else []
+        changed = changes.get("primary_users", ())
+        back = replace(back, primary_users=build_users(users, waveform.center_freq, propagation, changed))
+    if section.get("masks") or "masks" in changes:
+        back = replace(back, masks=read_masks(section.get("masks"), waveform, changes.get("masks", ())))
+    return back
 
 
 def _sensing(top: Section, changes: Overrides) -> Sensing | None:

@@ -9,6 +9,7 @@ from ..blocks.adaptive_tx import adaptive_tx
 from ..blocks.packet_source import packet_source
 from ..blocks.power_allocator import power_allocator
 from ..blocks.pu_source import pu_source
+from ..blocks.transceiver import transceiver
 from ..files.user_file import load_users
 from ..loading.information import MOST_BITS
 from ..model.primary_user import PrimaryUser
@@ -25,7 +26,8 @@ class TransmitterChain:
     are protected until a message withdraws them. `users_path` names a table of further users, which is
     followed as it changes. `primary_users` are all those known at the start. With `external_clock`,
     ticks go in at `users`, and from there to `tx` through `retimer`, if that is given: a block with the
-    ports `air_clock` and `clock`. `tx_options` go to `adaptive_tx`.
+    ports `air_clock` and `clock`. `tx_options` go to `adaptive_tx`, or to the `two_way` class of
+    transceiver that takes its place.
     """
 
     def __init__(
@@ -39,6 +41,7 @@ class TransmitterChain:
         users_path: str = "",
         external_clock: bool = False,
         retimer: gr.basic_block | None = None,
+        two_way: type[transceiver] | None = None,
         **tx_options: Any,
     ) -> None:
         ours = scenario.transmitter
@@ -68,7 +71,11 @@ class TransmitterChain:
             masks=scenario.masks,
             cancellation=ours.cancellation,
         )
-        self.tx = adaptive_tx(
+        if two_way is None:
+            tx_options["open_loop"] = ours.open_loop
+        elif ours.open_loop:
+            raise ValueError("open_loop is for a one-way link: a two-way one has its feedback on the air")
+        self.tx: Any = (two_way or adaptive_tx)(
             scenario.waveform,
             ours.full_scale_power,
             target_per=ours.target_per,
@@ -76,7 +83,6 @@ class TransmitterChain:
             amplifier=ours.known_amplifier,
             timeout=0 if external_clock else 3 * _HEARTBEAT,
             external_clock=external_clock,
-            open_loop=ours.open_loop,
             **tx_options,
         )
         graph.msg_connect(self.tx, "ready", self.source, "ready")

@@ -11,7 +11,7 @@ from ..phy.arrays import power, smoothed
 from ..phy.header_words import FRAME_NUMBERS
 from ..phy.tracker import NEIGHBOURS
 from .feedback import Feedback
-from .forecast import ChannelForecast
+from .forecast import ChannelForecast, with_least_phase
 from .frames import SHIFTS_DB, Frame
 from .margin import Margin
 from .outlook import Outlook
@@ -32,7 +32,9 @@ class _Sent:
     frame: Frame
     fading: float
     spread_db: float
+    is_adapted: bool
     gain: float = 1.0
+    is_judged: bool = False
 
 
 class Adaptation:
@@ -58,11 +60,12 @@ class Adaptation:
         cycles = forecast.doppler * self._row_time
         return Outlook(snr_per_watt, doubt, self.margin_db, header_db, self._unknowns, cycles, self.has_ldpc)
 
-    def remember(self, frame: Frame, now: float) -> None:
+    def remember(self, frame: Frame, now: float, is_adapted: bool = True) -> None:
+        """A frame that is not adapted to the forecast says nothing of the margin."""
         end, number = now + frame.rows * self._row_time, frame.lead.number
         self._sent.pop(number, None)
         self._sent[number] = _Sent(
-            end, frame.without_points(), self._fading, self._margin.spread_db(self._fading)
+            end, frame.without_points(), self._fading, self._margin.spread_db(self._fading), is_adapted
         )
         while len(self._sent) > FRAME_NUMBERS // 16 or next(iter(self._sent.values())).end < now - _MEMORY:
             del self._sent[next(iter(self._sent))]
@@ -74,11 +77,9 @@ class Adaptation:
 
     def update(self, feedback: Feedback, now: float) -> bool:
         """Take in a report. False if it is repeated, overtaken, or on a frame that we did not send."""
+        self.judge(feedback.frame, feedback.capacity, feedback.bad > 0)
         sent = self._sent.pop(feedback.frame, None)
-        if sent is None or not sent.gain:
-            return False
-        self._judge(sent, feedback)
-        if sent.end < self._estimated:
+        if sent is None or not sent.gain or sent.end < self._estimated:
             return False
         frame, is_whole = sent.frame, feedback.capacity is not None
         watts = np.maximum(frame.power, 1e-20 * frame.power.max()) * sent.gain
@@ -86,12 +87,14 @@ class Adaptation:
         # A frame that was not followed to its end is known from its header alone.
         time = sent.end - (0 if is_whole else frame.lead.payload_rows + head_rows / 2) * self._row_time
         channel, noise = feedback.gain / np.sqrt(watts), float(np.median(feedback.noise))
-        self.forecast.add(
-            time, channel, _error(frame, feedback, watts) / watts, noise, feedback.doppler or 0.0
-        )
+        error = _error(frame, feedback, watts) / watts
+        if feedback.rounding is not None:
+            error += feedback.rounding * power(feedback.gain).sum() / watts.sum()
+            channel = with_least_phase(channel, error)
+        self.forecast.add(time, channel, error, noise, feedback.doppler or 0.0)
         self.noise, self.has_ldpc, self._forecast = feedback.noise, feedback.ldpc, None
         self._phase = np.exp(1j * np.angle(channel))
-        if feedback.unknowns is not None and frame.lead.payload_rows:
+        if feedback.unknowns is not None and frame.lead.payload_rows >= self._telling_rows(feedback):
             self._unknowns = (self._unknowns + feedback.unknowns) / 2
             if self._reports % _REVIEW == 0:
                 self.rows = self._best_rows(frame, now - sent.end)
@@ -109,17 +112,29 @@ class Adaptation:
             self._forecast = now, *self.forecast.at(now + self.rows * self._row_time / 2)
         return self._forecast[1:]
 
-    def _judge(self, sent: _Sent, feedback: Feedback) -> None:
-        curve = sent.frame.capacity
-        if curve is None:
+    def judge(self, number: int, capacity: float | None, has_errors: bool) -> bool:
+        """Learn the margin from what became of a frame. False if that is known, or we did not send it."""
+        sent = self._sent.get(number)
+        if sent is None or not sent.gain or sent.is_judged:
+            return False
+        curve, sent.is_judged = sent.frame.capacity, True
+        if curve is None or not sent.is_adapted:
             self._margin.idle()
-        elif feedback.capacity is not None:
-            surprise = float(np.interp(math.log(feedback.capacity + 1e-9), np.log(curve), SHIFTS_DB))
-            self._margin.measured(surprise, sent.fading, surprise > -sent.spread_db, feedback.bad > 0)
-        elif feedback.bad:
+        elif capacity is not None:
+            surprise = float(np.interp(math.log(capacity + 1e-9), np.log(curve), SHIFTS_DB))
+            self._margin.measured(surprise, sent.fading, surprise > -sent.spread_db, has_errors)
+        elif has_errors:
             self._margin.lost()
         else:
             self._margin.delivered()
+        return True
+
+    def _telling_rows(self, feedback: Feedback) -> int:
+        """Of payload, from which a frame shows how many pilots a full one needs.
+
+        On a two-way link most frames may hold only a report, and their few cells would ask for too many.
+        """
+        return 1 if feedback.rounding is None else max(self.rows // 4, 1)
 
     def _best_rows(self, frame: Frame, delay: float) -> int:
         """Short frames spend more on headers, but bring fresher reports. This weighs the two, in bits."""

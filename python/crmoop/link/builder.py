@@ -1,6 +1,7 @@
 """Chooses the next frame, from the allocation, the feedback and the waiting packets."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..phy.layout import Layout
 from .adaptation import Adaptation
 from .frames import Frame, Frames
 from .outlook import Mode, Outlook
-from .packets import PacketQueue
+from .packets import Cargo, PacketQueue
 
 #: QPSK at rate 1/3, which needs an SNR of about 0 dB.
 OPEN_LOOP = Mode(2, 1 / 3)
@@ -46,7 +47,7 @@ class FrameBuilder:
         self.link = Adaptation(waveform, target_per, self.format.max_rows)
         self.number = first_number % FRAME_NUMBERS
         self._frames = Frames(self.format, target_per, max_bits, mode)
-        self._least_snr = None if mode is None else _least_snr(mode)
+        self._mode = mode
         self._power = self._sounding = np.zeros(self.format.carriers)
         self._sounding_due = 0.0
         self._first_call = math.inf  # when there first was something to send
@@ -61,17 +62,17 @@ class FrameBuilder:
     def build(self, now: float, until: float = math.inf) -> Frame | None:
         """The frame to send at `now` and end by `until`, or None to stay quiet."""
         waveform, unheard = self.format.waveform, now - self.link.heard
-        room = ((until - now) * waveform.samp_rate - self.format.samples(0)) / waveform.symbol_len
-        rows = int(min(room, self.format.max_rows))
+        rows = self._rows_until(now, until)
         has_data = bool(self.queue) and self._power.any()
-        if self._least_snr is not None:
-            return self._numbered(self._fixed_frame(self._least_snr, rows) if has_data else None)
+        if self._mode is not None:
+            fixed = self._frames, self._mode, self._power, rows, self.queue
+            return self._numbered(self._fixed_frame(*fixed) if has_data else None)
         if has_data:
             self._first_call = min(self._first_call, now)
         may_sound = (now >= self._sounding_due or self._is_calling(now)) and self._sounding.any()
         frame = None
         if has_data and unheard < (_DOUBT if may_sound else _TIMEOUT):
-            frame = self._data_frame(self.link.outlook(now, self._power), rows)
+            frame = self._data_frame(self.link.outlook(now, self._power), rows, self.queue)
         if frame is None and may_sound:
             frame = self._sounding_frame(self._sounding * self._sounding_level(now))
         if frame is None or frame.rows > rows:
@@ -83,7 +84,7 @@ class FrameBuilder:
 
     def why_waiting(self, now: float) -> str:
         """What keeps packets in the queue."""
-        if self._least_snr is not None:
+        if self._mode is not None:
             return "the allocation leaves too few carriers for a header in open loop"
         if now - self.link.heard >= _TIMEOUT:
             return (
@@ -93,26 +94,31 @@ class FrameBuilder:
         advice = "" if self.link.has_ldpc else ". With Numba it could use LDPC, which needs 5 dB less"
         return f"the receiver reports too little SNR to carry data at this allocation{advice}"
 
+    def _rows_until(self, now: float, until: float) -> int:
+        waveform = self.format.waveform
+        room = ((until - now) * waveform.samp_rate - self.format.samples(0)) / waveform.symbol_len
+        return int(min(room, self.format.max_rows))
+
     def _numbered(self, frame: Frame | None) -> Frame | None:
         self.number = (self.number + (frame is not None)) % FRAME_NUMBERS
         return frame
 
-    def _data_frame(self, outlook: Outlook, rows: int) -> Frame | None:
+    def _data_frame(self, outlook: Outlook, rows: int, cargo: Cargo) -> Frame | None:
         """As long as the channel's pace allows, unless that is too short for its header."""
         for most in sorted({min(self.link.rows, rows), rows}):
-            if frame := self._frames.data(
-                self.number, self.queue, self._power, self._sounding, outlook, most
-            ):
+            if frame := self._frames.data(self.number, cargo, self._power, self._sounding, outlook, most):
                 return frame
         return None
 
-    def _fixed_frame(self, snr: float, rows: int) -> Frame | None:
+    def _fixed_frame(
+        self, frames: Frames, mode: Mode, power: np.ndarray, rows: int, cargo: Cargo
+    ) -> Frame | None:
         """Its header is sized for the weakest channel in which its payload arrives, or as near as fits."""
-        power, nothing = self._power, np.zeros(self.format.carriers)
+        snr, nothing = _least_snr(mode), np.zeros(self.format.carriers)
         snr_per_watt = np.full(len(power), snr * power.sum() / (power @ power))
         for better_db in (0, 3, 6, 12):
             outlook = Outlook(snr_per_watt, nothing, -better_db, -better_db, _FIXED_UNKNOWNS, 0.0, True)
-            if frame := self._frames.data(self.number, self.queue, power, nothing, outlook, rows):
+            if frame := frames.data(self.number, cargo, power, nothing, outlook, rows):
                 return frame
         return None
 
@@ -143,6 +149,7 @@ class FrameBuilder:
         return self._frames.sounding(self.number, size, max(layout.lead_rows(size), _SOUNDING_ROWS), power)
 
 
+@cache
 def _least_snr(mode: Mode) -> float:
     """At which a fixed mode starts to work, on a flat channel."""
     shifts_db, flat = np.arange(-15, 45, 0.5), Carriers(np.ones(1), np.zeros(1))

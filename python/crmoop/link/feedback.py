@@ -16,6 +16,9 @@ class Feedback:
     The rest is None unless a payload was followed to its end: the mean `capacity` of its cells, which is
     log2(1 + SNR); the `doppler` frequency in hertz; and the `unknowns` that its pilots had to determine, for
     each of its cells.
+
+    A report that came over the air has no phases. Its `rounding` is the variance that its coarseness adds to
+    a gain of 1.
     """
 
     frame: int
@@ -28,6 +31,7 @@ class Feedback:
     capacity: float | None = None
     doppler: float | None = None
     unknowns: float | None = None
+    rounding: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A file as packets, and put together again."""
 
+import hashlib
 import os
 from collections.abc import Iterator
 from typing import IO
@@ -15,6 +16,15 @@ def file_packets(file: IO[bytes], length: int) -> Iterator[bytes]:
     step = max(length - FILE_HEADER_LEN, 1)
     for offset in range(0, max(size, 1), step):
         yield offset.to_bytes(_FIELD, "little") + size.to_bytes(_FIELD, "little") + file.read(step)
+
+
+def file_hash(file: IO[bytes]) -> bytes:
+    """The SHA-256 digest of all of it."""
+    file.seek(0)
+    digest = hashlib.sha256()
+    while block := file.read(1 << 20):
+        digest.update(block)
+    return digest.digest()
 
 
 class FileAssembler:

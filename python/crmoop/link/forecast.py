@@ -164,3 +164,15 @@ def _delay_profile(channel: np.ndarray) -> np.ndarray:
     """About the mean delay, or the jitter of the receiver's timing would pass for echoes."""
     slope = np.angle(channel[1:] @ channel[:-1].conj())
     return power(fft.ifft(channel * np.exp(-1j * slope * np.arange(len(channel)))))
+
+
+def with_least_phase(size: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """A channel of these sizes whose echoes come as early as they can: the minimum-phase one.
+
+    Real echoes die away, so it spreads about as the true channel does. The phase is the Hilbert transform of
+    the size's logarithm, here mirrored to have no ends.
+    """
+    heard = np.flatnonzero(error <= _HEARD * error.min())
+    log_size = np.interp(np.arange(len(size)), heard, np.log(np.abs(size[heard]) + 1e-300))
+    phase = fft.irfft(1j * fft.rfft(np.append(log_size, log_size[::-1])))[: len(size)]
+    return np.abs(size) * np.exp(1j * phase)

@@ -17,7 +17,7 @@ from ..phy.layout import TRAINING_ROWS, Layout, payload_bits
 from ..phy.payload import FIRST_LDPC, LAST_LDPC, LEAST_BLOCK, RATE_UNITS, Payload, code_rate
 from .header_plan import LDPC_GAP, HeaderPlanner
 from .outlook import Mode, Outlook
-from .packets import MIN_ROOM, PacketQueue
+from .packets import MIN_ROOM, Cargo
 
 #: A frame notes the capacity that it would meet if the channel were so much better than forecast.
 SHIFTS_DB = np.array([-30, -20, -12, -7, -3, -1, 0, 1, 3, 7, 15.0])
@@ -64,7 +64,7 @@ class Frames:
     def data(
         self,
         number: int,
-        queue: PacketQueue,
+        queue: Cargo,
         power: np.ndarray,
         sounding: np.ndarray,
         outlook: Outlook,
@@ -106,7 +106,7 @@ class Frames:
         watts = plan.power * trim, mean_power * trim
         return Frame(points, len(points), *watts, bits, lead, table.amplitudes, code_rate(code), capacity)
 
-    def _load(self, power: np.ndarray, outlook: Outlook, queue: PacketQueue) -> np.ndarray:
+    def _load(self, power: np.ndarray, outlook: Outlook, queue: Cargo) -> np.ndarray:
         if self._mode is not None:
             is_strong = power >= _FIXED_RANGE * np.median(power[power >= 1e-3 * power.max()])
             return (is_strong * self._mode.bits).astype(np.uint8)
@@ -119,12 +119,12 @@ class Frames:
         worth = counts * np.array(CODE_RATES) * (carried[:, None] >= counts * needs)
         return bits[worth.max(axis=1).argmax()] * worth.any()
 
-    def _convolutional_needs(self, queue: PacketQueue) -> np.ndarray:
+    def _convolutional_needs(self, queue: Cargo) -> np.ndarray:
         """The mutual information for each of its rates."""
         exposure = queue.exposure(self._layout.max_rows * self._layout.carriers / 2)
         return information_at(tolerable_z(self._target_per, exposure))
 
-    def _code(self, information: float, room: float, queue: PacketQueue, outlook: Outlook) -> int | None:
+    def _code(self, information: float, room: float, queue: Cargo, outlook: Outlook) -> int | None:
         """The highest rate whose threshold is within this mutual information, for up to `room` bits."""
         if self._mode is not None:
             return round(self._mode.rate * RATE_UNITS)

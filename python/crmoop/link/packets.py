@@ -2,27 +2,47 @@
 
 A packet and its CRC-32 are cut into pieces that fill the frames exactly. Each piece starts with two
 bytes: whether it is the packet's first, whether it is the last, and its length. Length 0 ends a frame.
+A packet in one piece may come between the pieces of another.
 """
 
 import zlib
 from collections import deque
+from typing import Protocol
 
 from ..model.scenario import MAX_PACKET_LEN
 
 _FIRST, _LAST, _LENGTH = 0x8000, 0x4000, 0x3FFF
 _MARK_LEN, _CRC_LEN = 2, 4
 MIN_ROOM = _MARK_LEN + 1
+#: Bytes of frame that a packet in one piece takes beyond its own.
+OVERHEAD = _MARK_LEN + _CRC_LEN
+_LINK_HEADER = 3  # bytes that a two-way link puts before a packet
 
 
 def _sealed(packet: bytes) -> bytes:
     return packet + zlib.crc32(packet).to_bytes(_CRC_LEN, "little")
 
 
-class PacketQueue:
-    """At most `capacity` packets that wait for a frame."""
+def check_packet(packet: bytes, longest: int = MAX_PACKET_LEN) -> None:
+    if not 1 <= len(packet) <= longest:
+        raise ValueError(f"a packet must have 1 to {longest} bytes, not {len(packet)}")
 
-    def __init__(self, capacity: int) -> None:
-        self.capacity = capacity
+
+class Cargo(Protocol):
+    """What a frame is filled from, as in `PacketQueue`."""
+
+    backlog: int
+
+    def exposure(self, frame_len: float) -> float: ...
+
+    def fill(self, room: int) -> bytes: ...
+
+
+class PacketQueue:
+    """At most `capacity` packets, of up to `longest` bytes, that wait for a frame."""
+
+    def __init__(self, capacity: int, longest: int = MAX_PACKET_LEN) -> None:
+        self.capacity, self._longest = capacity, longest
         self.backlog = 0  # bytes of frame that would empty the queue
         self.sent = 0
         self.dropped = 0
@@ -39,8 +59,7 @@ class PacketQueue:
 
     def put(self, packet: bytes) -> bool:
         """Queue a packet, or count it as dropped if the queue is full."""
-        if not 1 <= len(packet) <= MAX_PACKET_LEN:
-            raise ValueError(f"a packet must have 1 to {MAX_PACKET_LEN} bytes, not {len(packet)}")
+        check_packet(packet, self._longest)
         if len(self) >= self.capacity:
             self.dropped += 1
             return False
@@ -86,17 +105,19 @@ class Reassembler:
             ):  # a bad length hides the rest, which was likely more of the same
                 size = len(packets[0]) + _MARK_LEN + _CRC_LEN if packets else len(payload)
                 return packets, damaged + 1 + (len(payload) - delivered_to) // size
-            if mark & _FIRST:
-                self._partial = b""
-            if self._partial is None:  # its start was in a frame that was lost
-                continue
-            self._partial += payload[start:at]
-            if mark & _LAST or len(self._partial) > MAX_PACKET_LEN + _CRC_LEN:
-                packet = self._partial[:-_CRC_LEN]
-                if packet and _sealed(packet) == self._partial:
-                    packets.append(packet)
-                    delivered_to = at
-                else:
-                    damaged += 1
+            sealed = payload[start:at]
+            if not (mark & _FIRST and mark & _LAST):
+                before = b"" if mark & _FIRST else self._partial
+                if before is None:  # its start was in a frame that was lost
+                    continue
+                sealed = self._partial = before + sealed
+                if not mark & _LAST and len(sealed) <= MAX_PACKET_LEN + _LINK_HEADER + _CRC_LEN:
+                    continue
                 self._partial = None
+            packet = sealed[:-_CRC_LEN]
+            if packet and _sealed(packet) == sealed:
+                packets.append(packet)
+                delivered_to = at
+            else:
+                damaged += 1
         return packets, damaged

@@ -164,6 +164,7 @@ def _gap_range(value: Any) -> tuple[int, int]:
     return least, most
 
 
+_DUPLEX_SPACING = 4  # sample rates: room for a duplexer's skirts
 _LINK_RANGES = {
     "path_loss_db": (0, 400),
     "delay_spread": (0, 1),
@@ -202,6 +203,20 @@ class Sensing:
         )
 
 
+@dataclass(frozen=True)
+class Reverse:
+    """The way back of a two-way link. What is None is as on the way there, but for the frequency."""
+
+    center_freq: float | None = None
+    primary_users: tuple[PrimaryUser, ...] | None = None
+    masks: tuple[Mask, ...] | None = None
+
+    def waveform(self, forward: Waveform) -> Waveform:
+        if self.center_freq is None:
+            return replace(forward, center_freq=forward.center_freq + _DUPLEX_SPACING * forward.samp_rate)
+        return replace(forward, center_freq=positive("center_freq", self.center_freq, 1e13))
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """A link, the primary users around it, and the masks that it must keep."""
@@ -214,6 +229,7 @@ class Scenario:
     name: str = "scenario"
     propagation: Propagation = Propagation()
     masks: tuple[Mask, ...] = field(default=(), repr=False)
+    reverse: Reverse = field(default=Reverse(), repr=False)
 
     def __post_init__(self) -> None:
         settle(self, primary_users=checked_users(self.primary_users), masks=checked_masks(self.masks))
@@ -221,8 +237,31 @@ class Scenario:
             mask.sampled(self.waveform)
         self.link.check_fits(self.waveform)
 
+    def way_back(self) -> "Scenario":
+        """The other direction of a two-way link. Its transmitter is told of its users, and senses none."""
+        back, link = self.reverse, self.link
+        waveform = back.waveform(self.waveform)
+        check_apart(self.waveform, waveform)
+        users = self.primary_users if back.primary_users is None else back.primary_users
+        return replace(
+            self,
+            waveform=waveform,
+            link=replace(link, carrier_offset=-link.carrier_offset, clock_offset=-link.clock_offset),
+            primary_users=tuple(replace(user, receiver=None) for user in users),
+            masks=self.masks if back.masks is None else back.masks,
+            sensing=None,
+            reverse=Reverse(self.waveform.center_freq, self.primary_users, self.masks),
+        )
+
     @property
     def default_duration(self) -> float:
         """Two seconds, or enough to see the timelines through, up to ten."""
         edges = [edge for user in self.primary_users for span in user.on_air or () for edge in span]
         return max([2.0, *(edge + 0.5 for edge in edges if edge <= 9.5)])
+
+
+def check_apart(there: Waveform, back: Waveform) -> None:
+    """The two directions of a link must not overlap, or each end would hear itself."""
+    if abs(there.center_freq - back.center_freq) < there.samp_rate * (1 - 1e-6):
+        both = f"{there.center_freq / 1e6:.10g} MHz and {back.center_freq / 1e6:.10g} MHz"
+        raise ValueError(f"the two directions must be at least the sample rate apart, not at {both}")

@@ -20,3 +20,7 @@ primary_users: []
 masks:
   - rule: fcc-15.709-fixed
     center_freq: 539 MHz          # or channel: 25
+reverse:  # for a two-way link: channel 30, under the same rule
+  center_freq: 569 MHz
+  masks:
+    - {rule: fcc-15.709-fixed, channel: 30}

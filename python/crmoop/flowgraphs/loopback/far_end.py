@@ -15,22 +15,33 @@ from gnuradio import blocks, gr
 
 from ...blocks.adaptive_rx import adaptive_rx
 from ...blocks.coexistence_channel import coexistence_channel
+from ...blocks.frame_receiver import frame_receiver
 from ...blocks.message_sink import message_sink
 from ...blocks.messages import Pmt
 from ...model.scenario import Scenario
 from ..cores import threads_on
 
 BUFFER = 1 << 16  # samples; the air clock, not the buffers, bounds the loop's delay
-_PORTS = ("pdus", "feedback", "tick")  # a tick comes behind the messages that it vouches for
+_PORTS = ("pdus", "feedback", "heard", "tick")  # a tick comes behind the messages that it vouches for
 
 
 class FarEnd:
-    """Connects `antenna` to a channel and a receiver. `ports` is the block with the receiver's outputs."""
+    """Connects `antenna` to a channel and a receiver. `ports` is the block with the receiver's outputs.
 
-    def __init__(self, graph: gr.top_block, antenna: gr.basic_block, scenario: Scenario, seed: int) -> None:
+    With `two_way`, they are `heard` and `tick`, for a transceiver.
+    """
+
+    def __init__(
+        self,
+        graph: gr.top_block,
+        antenna: gr.basic_block,
+        scenario: Scenario,
+        seed: int,
+        two_way: bool = False,
+    ) -> None:
         self._channel = coexistence_channel(scenario.waveform, scenario.link, scenario.primary_users, seed)
         self._channel.set_min_output_buffer(0, BUFFER)
-        self.ports: Any = adaptive_rx(scenario.waveform)
+        self.ports: Any = (frame_receiver if two_way else adaptive_rx)(scenario.waveform)
         graph.connect(antenna, self._channel, self.ports)
 
     @property
@@ -51,14 +62,21 @@ class FarEnd:
 class RemoteFarEnd(FarEnd):
     """The same through two pipes, so that the two ends of the link do not share an interpreter's lock."""
 
-    def __init__(self, graph: gr.top_block, antenna: gr.basic_block, scenario: Scenario, seed: int) -> None:
+    def __init__(
+        self,
+        graph: gr.top_block,
+        antenna: gr.basic_block,
+        scenario: Scenario,
+        seed: int,
+        two_way: bool = False,
+    ) -> None:
         self._context = multiprocessing.get_context("spawn")
         their_samples, our_samples = self._context.Pipe(duplex=False)
         self._messages, their_messages = self._context.Pipe(duplex=False)
         with suppress(AttributeError, OSError):
             fcntl.fcntl(our_samples.fileno(), fcntl.F_SETPIPE_SZ, BUFFER * gr.sizeof_gr_complex)
         their_job, self._job_pipe = self._context.Pipe(duplex=False)
-        self._job, self._their_ends = (scenario, seed), (their_job, their_samples, their_messages)
+        self._job, self._their_ends = (scenario, seed, two_way), (their_job, their_samples, their_messages)
         self.ports = message_sink()
         self.ports.open_outputs(*_PORTS)
         with our_samples:
@@ -112,7 +130,7 @@ class RemoteFarEnd(FarEnd):
 
 def _serve(job: Connection, samples: Connection, messages: Connection, core: int | None) -> None:
     """Until the samples end, which they do if the parent dies."""
-    scenario, seed = job.recv()
+    scenario, seed, two_way = job.recv()
 
     def send(port: int, message: Pmt) -> None:
         messages.send_bytes(bytes([port]) + pmt.serialize_str(message))
@@ -120,9 +138,9 @@ def _serve(job: Connection, samples: Connection, messages: Connection, core: int
     graph = gr.top_block("far end")
     antenna = blocks.file_descriptor_source(gr.sizeof_gr_complex, os.dup(samples.fileno()))
     antenna.set_min_output_buffer(0, BUFFER)
-    end = FarEnd(graph, antenna, scenario, seed)
+    end = FarEnd(graph, antenna, scenario, seed, two_way)
     sink = message_sink(**{name: partial(send, port) for port, name in enumerate(_PORTS)})
-    for name in _PORTS:
+    for name in ("heard", "tick") if two_way else ("pdus", "feedback", "tick"):
         graph.msg_connect(end.ports, name, sink, name)
     messages.send_bytes(b"ready")
     with threads_on(core, batch=True):

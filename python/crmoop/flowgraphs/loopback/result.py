@@ -29,6 +29,8 @@ class LoopbackResult:
     delivered: DeliveryCheck
     receivers: dict[str, Reception] = field(default_factory=dict)
     ignored: tuple[str, ...] = ()
+    #: Further keys of the summary, for a two-way link.
+    more: dict[str, Any] = field(default_factory=dict)
 
     def summary(self) -> dict[str, Any]:
         """What `gr-crmoop loopback --json` prints."""
@@ -67,4 +69,4 @@ class LoopbackResult:
             "masks": masks,
             "receivers": {name: reception._asdict() for name, reception in self.receivers.items()},
             "ignored": list(self.ignored),
-        }
+        } | self.more

@@ -25,7 +25,6 @@ from ...blocks.power_amplifier import power_amplifier
 from ...blocks.sigmf_recorder import sigmf_recorder
 from ...model.checks import positive, whole
 from ...model.fading import link_fading
-from ...model.primary_user import PrimaryUser
 from ...model.scenario import Link, Scenario
 from ...simulation.channel import block_len, fading_generator
 from ...simulation.traffic import DeliveryCheck, numbered_packets
@@ -52,6 +51,9 @@ class Loopback:
     The transmitter is not told of the primary users and masks that `ignore` names, but they are measured.
     """
 
+    #: For a direction of a two-way link, the options of its transceiver.
+    _two_way: dict[str, Any] | None = None
+
     def __init__(
         self,
         scenario: Scenario,
@@ -74,7 +76,8 @@ class Loopback:
         self.air_time = 0.0
         self.tally = Tally(scenario, link_fading(waveform, link, fading_generator(self._seed)))
 
-        self.graph = graph = gr.top_block("loopback")
+        self.graph = graph = self._new_graph()
+        self._directions = [self]
         self._victims = victims_of(scenario, self._seed, lambda: self.tally.end)
         self._ignored, known = tuple(dict.fromkeys(ignore)), _without(scenario, ignore)
         sensed = tuple(user for user in known.primary_users if scenario.sensing and user.on_air is not None)
@@ -89,6 +92,7 @@ class Loopback:
             retimer=self._edges,
             quiet_time=scenario.sensing.quiet_time if scenario.sensing and sensed else 0.0,
             seed=self._seed,
+            **(self._two_way or {}),
         )
         self.amplifier = power_amplifier(scenario.transmitter.amplifier)
         self.amplifier.set_min_output_buffer(0, BUFFER)
@@ -97,19 +101,23 @@ class Loopback:
             self._antenna = self._edges
             self._edges.set_min_output_buffer(0, BUFFER)
             graph.connect(self.amplifier, self._edges)
-        self._far = (RemoteFarEnd if two_processes else FarEnd)(graph, self._antenna, scenario, self._seed)
+        self._far = (RemoteFarEnd if two_processes else FarEnd)(
+            graph, self._antenna, scenario, self._seed, bool(self._two_way)
+        )
         self._monitor = leakage_monitor(waveform, users)
         self._monitor.observer = self._take_spectrum
         self._sink = message_sink(pdus=self._take_packet, allocation=self._take_allocation)
         graph.connect(self.chain.tx, self.amplifier)
         graph.connect(self._antenna, self._monitor)
-        graph.msg_connect(self._far.ports, "pdus", self._sink, "pdus")
         graph.msg_connect(self.chain.allocator, "allocation", self._sink, "allocation")
         self._watched: list[Any] = [self.chain, self.amplifier, self._far, self._monitor, self._sink]
         for victim in self._victims:
             graph.connect(self._antenna, victim.sink)
             self._watched += [victim, victim.sink]
-        self._close_loop(sensed)
+        self._sensed = sensed
+        if not self._two_way:
+            graph.msg_connect(self._far.ports, "pdus", self._sink, "pdus")
+            self._close_loop(self._far.ports, "feedback", self._feedback_route())
 
         self._recorder = None
         end = math.inf if self._open_ended else scenario.default_duration if duration is None else duration
@@ -122,10 +130,17 @@ class Loopback:
             self._watched.append(self._recorder)
         self._end_at(end)
 
-    def _close_loop(self, sensed: tuple[PrimaryUser, ...]) -> None:
-        """Every message that goes back to the transmitter passes through the air clock."""
-        scenario, link, rate = self._scenario, self._scenario.link, self._scenario.waveform.samp_rate
-        rng = np.random.default_rng([self._seed, 4])
+    def _new_graph(self) -> gr.top_block:
+        return gr.top_block("loopback")
+
+    @property
+    def _held_back(self) -> float:
+        """The seconds of samples that the channel may keep from the receiver."""
+        waveform = self._scenario.waveform
+        return (block_len(waveform, self._scenario.link) + 8) / waveform.samp_rate
+
+    def _feedback_route(self) -> Route:
+        scenario, link, rng = self._scenario, self._scenario.link, np.random.default_rng([self._seed, 4])
 
         def feedback_delays() -> list[float]:
             if scenario.transmitter.open_loop:  # the route stays, since it paces the run
@@ -133,10 +148,14 @@ class Loopback:
             copies = (rng.uniform() >= link.feedback_loss) * (1 + (rng.uniform() < link.feedback_repeat))
             return rng.uniform(0, link.feedback_jitter, copies).tolist()
 
-        held_back = (block_len(scenario.waveform, link) + 8) / rate
-        lag = max(link.feedback_delay, held_back)
+        return Route(max(link.feedback_delay, self._held_back), 1 + link.clock_offset, feedback_delays)
+
+    def _close_loop(self, receiver: Any, port: str, route: Route) -> None:
+        """Every message for the transmitter passes through the air clock, the `receiver`'s by this route."""
+        scenario, link, rate = self._scenario, self._scenario.link, self._scenario.waveform.samp_rate
+        sensed = self._sensed
         ways = {
-            "feedback": (self._far.ports, self.chain.tx, Route(lag, 1 + link.clock_offset, feedback_delays)),
+            "feedback": (receiver, self.chain.tx, route),
             "measured": (self._monitor, self.chain.allocator, Route(0.0)),
         }
         if sensed and scenario.sensing:
@@ -164,7 +183,7 @@ class Loopback:
 
         clock = air_clock({name: route for name, (_, _, route) in ways.items()}, self._pace)
         for name, (source, target, _) in ways.items():
-            self.graph.msg_connect(source, name, clock, name)
+            self.graph.msg_connect(source, port if name == "feedback" else name, clock, name)
             self.graph.msg_connect(source, "tick", clock, f"{name}_clock")
             self.graph.msg_connect(clock, f"{name}_due", target, name)
         if self._edges:
@@ -176,16 +195,19 @@ class Loopback:
         self.graph.msg_connect(clock, "tick", self.chain.users, "clock")
         self._watched.append(clock)
         # After the end, zeros push the last frame through the channel, the receiver and the monitor.
-        self._flush = link.delay + 0.03 + 40 * scenario.waveform.symbol_time + 2 * held_back
+        self._flush = link.delay + 0.03 + 40 * scenario.waveform.symbol_time + 2 * self._held_back
 
     def run(self, progress: Callable[["Loopback"], None] | None = None) -> LoopbackResult:
         """Run to the end, calling `progress` several times a second."""
         ours, theirs, *_ = *usable_cores(), None, None
-        self._far.start(ours, theirs)
+        started_ends = []
         try:
+            for direction in self._directions:
+                direction._far.start(ours, theirs)
+                started_ends.append(direction._far)
             for victim in self._victims:
                 victim.start()
-            while not self._far.wait_until_ready(_POLL):
+            while not all(end.wait_until_ready(_POLL) for end in started_ends):
                 if self._interrupted_at < math.inf:
                     raise KeyboardInterrupt
             started = time.perf_counter()
@@ -200,13 +222,17 @@ class Loopback:
         finally:
             self._stop_victims()
             has_stopped = self._stop_graph()
-            self._far.stop()
+            for end in started_ends:
+                end.stop()
             if self._recorder:
                 self._recorder.close()
         if has_stopped:
-            self._sink.drain()
+            for direction in self._directions:
+                direction._sink.drain()
             self._raise_failure()
-        wall_time = time.perf_counter() - started
+        return self._result(time.perf_counter() - started)
+
+    def _result(self, wall_time: float) -> LoopbackResult:
         return LoopbackResult(
             self._scenario,
             self._policy,
@@ -253,24 +279,30 @@ class Loopback:
             self._recorder.limit = samples
 
     def _pace(self, now: float) -> float | None:
-        tx = self.chain.tx
         self.air_time = now
-        if tx.packets_sent != self._progress[0]:
-            self._progress = tx.packets_sent, now
-        all_sent = self.chain.source.exhausted and tx.packets_sent == self.chain.source.offered
+        done = self._packets_done()
+        if done != self._progress[0]:
+            self._progress = done, now
+        all_sent = self.chain.source.exhausted and done == self.chain.source.offered
         stuck = now - self._progress[1] > _PATIENCE
         if self._finished.is_set():
             return None
         is_interrupted = self._interrupted_at < math.inf
         if now < self.tally.end and (is_interrupted or all_sent or (self._open_ended and stuck)):
             self._end_at(now)
-        if now > self.tally.end + self._flush + self._scenario.link.feedback_delay:
+        if all(direction._has_flushed() for direction in self._directions):
             self._finished.set()
             return None
         return self.tally.end
 
+    def _packets_done(self) -> int:
+        return self.chain.tx.packets_sent
+
+    def _has_flushed(self) -> bool:
+        return self.air_time > self.tally.end + self._flush + self._scenario.link.feedback_delay
+
     def _raise_failure(self) -> None:
-        for part in self._watched:
+        for part in (part for direction in self._directions for part in direction._watched):
             if part.failure is not None:
                 raise part.failure
 

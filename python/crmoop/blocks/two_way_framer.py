@@ -1,0 +1,119 @@
+"""The framer of a two-way link."""
+
+import math
+import secrets
+import threading
+
+import numpy as np
+
+from ..link.control import EPOCHS
+from ..link.packets import check_packet
+from ..link.retransmission import Outbox
+from ..link.two_way import TwoWayLink
+from ..model.checks import flag, number, positive
+from ..model.waveform import Waveform
+from . import messages
+from .framer import framer
+from .messages import Pmt
+
+_LEAST_QUEUE = 4  # packets, however slow the link: TCP needs three behind a lost one to notice it
+
+
+class two_way_framer(framer):
+    """The first block of `transceiver`, which describes its arguments and ports.
+
+    Its `feedback` is a `frame_receiver`'s `heard`, with the other end's packets. Those go on to `pdus`.
+    """
+
+    builder: TwoWayLink
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        rx_waveform: Waveform,
+        target_per: float,
+        max_bits: int,
+        queue_len: int,
+        queue_time: float,
+        retransmit: bool,
+        max_delay: float,
+        quiet_time: float,
+        timeout: float,
+        external_clock: bool,
+        seed: int | None,
+    ) -> None:
+        patience = max_delay if max_delay == math.inf else positive("max_delay", max_delay, 1e6)
+        self._patience = patience if flag("retransmit", retransmit) else None
+        self._queue_time = number("queue_time", queue_time, 0) or math.inf
+        self._rx_waveform, self._is_repeatable = rx_waveform, external_clock
+        self._changed = threading.Condition()  # of the queue, which `send` reaches from other threads
+        self._is_stopped = False
+        self.delivered = 0
+        super().__init__(waveform, target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed)
+        self.open_outputs("pdus")
+
+    def _new_builder(
+        self, target_per: float, queue_len: int, first_number: int, max_bits: int, open_loop: bool
+    ) -> TwoWayLink:
+        # On the wall clock a seed must not hide a restart, nor make the two ends alike.
+        epoch = first_number if self._is_repeatable else secrets.randbelow(EPOCHS)
+        outbox = Outbox(queue_len, self._patience)
+        return TwoWayLink(self._waveform, target_per, outbox, first_number, max_bits, epoch)
+
+    def start(self) -> bool:
+        self._is_stopped = False
+        return super().start()
+
+    def stop(self) -> bool:
+        with self._changed:
+            self._is_stopped = True
+            self._changed.notify_all()
+        return super().stop()
+
+    def send(self, packet: bytes, timeout: float | None) -> bool:
+        with self._changed:
+            self._changed.wait_for(lambda: self._has_room() or self._is_stopped, timeout)
+            return self._has_room() and self.builder.outbox.put(packet)
+
+    def _close(self) -> None:
+        """A sender has finished, but the other end still needs our reports."""
+
+    def _bytes_free(self) -> float:
+        most = math.inf if self._queue_time == math.inf else self.builder.rate * self._queue_time
+        return most - self.builder.outbox.waiting_bytes
+
+    def _has_room(self) -> bool:
+        outbox = self.builder.outbox
+        return len(outbox) < outbox.capacity and (self._bytes_free() > 0 or len(outbox) < _LEAST_QUEUE)
+
+    def _appetite(self) -> tuple[int, int]:
+        room, wanted = super()._appetite()
+        return room * self._has_room(), int(min(wanted, max(self._bytes_free(), 1)))
+
+    def _take_packet(self, message: Pmt) -> None:
+        with self._changed:
+            outbox = self.builder.outbox
+            if self._has_room() or len(outbox) >= outbox.capacity:
+                super()._take_packet(message)
+            else:  # that is how TCP learns the link's rate, so it is no fault
+                check_packet(messages.read_packet(message))
+                self._taken, outbox.dropped = self._taken + 1, outbox.dropped + 1
+
+    def _take_feedback(self, message: Pmt) -> None:
+        report = messages.read_feedback(message, self._rx_waveform)
+        if self.builder.hear(messages.read_heard_packets(message), report, self.air_time):
+            self._publish_csi()
+        self._hand_on()
+
+    def _next_burst(self) -> np.ndarray:
+        with self._changed:
+            self.builder.expire(self.air_time)
+            burst = super()._next_burst()
+            self._changed.notify_all()
+        self._hand_on()
+        return burst
+
+    def _hand_on(self) -> None:
+        while self.builder.received:
+            self.delivered += 1
+            self.publish("pdus", messages.packet(self.builder.received.popleft()))
