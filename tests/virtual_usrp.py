@@ -1,11 +1,19 @@
-"""A virtual device for the real gr-uhd and UHD, through UHD's bridge to SoapySDR.
+"""A virtual device for the real gr-soapy, and for the real gr-uhd through UHD's bridge to SoapySDR.
 
-Import the `virtual_driver` fixture into a conftest.py and use it; then open `device_args(...)`, in this
-process or in a child. Open nothing else: with other arguments UHD searches the network.
+Import the `virtual_driver` fixture into a conftest.py and use it; then open `device_args(...)` with UHD
+or `soapy_args(...)` with SoapySDR, in this process or in a child. Open nothing else: with other arguments
+both search the network.
 
 | argument | meaning | default |
 |---|---|---|
 | `cable` | a `new_cable()`: what a transmitter sends, the receiver on the same cable hears | none |
+| `cable_out`, `cable_in` | the transmitter's and the receiver's own, for full duplex | `cable` |
+| `half_duplex` | it says that it cannot do both at once | 0 |
+| `one_rate` | setting one side's rate sets the other's, as on a Pluto | 0 |
+| `amp` | it has a second gain stage, AMP, of 0 or 14 dB | 0 |
+| `echo`, `echo_delay` | receiver: a second path's amplitude, and its delay in samples | 0, 3 |
+| `block` | transmitter: it ignores bursts, and sends only whole blocks of so many samples | none |
+| `dac_steps` | transmitter: it casts I and Q times this to integers, which truncates and wraps | none |
 | `record` | a path prefix; `Recording` reads what the transmitter emitted, and what it was given | none |
 | `loss`, `noise` | receiver: the cable's loss in dB, and the noise in dBFS | 30, -80 |
 | `clock` | the rate is this over a whole number up to 512 | 40e6 |
@@ -23,6 +31,7 @@ process or in a child. Open nothing else: with other arguments UHD searches the 
 | `unlocked` | `ref` or `lo`: that sensor never locks | |
 | `absent` | the device is not found | |
 
+A cable that is an absolute path is a socket file, which also joins two network namespaces.
 Gains run from 0 to 60 dB. The antennas are TX/RX and, for receiving, RX2. It has no power reference.
 """
 
@@ -38,6 +47,7 @@ import pytest
 SOURCE = Path(__file__).parent / "flowgraphs" / "radio" / "virtual_radio.cpp"
 N2XX_BUFFER = 1 << 18  # samples: 1 MiB, or 524 ms at 500 kS/s
 CLEAN_EDGES = {"cut": 0, "gap_max": 0, "turn": 0}  # a radio that sends just what it is given
+HACKRF = {"half_duplex": 1, "amp": 1, "block": 1 << 17, "buffer": 6 << 17, "dac_steps": 127}
 
 
 def build_driver(folder):
@@ -67,6 +77,11 @@ def device_args(**arguments):
     assert not arguments.keys() & {"type", "driver"}
     assert not any(mark in str(value) for value in arguments.values() for mark in ",=")
     return ",".join(["type=soapy,driver=crmoop_virtual", *(f"{k}={v}" for k, v in arguments.items())])
+
+
+def soapy_args(**arguments):
+    """SoapySDR asks no driver but the one that is named."""
+    return device_args(**arguments).removeprefix("type=soapy,")
 
 
 def new_cable():

@@ -1,4 +1,4 @@
-// A SoapySDR driver with no hardware behind it, so that the real gr-uhd and UHD have a device to drive.
+// A SoapySDR driver with no hardware behind it, so that the real gr-uhd and gr-soapy have a device to drive.
 // Its arguments are listed in tests/virtual_usrp.py.
 
 #include <SoapySDR/Device.hpp>
@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
 
@@ -22,6 +23,7 @@
 #include <random>
 #include <stdexcept>
 #include <thread>
+#include <utility>
 
 namespace {
 
@@ -37,6 +39,7 @@ constexpr size_t GAP = 100; // samples that an underflow or an overflow costs
 constexpr size_t CUT = 18; // samples still in a B2xx's filters when a burst ends: an estimate from its source
 constexpr size_t LONGEST_GAP = 200; // after a burst: more than a symbol of the tests' waveform
 constexpr size_t EVENTS_KEPT = 1000; // as in UHD's queue, which drops the oldest
+constexpr double AMP_DB = 14; // a HackRF's amplifier, which is on or off
 constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
 
 double now()
@@ -62,10 +65,14 @@ struct Fault {
 class Arguments
 {
 public:
-    explicit Arguments(const Kwargs& args) : args_(args)
+    // `end` is the argument that names this side's own cable. A name that starts with a slash is a file.
+    Arguments(const Kwargs& args, const std::string& end) : args_(args)
     {
+        const std::string cable = text(args.count(end) ? end : "cable");
+        if (cable.size() > sizeof address_.sun_path - 2)
+            throw std::runtime_error("the cable's name is too long for a socket");
         address_.sun_family = AF_UNIX;
-        text("cable").copy(address_.sun_path + 1, sizeof address_.sun_path - 2);
+        cable.copy(address_.sun_path + (cable[0] != '/'), cable.size());
     }
 
 protected:
@@ -75,6 +82,7 @@ protected:
         return args_.count(key) ? std::stod(args_.at(key)) : otherwise;
     }
     bool has_cable() const { return address_.sun_path[1]; }
+    bool cable_is_file() const { return address_.sun_path[0]; }
 
     const Kwargs args_;
     sockaddr_un address_{};
@@ -84,7 +92,7 @@ struct Tuning {
     double rate, freq, lo, gain;
 };
 
-// What travels along the cable, which is a datagram socket with an abstract name.
+// What travels along the cable, which is a datagram socket.
 struct Packet {
     Tuning tuning;
     size_t count;
@@ -130,7 +138,7 @@ private:
 class Transmitter : Arguments
 {
 public:
-    explicit Transmitter(const Kwargs& args) : Arguments(args)
+    explicit Transmitter(const Kwargs& args) : Arguments(args, "cable_out")
     {
         if (gaps_.min() > gaps_.max())
             throw std::runtime_error("gap_min is more than gap_max");
@@ -156,15 +164,20 @@ public:
     {
         if (given_.count >= number("fail_after", INFINITY))
             return SOAPY_SDR_STREAM_ERROR;
-        Packet packet{ tuning, std::min(wanted, MTU), ends_burst && wanted <= MTU, {} };
+        const size_t most = block_ ? std::min(MTU, block_ - unfinished_) : MTU;
+        Packet packet{ tuning, std::min(wanted, most), ends_burst && wanted <= MTU && !block_, {} };
         std::copy_n(samples, packet.count, packet.samples);
         std::unique_lock lock(mutex_);
-        const auto has_room = [&] { return !buffered_ || buffered_ + packet.count <= depth_; };
+        const size_t needed = block_ ? block_ : packet.count;
+        const auto has_room = [&] { return !buffered_ || unfinished_ || buffered_ + needed <= depth_; };
         if (!changed_.wait_for(lock, std::chrono::microseconds(timeout_us), has_room))
             return SOAPY_SDR_TIMEOUT;
         given_.add(packet.samples, packet.count, packet.is_last, tuning);
-        buffer_.push_back({ packet, now() });
+        filling_.push_back(packet);
         buffered_ += packet.count;
+        unfinished_ = block_ ? (unfinished_ + packet.count) % block_ : 0;
+        for (; !unfinished_ && !filling_.empty(); filling_.pop_front())
+            buffer_.push_back({ filling_.front(), now() });
         changed_.notify_all();
         return packet.count;
     }
@@ -213,6 +226,19 @@ private:
         }
     }
 
+    // As a driver's cast to an integer does: towards zero, and round to the other sign past full scale.
+    Sample converted(Sample sample) const
+    {
+        if (!steps_)
+            return sample;
+        const double range = 2 * std::exp2(std::ceil(std::log2(steps_)));
+        const auto cast = [&](double x) {
+            const double whole = std::trunc(x * steps_);
+            return float((whole - range * std::floor(whole / range + 0.5)) / steps_);
+        };
+        return { cast(sample.real()), cast(sample.imag()) };
+    }
+
     // The newest `cut` samples stay in the filters until more push them out. The burst's end clears them.
     void emit(const Packet& packet, bool was_late, size_t gap, bool has_more)
     {
@@ -227,7 +253,7 @@ private:
 
         std::vector<Sample> leaving = std::move(in_filters_);
         for (size_t i = 0; i < packet.count; ++i)
-            leaving.push_back(packet.samples[i] * turn_);
+            leaving.push_back(converted(packet.samples[i]) * turn_);
         const size_t passed = leaving.size() - std::min(cut_, leaving.size());
         in_filters_.assign(leaving.begin() + passed, leaving.end());
         leaving.resize(passed);
@@ -264,6 +290,8 @@ private:
     }
 
     const size_t depth_ = number("buffer", 8192), cut_ = number("cut", CUT);
+    const size_t block_ = number("block", 0);
+    const double steps_ = number("dac_steps", 0);
     const unsigned seed_ = number("seed", 1);
     Recorder given_{ text("record"), ".given" }, emitted_{ text("record"), "" };
     int socket_ = -1;
@@ -274,7 +302,8 @@ private:
     std::condition_variable changed_;
     std::deque<Waiting> buffer_;
     std::deque<Event> events_;
-    size_t buffered_ = 0;
+    std::deque<Packet> filling_; // a block that is not yet whole, of `unfinished_` samples
+    size_t buffered_ = 0, unfinished_ = 0;
     std::atomic<bool> is_closed_{ false };
 
     // Ours alone.
@@ -292,19 +321,20 @@ private:
 class VirtualRadio : public SoapySDR::Device, Arguments
 {
 public:
-    explicit VirtualRadio(const Kwargs& args) : Arguments(args)
+    explicit VirtualRadio(const Kwargs& args) : Arguments(args, "cable_in")
     {
         std::normal_distribution<float> normal(0, amplitude(number("noise", -80)) / std::sqrt(2));
         for (Sample& sample : noise_)
             sample = { normal(random_), normal(random_) };
     }
 
-    ~VirtualRadio() override { close(rx_.socket); }
+    ~VirtualRadio() override { unplug(); }
 
     std::string getDriverKey() const override { return "crmoop_virtual"; }
     std::string getHardwareKey() const override { return "virtual radio"; }
     Kwargs getHardwareInfo() const override { return { { "serial", "virtual" } }; }
     size_t getNumChannels(int) const override { return 1; }
+    bool getFullDuplex(int, size_t) const override { return !number("half_duplex", 0); }
 
     // --- Settings. Like a USRP, it takes the nearest value that it can make, and does not complain. ---
 
@@ -313,6 +343,8 @@ public:
     {
         const double clock = getMasterClockRate();
         side_[d].rate = clock / std::clamp(std::round(clock / rate), 1.0, 512.0);
+        if (number("one_rate", 0))
+            side_[!d].rate = side_[d].rate;
     }
     double getSampleRate(int d, size_t) const override { return side_[d].rate; }
     RangeList getSampleRateRange(int, size_t) const override
@@ -336,12 +368,28 @@ public:
     {
         return { part == "RF" ? Range(50e6, 6e9) : Range(-10e6, 10e6) };
     }
-    double getBandwidth(int, size_t) const override { return 20e6; }
+    void setBandwidth(int d, size_t, double width) override { side_[d].bandwidth = width; }
+    double getBandwidth(int d, size_t) const override { return side_[d].bandwidth; }
 
-    Names listGains(int, size_t) const override { return { "PGA" }; }
-    Range getGainRange(int, size_t, const std::string&) const override { return Range(0, 60, 0.5); }
-    void setGain(int d, size_t, const std::string&, double gain) override { side_[d].gain = gain; }
-    double getGain(int d, size_t, const std::string&) const override { return side_[d].gain; }
+    Names listGains(int, size_t) const override
+    {
+        return number("amp", 0) ? Names{ "PGA", "AMP" } : Names{ "PGA" };
+    }
+    Range getGainRange(int, size_t, const std::string& stage) const override
+    {
+        return stage == "AMP" ? Range(0, AMP_DB, AMP_DB) : Range(0, 60, 0.5);
+    }
+    void setGain(int d, size_t, const std::string& stage, double gain) override
+    {
+        if (stage == "AMP")
+            side_[d].amp = gain > 0 ? AMP_DB : 0;
+        else
+            side_[d].gain = gain;
+    }
+    double getGain(int d, size_t, const std::string& stage) const override
+    {
+        return stage == "AMP" ? side_[d].amp : side_[d].gain;
+    }
 
     Names listAntennas(int d, size_t) const override
     {
@@ -377,12 +425,24 @@ public:
             throw std::runtime_error("the virtual radio has only CF32");
         if (d == TX)
             return reinterpret_cast<Stream*>(new Transmitter(args_));
-        rx_.socket = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-        if (has_cable() && bind(rx_.socket, (sockaddr*)&address_, sizeof address_))
-            throw std::runtime_error("the cable already has a receiver");
+        plug_in();
         return reinterpret_cast<Stream*>(&rx_);
     }
-    void closeStream(Stream* stream) override { delete transmitter(stream); }
+    void closeStream(Stream* stream) override
+    {
+        if (transmitter(stream))
+            delete transmitter(stream);
+        else
+            unplug();
+    }
+    // Those of the real drivers, which gr-soapy checks. They change nothing here.
+    SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override
+    {
+        SoapySDR::ArgInfoList list;
+        for (const char* key : { "buffers", "buflen", "transfers", "bufferLength" })
+            list.emplace_back().key = key;
+        return list;
+    }
     size_t getStreamMTU(Stream*) const override { return MTU; }
     int activateStream(Stream* stream, int, long long, size_t) override { return set_active(stream, true); }
     int deactivateStream(Stream* stream, int, long long) override { return set_active(stream, false); }
@@ -417,20 +477,65 @@ public:
 
 private:
     struct Side {
-        double rate = 1e6, lo = 1e9, shift = 0, gain = 0;
+        double rate = 1e6, lo = 1e9, shift = 0, gain = 0, amp = 0, bandwidth = 20e6;
         std::string antenna = "TX/RX";
     };
     struct Receiver {
         int socket = -1;
         std::atomic<bool> active{ false };
-        bool in_burst = false;
+        bool in_burst = false, owns_file = false;
         size_t count = 0;
         Fault overflow;
     };
 
     std::string locked(const std::string& part) const { return text("unlocked") == part ? "false" : "true"; }
-    double freq(int d) const { return side_[d].lo + (d == TX ? 1 : -1) * side_[d].shift; } // UHD's signs
-    Tuning tuning(int d) const { return { side_[d].rate, freq(d), side_[d].lo, side_[d].gain }; }
+    // SoapySDR adds the parts. UHD, which opens it with a `type`, subtracts the receiver's shift.
+    double freq(int d) const { return side_[d].lo + (d == RX && args_.count("type") ? -1 : 1) * side_[d].shift; }
+    Tuning tuning(int d) const { return { side_[d].rate, freq(d), side_[d].lo, side_[d].gain + side_[d].amp }; }
+
+    void plug_in()
+    {
+        const int end = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+        if (cable_is_file() && is_abandoned())
+            unlink(address_.sun_path);
+        if (has_cable() && bind(end, (sockaddr*)&address_, sizeof address_)) {
+            const bool is_taken = errno == EADDRINUSE;
+            close(end);
+            throw std::runtime_error(is_taken ? "the cable already has a receiver" : "the cable cannot be made");
+        }
+        rx_.socket = end;
+        rx_.owns_file = cable_is_file();
+    }
+
+    void unplug()
+    {
+        if (std::exchange(rx_.owns_file, false))
+            unlink(address_.sun_path);
+        close(std::exchange(rx_.socket, -1));
+    }
+
+    // Whether the cable's file is a socket that a killed receiver left behind.
+    bool is_abandoned() const
+    {
+        struct stat file;
+        if (lstat(address_.sun_path, &file) || !S_ISSOCK(file.st_mode))
+            return false;
+        const int probe = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+        const bool is_refused = connect(probe, (sockaddr*)&address_, sizeof address_) && errno == ECONNREFUSED;
+        close(probe);
+        return is_refused;
+    }
+
+    // With the echo of the samples before.
+    Sample echoed(Sample sample)
+    {
+        if (!echo_)
+            return sample;
+        past_.push_back(sample);
+        const Sample late = past_.front();
+        past_.pop_front();
+        return sample + echo_ * late;
+    }
 
     // Null for the receive stream.
     Transmitter* transmitter(Stream* stream)
@@ -463,10 +568,10 @@ private:
 
         const double turn = 2 * M_PI * (heard_.tuning.freq - freq(RX)) / rx.rate;
         const bool in_tune = heard_.tuning.rate == rx.rate && std::abs(turn) < M_PI;
-        const float gain = in_tune * amplitude(heard_.tuning.gain - number("loss", 30) + rx.gain);
+        const float gain = in_tune * amplitude(heard_.tuning.gain - number("loss", 30) + tuning(RX).gain);
         const Sample* noise = noise_.data() + random_() % (noise_.size() - MTU);
         for (size_t i = 0; i < heard_.count; ++i) {
-            const Sample sample = heard_.samples[i] * std::polar<float>(gain, phase_ + turn * i) + noise[i];
+            const Sample sample = echoed(heard_.samples[i]) * std::polar<float>(gain, phase_ + turn * i) + noise[i];
             heard_.samples[i] = { std::clamp(sample.real(), -1.f, 1.f), std::clamp(sample.imag(), -1.f, 1.f) };
         }
         phase_ = std::fmod(phase_ + turn * heard_.count, 2 * M_PI);
@@ -478,6 +583,8 @@ private:
     Receiver rx_;
     std::string clock_source_ = "internal";
     double last_heard_ = 0, phase_ = 0;
+    const float echo_ = number("echo", 0);
+    std::deque<Sample> past_ = std::deque<Sample>(size_t(number("echo_delay", 3)));
     Packet heard_{};
     size_t taken_ = 0;
     std::mt19937 random_{ 1 };
@@ -490,7 +597,13 @@ SoapySDR::KwargsList find(const Kwargs& args)
     return args.count("absent") ? SoapySDR::KwargsList{} : SoapySDR::KwargsList{ args };
 }
 
-SoapySDR::Device* make(const Kwargs& args) { return new VirtualRadio(args); }
+// SoapySDR calls this even if the driver has found nothing.
+SoapySDR::Device* make(const Kwargs& args)
+{
+    if (args.count("absent"))
+        throw std::runtime_error("no virtual radio is plugged in");
+    return new VirtualRadio(args);
+}
 
 const SoapySDR::Registry registration("crmoop_virtual", find, make, SOAPY_SDR_ABI_VERSION);
 
