@@ -1,10 +1,22 @@
 """The adaptive receiver."""
 
+from collections.abc import Callable
+
+import numpy as np
 from gnuradio import gr
 
+from ..link.feedback import Feedback
 from ..model.waveform import Waveform
 from .frame_receiver import frame_receiver
 from .runtime.composite import Composite
+
+_Watcher = Callable[[Feedback, np.ndarray, float], None]
+
+
+class _watched_receiver(frame_receiver):
+    def watch(self, take: _Watcher) -> None:
+        rate = self._waveform.samp_rate
+        self._receiver.reader.on_table = lambda report, told, end: take(report, told, end / rate)
 
 
 class adaptive_rx(Composite):
@@ -18,9 +30,13 @@ class adaptive_rx(Composite):
         gr.hier_block2.__init__(
             self, "adaptive_rx", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         )
-        self._receiver = frame_receiver(waveform)
+        self._receiver = _watched_receiver(waveform)
         self.connect(self, self._receiver)
         self.expose(self._receiver, outputs=("pdus", "feedback", "tick"))
+
+    def watch(self, take: _Watcher) -> None:
+        """Have the block's thread give `take` each data frame's report, its told amplitudes, and its time."""
+        self._receiver.watch(take)
 
     @property
     def frames_received(self) -> int:

@@ -1,6 +1,6 @@
 """Reads one frame, at a place where the training seems to be."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -58,7 +58,10 @@ class _Header(NamedTuple):
 
 
 class Reader:
-    """Each frame is found afresh. Only the offsets, the noise and the Doppler frequency are remembered."""
+    """Each frame is found afresh. Only the offsets, the noise and the Doppler frequency are remembered.
+
+    `on_table` gets each payload's report, the amplitudes that its table told, and the sample at its end.
+    """
 
     def __init__(self, layout: Layout, symbols: Symbols, viterbi: coding.Viterbi) -> None:
         self._layout, self._symbols, self._sync, self._viterbi = layout, symbols, symbols.sync, viterbi
@@ -67,6 +70,7 @@ class Reader:
         self._offset: float | None = None
         self._has_ldpc = ldpc.is_fast()
         self._number = self._failures = 0  # the last frame's, and how many payloads in a row had errors
+        self.on_table: Callable[[Feedback, np.ndarray, int], None] = lambda report, told, end: None
         constellations.warm_up()
 
     def read(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, Reading | None]:
@@ -149,7 +153,9 @@ class Reader:
             "doppler": estimate.memory.fading / self._layout.waveform.symbol_time,
             "unknowns": estimate.unknowns / (lead.payload_rows * np.count_nonzero(table.bits)),
         }
-        return self._reading(lead, lock, estimate, packets, damaged, **facts)
+        reading = self._reading(lead, lock, estimate, packets, damaged, **facts)
+        self.on_table(reading.feedback, table.amplitudes, reading.position)
+        return reading
 
     def _reading(
         self, lead: Lead, lock: _Lock, estimate: Estimate, packets: list[bytes], damaged: int, **facts: float

@@ -29,8 +29,9 @@ class Receiver:
     def __init__(self, waveform: Waveform, viterbi: coding.Viterbi) -> None:
         self.format = Layout(waveform)
         self._step, self._symbols = waveform.symbol_len, Symbols(self.format)
+        self.reader = Reader(self.format, self._symbols, viterbi)
         self._readers: list[Reader | FirstReader] = [
-            Reader(self.format, self._symbols, viterbi),
+            self.reader,
             FirstReader(waveform, self._symbols, viterbi),
         ]
         self._viterbi, self.hint = viterbi, ""
