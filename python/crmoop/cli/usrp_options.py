@@ -1,4 +1,4 @@
-"""The options that both `usrp` commands take, and their types."""
+"""The options that every `usrp` and `radio` command takes, and their types."""
 
 from collections.abc import Callable
 from typing import Any
@@ -51,7 +51,7 @@ def radio_options(command: Callable[..., None]) -> Callable[..., None]:
             "device",
             type=Device(),
             required=True,
-            help="UHD's arguments for the device, as in serial=31A5F2C.",
+            help="Which device: as in serial=31A5F2C for UHD, or driver=hackrf for SoapySDR.",
         ),
         click.option("--gain", "gain_db", type=Quantity("dB", units.DECIBELS), help="The device's gain."),
         click.option("--antenna", metavar="NAME", help="The device's port, as in TX/RX or RX2."),

@@ -1,4 +1,4 @@
-"""What the `usrp` commands tell a person, while they run and at the end."""
+"""What the `usrp` and `radio` commands tell a person, while they run and at the end."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -17,12 +17,14 @@ def transmission_status(end: "UsrpTransmitter") -> str:
     is_waiting = end.feedback is not None and not end.feedback.received
     state = "no feedback yet" if is_waiting else f"{end.chain.tx.packets_sent} packets sent"
     silent = ", silent" if end.chain.tx.silent else ""
-    return f"{state}, {end.tally.underflows} underflows{silent}"
+    underflows = f", {end.tally.underflows} underflows" if end.radio.takes_bursts else ""
+    return f"{state}{underflows}{silent}"
 
 
 def reception_status(end: "UsrpReceiver") -> str:
     state = f"{end.count.packets} packets received" if end.rx.frames_received else "no frame yet"
-    return f"{state}, {end.meter.overflows} overflows, {_level(end.meter.peak_db, end.meter.clipped)}"
+    overflows = f", {end.meter.overflows} overflows" if end.radio.settings.backend == "uhd" else ""
+    return f"{state}{overflows}, {_level(end.meter.peak_db, end.meter.clipped)}"
 
 
 def print_transmission(summary: dict[str, Any]) -> None:
@@ -39,6 +41,8 @@ def print_transmission(summary: dict[str, Any]) -> None:
         "feedback": "{feedback_received} messages, and {feedback_dropped} dropped".format(**summary),
         "packets": "{packets_sent} sent".format(**summary),
     }
+    if "starved_s" in summary:
+        facts["stream"] = "without samples for {starved_s:.2g} s, as far as the clock shows".format(**summary)
     if summary["open_loop"]:
         facts["feedback"] = "none: open loop"
     if "file" in summary:
@@ -57,11 +61,27 @@ def print_reception(summary: dict[str, Any]) -> None:
         "packets": "{packets_received} in {frames_received} frames".format(**summary),
         "goodput": scaled(summary["goodput_bps"], "bit/s"),
     }
+    if summary["overflows"] is None:
+        facts["stream"] = "overflows are not counted: gr-soapy prints sO for each"
+    if "recording" in summary:
+        facts["recording"] = "{samples} samples in {path}".format(**summary["recording"])
+    if "trace" in summary:
+        facts["trace"] = _trace_state(summary["trace"])
     if "file" not in summary:
         facts["packets"] += ", {packets_missing} missing".format(**summary)
     else:
         facts["file"] = "none of it came" if summary["file"]["bytes"] is None else describe(summary["file"])
     print_facts(facts)
+
+
+def _trace_state(trace: dict[str, Any]) -> str:
+    if not trace["rows"]:
+        return "not written: no frame told its amplitudes. Send with --open-loop and no users or masks"
+    rows = "{rows} rows in {path}, {interval_s:g} s apart; {held_rows} repeat the one before".format(**trace)
+    return (
+        f"{rows}; {len(trace['unmeasured_carriers'])} carriers are interpolated"
+        + "; it is full" * trace["cut_short"]
+    )
 
 
 def _file_state(file: dict[str, bool]) -> str:

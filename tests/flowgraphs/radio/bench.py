@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio.crmoop import load_scenario
+from gnuradio.crmoop.flowgraphs.radio import backends
 from gnuradio.crmoop.flowgraphs.radio.settings import RadioSettings
 from gnuradio.crmoop.flowgraphs.radio.usrp import Radio
-from virtual_usrp import device_args
+from virtual_usrp import device_args, soapy_args
 
 BENCH = Path(__file__).with_name("bench.yml")
 SCENARIO = load_scenario(BENCH)
@@ -19,6 +20,16 @@ FULL_SCALE = 2e-3  # watts: 13 dB over the scenario's max_power
 def open_radio(transmit=True, waveform=SCENARIO.waveform, device=None, **settings):
     settings = {"center_freq": waveform.center_freq, "gain_db": 10} | settings
     return Radio(RadioSettings(device_args(**device or {}), **settings), waveform, transmit=transmit)
+
+
+def settings_for(backend, device=None, **settings):
+    arguments = (soapy_args if backend == "soapy" else device_args)(**device or {})
+    settings = {"center_freq": SCENARIO.waveform.center_freq, "gain_db": 10} | settings
+    return RadioSettings(arguments, backend=backend, **settings)
+
+
+def open_soapy(transmit=True, waveform=SCENARIO.waveform, device=None, **settings):
+    return backends.open_radio(settings_for("soapy", device, **settings), waveform, transmit=transmit)
 
 
 def wait_for(condition, seconds=60):

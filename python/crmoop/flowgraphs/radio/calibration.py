@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from ...model.checks import positive
-from .usrp import Radio, device_errors
+from .device import RadioSide
+from .soapy_drivers import require_calibration
 
 _DISAGREEMENT_DB = 1.0
 
@@ -21,11 +22,16 @@ def dbm(watts: float) -> float:
     return 10 * math.log10(watts) + 30
 
 
-def calibrate(radio: Radio, given: float | None, wanted: float) -> Calibration:
+def calibrate(radio: RadioSide, given: float | None, wanted: float) -> Calibration:
     """The user's `given` watts, or else UHD's power reference. Call it last: a new gain voids it.
 
     Where the user has set no gain, UHD is asked for a full scale of `wanted` watts, or its nearest.
     """
+    if radio.settings.backend == "soapy":
+        watts = require_calibration(radio.settings, given)
+        return Calibration(positive("--full-scale-power", watts, 1e9), "user")
+    from .usrp import device_errors  # not before: GNU Radio may be built without gr-uhd
+
     block, has_gain = radio.block, radio.settings.gain_db is not None
     with device_errors(radio.settings.device):
         has_reference = block.has_power_reference(0)

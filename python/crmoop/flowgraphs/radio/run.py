@@ -10,7 +10,7 @@ from gnuradio import gr
 
 from ...model.checks import positive
 from ..cores import threads_on, usable_cores
-from .usrp import Radio
+from .device import RadioSide
 
 _POLL = 0.05
 
@@ -21,10 +21,11 @@ class RadioRun(ABC):
     patience = 10.0
     _core: int  # which of the process's cores its blocks share; the two ends take different ones
 
-    def __init__(self, name: str, radio: Radio) -> None:
+    def __init__(self, name: str, radio: RadioSide) -> None:
         self.radio, self.graph = radio, gr.top_block(name)
         self.notes = radio.notes
         self.elapsed = 0.0
+        self._sides = [radio]  # whose blocks may use every core
         self._watched: list[Any] = []
         self._interrupted = False
 
@@ -43,7 +44,9 @@ class RadioRun(ABC):
                 # An error in a gr-uhd block ends that block's thread, and nothing else.
                 if self.elapsed - moved > self.patience:
                     device = self.radio.settings.device
-                    raise OSError(f"the USRP {device!r} has not streamed for {self.patience:g} s")
+                    raise OSError(
+                        f"the {self.radio.noun} {device!r} has not streamed for {self.patience:g} s"
+                    )
                 if progress:
                     progress()
             self._wind_down()
@@ -60,8 +63,8 @@ class RadioRun(ABC):
 
     def _start(self) -> None:
         cores = sorted(usable_cores())
-        if cores:
-            self.radio.block.set_processor_affinity(cores)
+        for side in self._sides if cores else ():
+            side.block.set_processor_affinity(cores)
         with threads_on(cores[self._core % len(cores)] if cores else None):
             self.graph.start()
 

@@ -1,4 +1,4 @@
-"""The receiver on a USRP."""
+"""The receiver on a radio."""
 
 from typing import Any
 
@@ -8,10 +8,11 @@ from ...blocks import messages
 from ...blocks.adaptive_rx import adaptive_rx
 from ...blocks.message_sink import message_sink
 from ...blocks.radio_meter import radio_meter
+from ...blocks.sigmf_recorder import sigmf_recorder
 from ...link.subscriber import tcp_endpoint
+from .device import RadioSide
 from .run import RadioRun
 from .traffic import IncomingFile, PacketCount
-from .usrp import Radio
 
 _BUFFER_TIME = 0.05  # seconds of samples that may wait while the receiver is busy
 _FILE_PATIENCE = 5.0  # seconds without a frame, after which the rest of a file is given up
@@ -25,7 +26,7 @@ class UsrpReceiver(RadioRun):
 
     _core = -2
 
-    def __init__(self, radio: Radio, feedback: str) -> None:
+    def __init__(self, radio: RadioSide, feedback: str) -> None:
         super().__init__("usrp_rx", radio)
         graph, waveform = self.graph, radio.waveform
         host, port = tcp_endpoint(feedback)
@@ -50,14 +51,24 @@ class UsrpReceiver(RadioRun):
         graph.msg_connect(self.rx, "feedback", self._publisher, "in")
         self._watched += [self.rx, self.meter, self._sink]
 
+    def record(self, prefix: str) -> sigmf_recorder:
+        """Before the run: save every sample as SigMF. The caller closes the recorder after it."""
+        gain = self._facts["gain_db"]
+        description = f"Received by {self.radio.settings.device} at a gain of {gain:g} dB; 1 is full scale."
+        recorder = sigmf_recorder(prefix, self.radio.waveform, description)
+        self.graph.connect(self.radio.block, recorder)
+        self._watched.append(recorder)
+        return recorder
+
     def summary(self) -> dict[str, Any]:
-        """What `gr-crmoop usrp rx --json` prints."""
+        """What `gr-crmoop radio rx --json` prints."""
+        has_stamps = self.radio.settings.backend == "uhd"  # gr-soapy only prints sO
         return self._facts | {
             "duration_s": self.elapsed,
             "peak_dbfs": self.meter.peak_db,
             "clipped_samples": self.meter.clipped,
-            "overflows": self.meter.overflows,
-            "lost_samples": self.meter.lost_samples,
+            "overflows": self.meter.overflows if has_stamps else None,
+            "lost_samples": self.meter.lost_samples if has_stamps else None,
             "frames_received": self.rx.frames_received,
             "packets_received": self.count.packets,
             "packets_damaged": self.rx.packets_damaged,

@@ -17,7 +17,7 @@ from ..user_tally import WINDOW, UserTally
 
 
 class RadioTally:
-    """Time is the count of samples given to the device, so the pauses between bursts are not in it.
+    """Time is the count of samples given to the device, so pauses are in it only if it is given zeros.
 
     A user's figures start again when its entry changes.
     """
@@ -31,8 +31,13 @@ class RadioTally:
 
     @property
     def power(self) -> float:
-        """The mean watts within bursts."""
+        """The mean watts of those samples."""
         return self._energy / self._time if self._time else 0.0
+
+    @property
+    def duty(self) -> float:
+        """The share of them that is on the air."""
+        return self._on_air / self._time if self._time else 0.0
 
     def users(self, waveform: Waveform | None = None) -> dict[str, dict[str, float]]:
         """With the `waveform`, a band that reaches beyond its samples is not `measurable`."""
@@ -75,7 +80,7 @@ class RadioTally:
             for name, fields in messages.read_dict(report["masks"]).items():
                 nearest = Nearest(**messages.read_dict(fields))
                 self._masks[name] = max(nearest, self._masks[name]) if self._on_air >= WINDOW else nearest
-            self._on_air += report["duty"] * (stop - start)
+        self._on_air += report["duty"] * (stop - start)
         measured = report["interference"]
         for name, watts in ({} if measured is None else messages.read_dict(measured)).items():
             if name in self._registry.active:
