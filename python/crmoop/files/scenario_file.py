@@ -1,5 +1,6 @@
 """Reading a scenario file."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
@@ -55,6 +56,9 @@ def load_scenario(
     masks = read_masks(top.get("masks"), waveform, changes.get("masks", ()))
     sensing = _sensing(top, changes)
     reverse = _reverse(*_subsection(top, "reverse", keys.REVERSE, changes), waveform, propagation)
+    if reverse.primary_users is None and (reverse.center_freq or math.inf) < waveform.center_freq:
+        # A distance is less of a loss at a lower frequency.
+        reverse = replace(reverse, primary_users=build_users(users, reverse.center_freq or 0, propagation))
     return Scenario(waveform, transmitter, link, primary_users, sensing, name, propagation, masks, reverse)
 
 
