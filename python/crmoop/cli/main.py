@@ -20,7 +20,7 @@ COMMANDS = {
     "solve": "Compute one power allocation for a scenario.",
     "survey": "Find the primary users in a sweep or a recording.",
     "study": "Reproduce the paper, draw the trade-off, or sweep a key.",
-    "radio": "Transmit or receive with a USRP, HackRF, bladeRF, LimeSDR or Pluto.",
+    "radio": "Send, receive or do both on a USRP, HackRF, bladeRF, LimeSDR or Pluto.",
     "usrp": "Transmit or receive with a USRP.",
     "grc": "Open GNU Radio Companion with these blocks.",
     "doctor": "Check the installation, and mend GRC's view of it.",

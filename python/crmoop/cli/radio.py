@@ -4,13 +4,17 @@ from typing import Any
 
 import click
 
+from .radio_duplex import duplex
 from .radio_ends import listen, transmit
 from .radio_options import backend_options, buffer_option, rx_options, tx_options
 
 
 @click.group()
 def radio() -> None:
-    """Transmit or receive with a radio. Give both ends the same scenario."""
+    """Transmit, receive or do both with a radio. Give both ends the same scenario."""
+
+
+radio.add_command(duplex)
 
 
 @radio.command()

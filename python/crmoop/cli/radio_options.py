@@ -1,4 +1,4 @@
-"""The options of the one-way ends, and those that `radio` adds to `usrp`'s."""
+"""The options of the radios' ends, and those that `radio` adds to `usrp`'s."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +11,7 @@ from .options import Quantity, json_option, loading_options, open_loop_option
 from .usrp_options import FullScale, Positive, radio_options
 
 _Command = Callable[..., None]
-_FREQUENCY = Quantity("hertz", units.FREQUENCY)
+FREQUENCY = Quantity("hertz", units.FREQUENCY)
 
 
 class Stage(Quantity):
@@ -58,10 +58,7 @@ buffer_option = click.option(
     metavar="SAMPLES",
     help="The most that the driver and the device hold (soapy).  [default: known for those four drivers]",
 )
-tx_options = _together(
-    click.argument("name", metavar="SCENARIO"),
-    click.option("--freq", type=_FREQUENCY, required=True, help="Centre frequency. Replaces the scenario's."),
-    radio_options,
+power_options = _together(
     click.option(
         "--full-scale-power",
         type=FullScale(),
@@ -76,23 +73,29 @@ tx_options = _together(
         help="Keep max_power this far under full scale, against clipping.",
     ),
     click.option(
+        "--users", metavar="FILE", help="Protect the users in this table too, and follow its changes."
+    ),
+    loading_options,
+)
+tx_options = _together(
+    click.argument("name", metavar="SCENARIO"),
+    click.option("--freq", type=FREQUENCY, required=True, help="Centre frequency. Replaces the scenario's."),
+    radio_options,
+    power_options,
+    click.option(
         "--feedback",
         metavar="ADDRESS",
         default=DEFAULT_FEEDBACK,
         show_default=True,
         help="Where the receiver is. Unused in open loop.",
     ),
-    click.option(
-        "--users", metavar="FILE", help="Protect the users in this table too, and follow its changes."
-    ),
-    loading_options,
     click.option("--send", metavar="FILE", help="Carry this file instead of test packets, then end."),
     open_loop_option,
     json_option,
 )
 rx_options = _together(
     click.argument("name", metavar="SCENARIO"),
-    click.option("--freq", type=_FREQUENCY, help="Centre frequency.  [default: the scenario's]"),
+    click.option("--freq", type=FREQUENCY, help="Centre frequency.  [default: the scenario's]"),
     radio_options,
     click.option(
         "--feedback",

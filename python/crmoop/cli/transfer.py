@@ -21,16 +21,26 @@ def for_a_file(scenario: Scenario) -> Scenario:
     return replace(scenario, transmitter=replace(ours, target_per=min(ours.target_per, _FILE_PER)))
 
 
+def open_source(files: ExitStack, path: str) -> IO[bytes]:
+    """A pipe is copied to a temporary file, since a piece tells its file's size."""
+    source: IO[bytes] = files.enter_context(open(path, "rb"))  # noqa: SIM115
+    if not source.seekable():
+        pipe, source = source, files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        shutil.copyfileobj(pipe, source)
+    return source
+
+
+def refuse_overwriting(send: str | None, receive: str | None) -> None:
+    if send and receive and os.path.exists(receive) and os.path.samefile(send, receive):
+        raise ValueError(f"--receive would overwrite {send}, the file being sent")
+
+
 class Transfer:
     """The file at `send` as packets, put together again at `receive`. `files` closes what is opened."""
 
     def __init__(self, files: ExitStack, send: str, receive: str | None, packet_len: int) -> None:
-        source: IO[bytes] = files.enter_context(open(send, "rb"))  # noqa: SIM115
-        if receive is not None and os.path.exists(receive) and os.path.samefile(send, receive):
-            raise ValueError(f"--receive would overwrite {send}, the file being sent")
-        if not source.seekable():
-            pipe, source = source, files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            shutil.copyfileobj(pipe, source)
+        source = open_source(files, send)
+        refuse_overwriting(send, receive)
         self._step = max(packet_len - FILE_HEADER_LEN, 1)
         self._size = source.seek(0, os.SEEK_END)
         self.packets: Iterator[bytes] = file_packets(source, packet_len)

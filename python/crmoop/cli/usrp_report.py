@@ -24,10 +24,10 @@ def transmission_status(end: "UsrpTransmitter") -> str:
 def reception_status(end: "UsrpReceiver") -> str:
     state = f"{end.count.packets} packets received" if end.rx.frames_received else "no frame yet"
     overflows = f", {end.meter.overflows} overflows" if end.radio.settings.backend == "uhd" else ""
-    return f"{state}{overflows}, {_level(end.meter.peak_db, end.meter.clipped)}"
+    return f"{state}{overflows}, {level(end.meter.peak_db, end.meter.clipped)}"
 
 
-def print_transmission(summary: dict[str, Any]) -> None:
+def transmission_facts(summary: dict[str, Any]) -> dict[str, str]:
     full_scale = 10 * math.log10(summary["full_scale_power_w"]) + 30
     power, most = scaled(summary["tx_power_w"], "W"), scaled(summary["max_power_w"], "W")
     facts = {
@@ -36,13 +36,19 @@ def print_transmission(summary: dict[str, Any]) -> None:
         "full scale": f"{full_scale:.1f} dBm, {_CALIBRATIONS[summary['calibration']]}",
         "time": "{duration_s:.1f} s, {on_air_s:.1f} s of it on the air".format(**summary),
         "power": f"{power} in bursts, of at most {most}",
-        "level": _level(summary["peak_dbfs"], summary["clipped_samples"]),
+        "level": level(summary["peak_dbfs"], summary["clipped_samples"]),
         "stream": "{underflows} underflows, {sequence_errors} sequence errors".format(**summary),
-        "feedback": "{feedback_received} messages, and {feedback_dropped} dropped".format(**summary),
-        "packets": "{packets_sent} sent".format(**summary),
     }
     if "starved_s" in summary:
         facts["stream"] = "without samples for {starved_s:.2g} s, as far as the clock shows".format(**summary)
+    return facts
+
+
+def print_transmission(summary: dict[str, Any]) -> None:
+    facts = transmission_facts(summary) | {
+        "feedback": "{feedback_received} messages, and {feedback_dropped} dropped".format(**summary),
+        "packets": "{packets_sent} sent".format(**summary),
+    }
     if summary["open_loop"]:
         facts["feedback"] = "none: open loop"
     if "file" in summary:
@@ -52,17 +58,20 @@ def print_transmission(summary: dict[str, Any]) -> None:
     print_masks(summary["masks"])
 
 
+def reception_facts(summary: dict[str, Any]) -> dict[str, str]:
+    stream = "{overflows} overflows, {lost_samples} samples lost".format(**summary)
+    if summary["overflows"] is None:
+        stream = "overflows are not counted: gr-soapy prints sO for each"
+    heard = level(summary["peak_dbfs"], summary["clipped_samples"])
+    return {"radio": _radio(summary), "level": heard, "stream": stream}
+
+
 def print_reception(summary: dict[str, Any]) -> None:
-    facts = {
-        "radio": _radio(summary),
+    facts = reception_facts(summary) | {
         "time": "{duration_s:.1f} s".format(**summary),
-        "level": _level(summary["peak_dbfs"], summary["clipped_samples"]),
-        "stream": "{overflows} overflows, {lost_samples} samples lost".format(**summary),
         "packets": "{packets_received} in {frames_received} frames".format(**summary),
         "goodput": scaled(summary["goodput_bps"], "bit/s"),
     }
-    if summary["overflows"] is None:
-        facts["stream"] = "overflows are not counted: gr-soapy prints sO for each"
     if "recording" in summary:
         facts["recording"] = "{samples} samples in {path}".format(**summary["recording"])
     if "trace" in summary:
@@ -97,7 +106,7 @@ def _radio(summary: dict[str, Any]) -> str:
     return tuning + ", gain {gain_db:g} dB, {antenna}, {clock_source} clock".format(**summary)
 
 
-def _level(peak_db: float | None, clipped: int) -> str:
+def level(peak_db: float | None, clipped: int) -> str:
     if peak_db is None:
         return "silence"
     return f"peak {peak_db:.1f} dBFS" + (f", {clipped} samples clipped" if clipped else "")

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shutil
 from collections.abc import Iterator
 from typing import IO
 
@@ -16,6 +17,19 @@ def file_packets(file: IO[bytes], length: int) -> Iterator[bytes]:
     step = max(length - FILE_HEADER_LEN, 1)
     for offset in range(0, max(size, 1), step):
         yield offset.to_bytes(_FIELD, "little") + size.to_bytes(_FIELD, "little") + file.read(step)
+
+
+def piece_header(packet: bytes) -> tuple[int, int]:
+    """A piece's offset, and its file's size."""
+    offset, size = (int.from_bytes(packet[at : at + _FIELD], "little") for at in (0, _FIELD))
+    return offset, size
+
+
+def require_room(target: IO[bytes], piece: bytes) -> None:
+    """Raises ValueError if the file that `piece` belongs to would not fit on the disk of `target`."""
+    size, path = piece_header(piece)[1], getattr(target, "name", None)
+    if isinstance(path, str | os.PathLike) and os.path.isfile(path) and size > shutil.disk_usage(path).free:
+        raise ValueError(f"the packet belongs to a file of {size} bytes, for which there is no room")
 
 
 def file_hash(file: IO[bytes]) -> bytes:
@@ -36,7 +50,7 @@ class FileAssembler:
         self._gaps: list[tuple[int, int]] = []
 
     def take(self, packet: bytes) -> None:
-        offset, size = (int.from_bytes(packet[at : at + _FIELD], "little") for at in (0, _FIELD))
+        offset, size = piece_header(packet)
         piece = packet[FILE_HEADER_LEN:]
         fits = self.size in (None, size) and self._written <= offset <= size - len(piece)
         if len(packet) < FILE_HEADER_LEN or not fits:

@@ -4,12 +4,11 @@ import json
 import re
 import signal
 import socket
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from flowgraphs.radio.bench import BENCH, FULL_SCALE, SCENARIO, open_radio, running, shares_of_limit, wait_for
+from flowgraphs.radio.command import Command
 from gnuradio.crmoop.cli.main import main
 from gnuradio.crmoop.flowgraphs.radio.rx import UsrpReceiver
 from plain_fft import db_over_limit
@@ -18,33 +17,6 @@ from virtual_usrp import CLEAN_EDGES, Recording, device_args, free_address, new_
 pytestmark = [pytest.mark.usefixtures("virtual_driver", "compiled_solver"), pytest.mark.timeout(300)]
 
 TX = ["--freq", "915MHz", "--gain", "10", "--full-scale-power", "2mW"]
-
-
-class Command:
-    def __init__(self, folder, arguments):
-        folder.mkdir()
-        self._out, self._err = folder / "out", folder / "err"
-        command = [sys.executable, "-c", "from gnuradio.crmoop.cli.main import main; main()", *arguments]
-        with self._out.open("w") as out, self._err.open("w") as err:
-            self.process = subprocess.Popen(list(map(str, command)), stdout=out, stderr=err, cwd=folder)
-
-    @property
-    def errors(self):
-        return self._err.read_text()
-
-    def shown(self, what):
-        """The newest figure in front of `what` on the progress lines."""
-        assert self.process.poll() is None, self.errors
-        return int([0, *re.findall(rf"(?m)^\d+ s:.*?(\d+) {what}", self.errors)][-1])
-
-    def output(self, status):
-        assert self.process.wait(60) == status, self.errors
-        assert "Traceback" not in self.errors
-        return self._out.read_text()
-
-    def interrupt(self, number=signal.SIGINT):
-        self.process.send_signal(number)
-        return json.loads(self.output(130))
 
 
 @pytest.fixture

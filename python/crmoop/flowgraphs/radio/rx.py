@@ -7,14 +7,13 @@ from gnuradio import zeromq
 from ...blocks import messages
 from ...blocks.adaptive_rx import adaptive_rx
 from ...blocks.message_sink import message_sink
-from ...blocks.radio_meter import radio_meter
 from ...blocks.sigmf_recorder import sigmf_recorder
 from ...link.subscriber import tcp_endpoint
 from .device import RadioSide
+from .intake import Intake
 from .run import RadioRun
 from .traffic import IncomingFile, PacketCount
 
-_BUFFER_TIME = 0.05  # seconds of samples that may wait while the receiver is busy
 _FILE_PATIENCE = 5.0  # seconds without a frame, after which the rest of a file is given up
 
 
@@ -38,22 +37,20 @@ class UsrpReceiver(RadioRun):
             raise ValueError(f"cannot publish feedback at {address}: {error}") from None
         if not host.startswith("127."):
             self.notes.append(f"anyone who can reach {address} can read the feedback.")
-        self._facts = radio.summary() | {"feedback": address}
-        self.rx, self.meter = adaptive_rx(waveform), radio_meter(waveform.samp_rate)
+        self._address, self.rx = address, adaptive_rx(waveform)
+        self._intake = Intake(graph, radio, self.rx)
+        self.meter = self._intake.meter
         self.count = PacketCount()
         self.file: IncomingFile | None = None
         self._heard = (0, 0.0)  # frames, and when that last changed
         self._sink = message_sink(pdus=self._take_packet)
-        radio.block.set_min_output_buffer(0, max(round(_BUFFER_TIME * waveform.samp_rate), 8192))
-        graph.connect(radio.block, self.rx)
-        graph.connect(radio.block, self.meter)
         graph.msg_connect(self.rx, "pdus", self._sink, "pdus")
         graph.msg_connect(self.rx, "feedback", self._publisher, "in")
         self._watched += [self.rx, self.meter, self._sink]
 
     def record(self, prefix: str) -> sigmf_recorder:
         """Before the run: save every sample as SigMF. The caller closes the recorder after it."""
-        gain = self._facts["gain_db"]
+        gain = self._intake.summary()["gain_db"]
         description = f"Received by {self.radio.settings.device} at a gain of {gain:g} dB; 1 is full scale."
         recorder = sigmf_recorder(prefix, self.radio.waveform, description)
         self.graph.connect(self.radio.block, recorder)
@@ -62,13 +59,9 @@ class UsrpReceiver(RadioRun):
 
     def summary(self) -> dict[str, Any]:
         """What `gr-crmoop radio rx --json` prints."""
-        has_stamps = self.radio.settings.backend == "uhd"  # gr-soapy only prints sO
-        return self._facts | {
+        return self._intake.summary() | {
+            "feedback": self._address,
             "duration_s": self.elapsed,
-            "peak_dbfs": self.meter.peak_db,
-            "clipped_samples": self.meter.clipped,
-            "overflows": self.meter.overflows if has_stamps else None,
-            "lost_samples": self.meter.lost_samples if has_stamps else None,
             "frames_received": self.rx.frames_received,
             "packets_received": self.count.packets,
             "packets_damaged": self.rx.packets_damaged,

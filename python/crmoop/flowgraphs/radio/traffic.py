@@ -1,10 +1,8 @@
 """What a receiver makes of packets when it cannot see what was sent."""
 
-import os
-import shutil
 from typing import IO, Any
 
-from ...link.file_pieces import FILE_HEADER_LEN, FileAssembler
+from ...link.file_pieces import FILE_HEADER_LEN, FileAssembler, require_room
 from ...simulation.traffic import numbered_packet
 
 _NUMBER_LEN = 4
@@ -53,10 +51,8 @@ class IncomingFile:
         return self._assembler.size is not None
 
     def take(self, packet: bytes) -> None:
-        if not self.has_begun and os.path.isfile(self._target.name):
-            size = int.from_bytes(packet[FILE_HEADER_LEN // 2 : FILE_HEADER_LEN], "little")
-            if size > shutil.disk_usage(self._target.name).free:
-                raise ValueError(f"the packet belongs to a file of {size} bytes, for which there is no room")
+        if not self.has_begun:
+            require_room(self._target, packet)
         self._assembler.take(packet)
         self.has_ended = self._target.tell() == self._assembler.size
 
