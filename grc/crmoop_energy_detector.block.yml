@@ -16,7 +16,7 @@ parameters:
   hide: ${ 'none' if primary_users else 'part' }
 - id: noise_power
   label: Noise
-  dtype: real
+  dtype: raw
   default: 1e-15
 - id: false_alarm
   label: False Alarm
@@ -44,6 +44,13 @@ parameters:
   dtype: real
   default: '0.0'
   hide: ${ 'part' if not valid_for else 'none' }
+- id: window
+  label: Window
+  dtype: enum
+  default: auto
+  options: [auto, rectangular, hann, blackman_harris]
+  option_labels: [Automatic, Rectangular, Hann, Blackman-Harris]
+  hide: ${ 'part' if window == 'auto' else 'none' }
 
 inputs:
 - domain: stream
@@ -66,7 +73,7 @@ asserts:
 - ${ all(isinstance(user, crmoop.PrimaryUser) for user in primary_users) }
 - ${ len({user.name for user in primary_users}) == len(primary_users) }
 - ${ len(primary_users) > 0 }
-- ${ noise_power > 0 }
+- ${ noise_power is None or noise_power > 0 }
 - ${ 1e-15 <= false_alarm <= 0.5 }
 - ${ dwell >= 1 }
 - ${ hold >= 0 }
@@ -84,6 +91,7 @@ templates:
         hold=${hold},
         own_signal=${own_signal},
         valid_for=${valid_for},
+        window='${window}',
     )
 
 documentation: |-
@@ -101,7 +109,8 @@ documentation: |-
   - Waveform: a Waveform variable.
   - Primary Users: a list of Primary User variables to listen for, each with a band inside the sampled \
   one.
-  - Noise: on each subcarrier, in the units of the input's |x|^2.
+  - Noise: on each subcarrier, in the units of the input's |x|^2. With None it learns the floor, \
+  and every user is active until it has.
   - False Alarm: the probability for each decision.
   - Dwell (FFTs): for each decision.
   - Hold (s): a user stays active for this long after it was last heard.
@@ -109,5 +118,7 @@ documentation: |-
   3 symbols.
   - Valid For (s): messages carry this lifetime and are renewed, so the allocator goes silent if the \
   samples stop; 0 is for ever.
+  - Window: keeps a strong signal out of the other bands. Automatic is Hann, but is left off while \
+  there is only the given Noise outside the band, to hear fainter users.
 
 file_format: 1

@@ -112,6 +112,8 @@ def test_parameters_and_defaults_are_the_constructors(platform, name):
         assert f"{key}=" in FILES[name]["templates"]["make"]
         if key == "full_scale_power":  # the editor's default has backoff; the constructor's is as released
             assert block.params[key].get_evaluated() == 16
+        elif (name, key) == ("energy_detector", "noise_power"):  # as released, when it had to be given
+            assert block.params[key].get_evaluated() == 1e-15
         elif argument.default is not argument.empty:
             assert block.params[key].get_evaluated() == ([] if argument.default == () else argument.default)
 

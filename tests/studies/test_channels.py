@@ -24,3 +24,10 @@ def test_newer_keys_change_the_fingerprint_only_where_they_are_set():
     assert fingerprint(plain) == hashlib.sha256(ascii(plain).encode()).hexdigest()
     changed = {fingerprint(load_scenario("neighbours", dict([change]))) for change in CHANGES}
     assert len(changed - {fingerprint(plain)}) == len(CHANGES)
+
+
+def test_the_detectors_newer_keys_change_the_fingerprint():
+    plain = load_scenario("sensing")
+    assert fingerprint(plain) == hashlib.sha256(ascii(plain).encode()).hexdigest()
+    changes = ({}, {"sensing.window": "hann"}, {"sensing.learn_floor": True})
+    assert len({fingerprint(load_scenario("sensing", change)) for change in changes}) == 3

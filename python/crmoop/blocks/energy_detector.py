@@ -20,23 +20,27 @@ class energy_detector(Guarded, gr.sync_block):
     alarm with probability `false_alarm`. A user stays active until `hold` seconds after it was last
     heard. With `own_signal`, a second input takes what we transmit, and only our pauses are listened
     to. With `valid_for`, messages carry that lifetime and are renewed, so a deaf detector means silence.
+
+    With no `noise_power` it learns the floor, and every user is active until it has. `window` is `hann`,
+    `blackman_harris` or `rectangular`. `auto` is `hann`, left off where `noise_power` shows no neighbour.
     """
 
     def __init__(
         self,
         waveform: Waveform,
         primary_users: Iterable[PrimaryUser],
-        noise_power: float,
+        noise_power: float | None = None,
         false_alarm: float = 1e-3,
         *,
         dwell: int = 4,
         hold: float = 0.05,
         own_signal: bool = False,
         valid_for: float = 0.0,
+        window: str = "auto",
     ) -> None:
         gr.sync_block.__init__(self, "energy_detector", [np.complex64] * (2 if own_signal else 1), None)
         self._users, self._samp_rate = checked_users(primary_users), waveform.samp_rate
-        self._detector = EnergyDetector(waveform, self._users, noise_power, false_alarm, dwell)
+        self._detector = EnergyDetector(waveform, self._users, noise_power, false_alarm, dwell, window)
         self._hold, self._valid_for = number("hold", hold, 0), number("valid_for", valid_for, 0) or np.inf
         self._heard = np.full(len(self._users), -np.inf)
         self._told: np.ndarray | None = None
@@ -44,16 +48,25 @@ class energy_detector(Guarded, gr.sync_block):
         self.open_outputs("pu", "tick")
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
+        count = len(input_items[0])
+        until = (self.gateway.nitems_read(0) + count) / self._samp_rate
+        everyone = np.ones(len(self._users), bool)
+        if self._detector.is_learning and self._told is None:
+            self._tell(everyone, 0.0)
         for end, present in self._detector.feed(*input_items):
             now = end / self._samp_rate
             self._heard[present] = now
-            active = now - self._heard <= self._hold
-            if self._told is None or now - self._renewed >= self._valid_for / 3:
-                self._told, self._renewed = ~active, now
-            for index in np.flatnonzero(active != self._told):
-                more = {"active": active[index], "valid_for": self._valid_for, "time": now}
-                self.publish("pu", messages.user(self._users[index], **more))
-            self._told = active
-        count = len(input_items[0])
-        self.publish("tick", {"time": (self.gateway.nitems_read(0) + count) / self._samp_rate})
+            if end >= self._detector.learnt_at:  # earlier decisions come late, and count only for the hold
+                self._tell(now - self._heard <= self._hold, now)
+        if self._detector.is_learning:
+            self._tell(everyone, until)
+        self.publish("tick", {"time": until})
         return count
+
+    def _tell(self, active: np.ndarray, now: float) -> None:
+        if self._told is None or now - self._renewed >= self._valid_for / 3:
+            self._told, self._renewed = ~active, now
+        for index in np.flatnonzero(active != self._told):
+            more = {"active": active[index], "valid_for": self._valid_for, "time": now}
+            self.publish("pu", messages.user(self._users[index], **more))
+        self._told = active

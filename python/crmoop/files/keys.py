@@ -68,7 +68,13 @@ LINK: dict[str, Reader] = {
     "burst_gap": readers.sample_range,
     "burst_turn": readers.flag,
 }
-SENSING: dict[str, Reader] = {"false_alarm": units.FRACTION, "quiet_time": units.TIME, "hold": units.TIME}
+SENSING: dict[str, Reader] = {
+    "false_alarm": units.FRACTION,
+    "quiet_time": units.TIME,
+    "hold": units.TIME,
+    "window": readers.word,
+    "learn_floor": readers.flag,
+}
 USER: dict[str, Reader] = {
     "name": readers.name,
     "limit": readers.power,

@@ -15,6 +15,7 @@ from .propagation import Propagation
 from .waveform import Waveform
 
 MAX_PACKET_LEN = 4000
+SENSING_WINDOWS = ("auto", "rectangular", "hann", "blackman_harris")
 _DIRT = ("image_rejection_db", "carrier_leak_db", "dac_bits")
 _LONGEST_EDGE = 100_000  # samples of a cut or a gap: several of the longest frames
 
@@ -187,12 +188,15 @@ class Sensing:
     """Find the users that have an `on_air` timeline with an energy detector, instead of being told.
 
     The transmitter pauses for `quiet_time` after each frame, and the detector listens in the pauses.
-    A user counts as present until nothing has been heard of it for `hold`.
+    A user counts as present until nothing has been heard of it for `hold`. With `learn_floor` the
+    detector is not told the noise power. `window` is the detector's.
     """
 
     false_alarm: float = 1e-3
     quiet_time: float = 1e-3
     hold: float = 0.05
+    window: str = field(default="auto", repr=False)  # as for the newer fields of `Link`
+    learn_floor: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         settle(
@@ -200,6 +204,8 @@ class Sensing:
             false_alarm=number("false_alarm", self.false_alarm, 1e-12, 0.5),
             quiet_time=positive("quiet_time", self.quiet_time, 0.01),
             hold=number("hold", self.hold, 0),
+            window=choice("window", self.window, SENSING_WINDOWS),
+            learn_floor=flag("learn_floor", self.learn_floor),
         )
 
 

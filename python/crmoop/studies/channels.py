@@ -42,6 +42,7 @@ def fingerprint(scenario: Scenario) -> str:
     """
     trace = b"" if scenario.link.trace is None else scenario.link.trace.tobytes()
     parts: list[Any] = [scenario.transmitter, scenario.link, scenario, *scenario.primary_users]
+    parts += [scenario.sensing] if scenario.sensing else []
     unshown = "".join(
         f"{getattr(part, 'name', '')}{field.name}={getattr(part, field.name)!a};"
         for part in parts

@@ -170,11 +170,12 @@ class Loopback:
             detector = energy_detector(
                 scenario.waveform,
                 sensed,
-                link.noise_power,
+                None if scenario.sensing.learn_floor else link.noise_power,
                 scenario.sensing.false_alarm,
                 dwell=max(int(spare) - 3, 1),
                 hold=scenario.sensing.hold,
                 own_signal=True,
+                window=scenario.sensing.window,
             )
             self.graph.connect(self._antenna, near, (detector, 0))
             self.graph.connect(self._antenna, (detector, 1))
