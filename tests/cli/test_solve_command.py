@@ -60,3 +60,10 @@ def test_cancellation_is_shown_when_on_and_mentioned_where_it_would_pay():
     assert f"would add {on['rate_bps'] / plain['rate_bps'] - 1:.0%}" in table("zigbee", off)
     for args in (["zigbee"], ["neighbours"], ["zigbee", off, "--policy=uniform"]):
         assert "would add" not in table(*args)
+
+
+def test_the_trace_keys_describe_the_channel_file(tmp_path):
+    np.save(tmp_path / "card.npy", np.full((4, 30, 3, 2), 2500j))
+    keys = ("antennas=2,1", "tones=intel-20", "spacing=stretch", "normalise=mean")
+    result = solved("--channel", str(tmp_path / "card.npy"), *(f"--set=link.trace_{key}" for key in keys))
+    assert result["rate_bps"] == pytest.approx(solved()["rate_bps"], rel=1e-6)

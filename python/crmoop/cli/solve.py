@@ -21,7 +21,8 @@ from .tables import print_facts, print_masks, print_users, scaled
 @click.option(
     "--channel",
     metavar="FILE",
-    help="Frequency responses (.npy, .mat or CSV) on top of the path loss.  [default: flat]",
+    help="Frequency responses (.npy, .mat or CSV) on top of the path loss, read as the link.trace_ keys "
+    "say.  [default: flat]",
 )
 @click.option(
     "--row", type=click.IntRange(1), default=1, show_default=True, help="Which of the file's responses."
@@ -38,9 +39,13 @@ def solve(
     as_json: bool,
 ) -> None:
     """Compute one power allocation, with every primary user of SCENARIO on the air."""
+    if channel is not None:  # the trace_ keys then describe this file, not the scenario's own
+        settings = (*settings, "link.trace=null")
     scenario = chosen_scenario(name, alpha, settings)
     waveform, link = scenario.waveform, scenario.link
-    responses = np.ones((1, len(waveform.carriers))) if channel is None else load_channel(channel, waveform)
+    responses = np.ones((1, len(waveform.carriers)))
+    if channel is not None:
+        responses = load_channel(channel, waveform, scenario.trace_format, link.path_loss_db)
     if row > len(responses):
         raise ValueError(f"--row is {row}, but the channel has only {len(responses)}")
     loud = [user for user in scenario.primary_users if user.signal_power]

@@ -1,14 +1,16 @@
 """Frequency responses as delimited text: `1+2i`, `(1+2j)`, or real and imaginary columns."""
 
+import math
 import re
 import reprlib
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import takewhile
+from itertools import product, takewhile
 from pathlib import Path
 
 import numpy as np
 
+from ..model.trace_format import LAYOUTS, TraceFormat
 from ..model.waveform import MAX_FFT_LEN, Waveform
 from .entry import FileError
 from .numerals import MAX_NUMERAL_LEN, plain
@@ -20,15 +22,23 @@ MAX_TABLE_LINES = 2**18
 _SPELLING = str.maketrans({"i": "j", "I": "j", "J": "j", ",": ".", "*": None, "(": None, ")": None})
 _COMMENT = re.compile(r"^[ \t]*(%|#(?!N/A|[A-Z/0]+[!?])).*", re.MULTILINE)  # #DIV/0! is a bad cell
 _MEANT_AS_NUMBER = re.compile(r"[(+-]*\.?\d(?!.*[a-z]{2}).*|#.*|n/a|[(+-]*(nan|inf)\b.*", re.I)
-_REAL = re.compile(r"(?<![a-z])(re|real|i)(?![a-z])", re.IGNORECASE)
-_IMAGINARY = re.compile(r"(?<![a-z])(im|imag|imaginary|q)(?![a-z])", re.IGNORECASE)
-_NOT_AMPLITUDE = re.compile(r"(?<![a-z])(dbm?|phase|deg|rad)(?![a-z])", re.IGNORECASE)
+_REAL = re.compile(r"(?<![a-z])(re|real|i|in[ _-]?phase)(?![a-z])", re.IGNORECASE)
+_IMAGINARY = re.compile(r"(?<![a-z])(im|imag|imaginary|q|quadrature)(?![a-z])", re.IGNORECASE)
+_LEVEL = re.compile(r"(?<![a-z])dbm?(?![a-z])", re.IGNORECASE)
+_PHASE = re.compile(r"(?<![a-z])(phases?|angle|deg(rees)?|rad(ians)?)(?![a-z])", re.IGNORECASE)
+_DEGREES = re.compile(r"(?<![a-z])deg|°", re.IGNORECASE)
+_AS_IT_STANDS = TraceFormat()
 _FREQUENCY_AXIS = re.compile(r"((sub)?carrier|tone|freq(uency)?)( ?[(\[_]\D*)?", re.IGNORECASE)
-_OTHER_AXIS = re.compile(r"|(time|t|index|row|frame|packet|snapshot)( ?[(\[_]\D*)?", re.IGNORECASE)
+_OTHER_AXIS = re.compile(r"|(time|timestamp|t|index|row|frame|packet|snapshot)( ?[(\[_]\D*)?", re.IGNORECASE)
 
 
-def parse_channel_table(text: str, path: Path, waveform: Waveform) -> np.ndarray:
-    """The table's numbers, without its title, header and column of row labels."""
+def parse_channel_table(
+    text: str, path: Path, waveform: Waveform, form: TraceFormat = _AS_IT_STANDS
+) -> np.ndarray:
+    """The table's numbers, without its title, header and column of row labels.
+
+    Where the header numbers tones and antennas, as `Sub 3 RXTX 0/1` does, each gets an axis.
+    """
     found = list(_rows(_COMMENT.sub("", text), path))
     for line, cells in found:
         while not cells[-1]:
@@ -46,8 +56,10 @@ def parse_channel_table(text: str, path: Path, waveform: Waveform) -> np.ndarray
     labels = 0
     if len(header) == len(first) > 1:
         labels = int(bool(_OTHER_AXIS.fullmatch(corner) or _FREQUENCY_AXIS.fullmatch(corner)))
-        _refuse_disorder(header[labels:], place)
-        if _FREQUENCY_AXIS.fullmatch(corner):
+        is_stated = form.order == "fft" or isinstance(form.tones, tuple)
+        if not is_stated:
+            _refuse_disorder(header[labels:], place)
+        if _FREQUENCY_AXIS.fullmatch(corner) and not is_stated:
             _refuse_disorder([cells[0] for _, cells in body], place)
 
     table = []
@@ -57,7 +69,21 @@ def parse_channel_table(text: str, path: Path, waveform: Waveform) -> np.ndarray
             problem = f"has {len(cells)} values, but line {first_line} has {len(first)}"
             raise FileError(f"{path}, line {line}: {problem}")
     values = np.array(table, complex)
-    return values if values.imag.any() else _from_real_columns(values.real, header[labels:], place)
+    header = header[labels:]
+    if not values.imag.any():
+        values = _from_real_columns(values.real, header, place, form)
+    is_flat = form.antennas is None and values.shape[1] in (len(waveform.carriers), waveform.fft_len)
+    if is_flat or form.columns is not None or len(header) != values.shape[1]:
+        return values
+    return values.reshape(len(values), *_axes(header))
+
+
+def _axes(header: list[str]) -> list[int]:
+    """The lengths of the axes that the labels count through, the last one fastest."""
+    indices = [tuple(re.findall("[0-9]+", label[:100])) for label in header]
+    counts = [list(dict.fromkeys(axis)) for axis in zip(*indices, strict=False)]
+    is_grid = counts and math.prod(map(len, counts)) == len(header) and list(product(*counts)) == indices
+    return [len(count) for count in counts] if is_grid else [len(header)]
 
 
 def _rows(text: str, path: Path) -> Iterator[Row]:
@@ -114,7 +140,7 @@ def _is_heading(cells: list[str], last_row: list[str], waveform: Waveform) -> bo
         return False
     indices, count = sorted(map(int, numbers)), len(numbers)
     runs = (range(start, start + count) for start in (0, 1, -(count // 2)))
-    return any(indices == list(numbering) for numbering in (waveform.carriers, *runs))
+    return any(indices == list(numbering) for numbering in (waveform.carriers, *runs, *LAYOUTS.values()))
 
 
 def _refuse_disorder(labels: list[str], place: str) -> None:
@@ -127,15 +153,38 @@ def _refuse_disorder(labels: list[str], place: str) -> None:
         order = [float(numbers[0]) for numbers in found]
         negated = [-abs(number) for number in order] if all("-" in label for label in labels) else order
         if len(set(order)) == len(order) and order != sorted(order) and negated != sorted(negated):
-            raise FileError(f"{place}: the carriers are not in ascending order: sort them")
+            advice = "sort them, set link.trace_order=fft, or list them in link.trace_tones"
+            raise FileError(f"{place}: the carriers are not in ascending order: {advice}")
 
 
-def _from_real_columns(values: np.ndarray, header: list[str], place: str) -> np.ndarray:
-    """Real numbers are amplitudes, unless the header pairs them up as real and imaginary parts."""
-    if any(_NOT_AMPLITUDE.search(cell) for cell in header):
-        raise FileError(f"{place}: levels in dB and phases are not read: save complex numbers")
+def _from_real_columns(values: np.ndarray, header: list[str], place: str, form: TraceFormat) -> np.ndarray:
+    """Real numbers stand alone, unless the header pairs them: real and imaginary, or magnitude and phase."""
+    if form.columns is not None or form.values in ("re_im", "im_re"):
+        return values
+    phases = [i for i, cell in enumerate(header) if _PHASE.search(cell) and not _REAL.search(cell)]
+    if phases:
+        return _from_polar_columns(values, header, phases, place)
+    if form.values is None and any(_LEVEL.search(cell) for cell in header):
+        raise FileError(f"{place}: levels in dB are not amplitudes: set link.trace_values=db")
     real = [i for i, cell in enumerate(header) if _REAL.search(cell)]
     imaginary = [i for i, cell in enumerate(header) if _IMAGINARY.search(cell)]
     if len(real) == len(imaginary) and sorted(real + imaginary) == list(range(values.shape[1])):
         return values[:, real] + 1j * values[:, imaginary]
     return values
+
+
+def _from_polar_columns(values: np.ndarray, header: list[str], phases: list[int], place: str) -> np.ndarray:
+    """The header says which magnitudes are in dB, and which phases in degrees."""
+    if not 2 * len(phases) == len(header) == values.shape[1]:
+        raise FileError(f"{place}: each phase needs a column with its magnitude: or save complex numbers")
+    sizes = sorted(set(range(len(header))) - set(phases))
+    in_degrees = np.array([bool(_DEGREES.search(header[i])) for i in phases])
+    is_unmarked = np.array(["rad" not in header[i].lower() for i in phases]) & ~in_degrees
+    if (np.abs(values[:, phases][:, is_unmarked]) > 2 * np.pi).any():
+        raise FileError(f"{place}: the phases may be degrees or radians: write (deg) or (rad) in the header")
+    with np.errstate(all="ignore"):
+        in_db = [bool(_LEVEL.search(header[i])) for i in sizes]
+        magnitude = np.where(in_db, 10 ** (values[:, sizes] / 20), values[:, sizes])
+        if (magnitude < 0).any():
+            raise FileError(f"{place}: a magnitude is negative: for levels, write (dB) in the header")
+        return magnitude * np.exp(1j * np.where(in_degrees, np.radians(values[:, phases]), values[:, phases]))

@@ -1,6 +1,6 @@
 """The keys of a scenario file, section by section, and how each one's value is read."""
 
-from . import readers, units
+from . import readers, trace_keys, units
 from .entry import Entry
 from .section import Reader, Section
 
@@ -54,6 +54,7 @@ LINK: dict[str, Reader] = {
     "doppler": units.SLOW_FREQUENCY,
     "trace": None,
     "trace_interval": units.TIME,
+    **trace_keys.READERS,
     "carrier_offset": None,
     "clock_offset": readers.clock_offset,
     "phase_noise": units.SLOW_FREQUENCY,

@@ -10,8 +10,9 @@ from ..model.amplifier import Amplifier
 from ..model.goal import Goal
 from ..model.propagation import Propagation
 from ..model.scenario import Link, Reverse, Scenario, Sensing, Transmitter
+from ..model.trace_format import TraceFormat
 from ..model.waveform import Waveform
-from . import keys, readers
+from . import keys, readers, trace_keys
 from .bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO, find_scenario
 from .channel_file import load_channel
 from .entry import Entry
@@ -49,7 +50,7 @@ def load_scenario(
     section, _ = _subsection(top, "propagation", keys.PROPAGATION, changes)
     propagation = section.build(Propagation, section.values())
     transmitter = _transmitter(*_subsection(top, "transmitter", keys.TRANSMITTER, changes))
-    link = _link(_subsection(top, "link", keys.LINK, changes)[0], waveform, propagation)
+    link, trace_format = _link(_subsection(top, "link", keys.LINK, changes)[0], waveform, propagation)
     users = user_sections(top.written["primary_users"]) if "primary_users" in top.written else []
     primary_users = build_users(users, waveform.center_freq, propagation, changes.get("primary_users", ()))
     name = top.values().get("name", path.stem)
@@ -59,7 +60,9 @@ def load_scenario(
     if reverse.primary_users is None and (reverse.center_freq or math.inf) < waveform.center_freq:
         # A distance is less of a loss at a lower frequency.
         reverse = replace(reverse, primary_users=build_users(users, reverse.center_freq or 0, propagation))
-    return Scenario(waveform, transmitter, link, primary_users, sensing, name, propagation, masks, reverse)
+    return Scenario(
+        waveform, transmitter, link, primary_users, sensing, name, propagation, masks, reverse, trace_format
+    )
 
 
 def _subsection(
@@ -85,17 +88,21 @@ def _transmitter(section: Section, changes: Overrides) -> Transmitter:
     return section.build(Transmitter, values)
 
 
-def _link(section: Section, waveform: Waveform, propagation: Propagation) -> Link:
+def _link(section: Section, waveform: Waveform, propagation: Propagation) -> tuple[Link, TraceFormat]:
     values = settle_path_loss(section, section.values(), waveform.center_freq, propagation)
+    stated = {key.removeprefix("trace_"): values.pop(key) for key in trace_keys.READERS if key in values}
+    form, loss_db = section.build(TraceFormat, stated), values["path_loss_db"]
     if section.get("trace"):
-        values["trace"] = section.read("trace", lambda entry: load_channel(entry.path(), waveform))
+        values["trace"] = section.read(
+            "trace", lambda file: load_channel(file.path(), waveform, form, loss_db)
+        )
     if section.get("carrier_offset"):
         offset = section.read("carrier_offset", lambda entry: readers.carrier_offset(entry, waveform.spacing))
         values["carrier_offset"] = offset
     link = section.build(Link, values)
     with section.blamed():
         link.check_fits(waveform)
-    return link
+    return link, form
 
 
 def _reverse(section: Section, changes: Overrides, forward: Waveform, propagation: Propagation) -> Reverse:

@@ -52,7 +52,7 @@ def unknown_key(written: str, keys: Collection[str], noun: str = "key") -> str:
 
 
 def _letters(text: str) -> str:
-    return re.sub(r"[ _-]", "", text).casefold()
+    return re.sub(r"[ _-]", "", text).casefold().replace("normalize", "normalise")
 
 
 class Section:

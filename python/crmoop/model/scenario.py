@@ -12,6 +12,7 @@ from .leakage import MODELS
 from .mask import Mask, checked_masks
 from .primary_user import PrimaryUser, checked_users
 from .propagation import Propagation
+from .trace_format import TraceFormat
 from .waveform import Waveform
 
 MAX_PACKET_LEN = 4000
@@ -225,7 +226,10 @@ class Reverse:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A link, the primary users around it, and the masks that it must keep."""
+    """A link, the primary users around it, and the masks that it must keep.
+
+    `trace_format` says how the link's trace was read, and how to read another file in its place.
+    """
 
     waveform: Waveform
     transmitter: Transmitter
@@ -236,6 +240,7 @@ class Scenario:
     propagation: Propagation = Propagation()
     masks: tuple[Mask, ...] = field(default=(), repr=False)
     reverse: Reverse = field(default=Reverse(), repr=False)
+    trace_format: TraceFormat = field(default=TraceFormat(), repr=False)
 
     def __post_init__(self) -> None:
         settle(self, primary_users=checked_users(self.primary_users), masks=checked_masks(self.masks))
