@@ -70,7 +70,8 @@ templates:
 
 documentation: |-
   Simulates the way to our receiver: path loss, fading, noise, the receiver's faults, and each primary \
-  user's own signal while it is on the air. Its time is the sample count.
+  user's own signal while it is on the air: noise in its band, or its Recording. Its time is the \
+  sample count.
 
   Inputs:
   - in: the antenna signal: |x|^2 is in watts.

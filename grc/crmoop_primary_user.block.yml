@@ -88,10 +88,15 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: recording
+  label: Recording
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if recording else 'part' }
 
 value: >-
   ${ crmoop.PrimaryUser(name, limit, path_loss_db, center_freq, bandwidth, csi, confidence, mean_gain,
-  gain, fading, k_factor, shadowing_db, on_air, signal_power, selectivity) }
+  gain, fading, k_factor, shadowing_db, on_air, signal_power, selectivity, None, recording or None) }
 
 asserts:
 - ${ limit >= 0 }
@@ -105,12 +110,12 @@ templates:
   var_make: >-
     self.${id} = ${id} = crmoop.PrimaryUser(${name}, ${limit}, ${path_loss_db}, ${center_freq},
     ${bandwidth}, '${csi}', ${confidence}, ${mean_gain}, ${gain}, '${fading}', ${k_factor},
-    ${shadowing_db}, ${on_air}, ${signal_power}, ${selectivity})
+    ${shadowing_db}, ${on_air}, ${signal_power}, ${selectivity}, None, ${recording} or None)
   callbacks:
   - >-
     self.set_${id}(crmoop.PrimaryUser(${name}, ${limit}, ${path_loss_db}, ${center_freq}, ${bandwidth},
     '${csi}', ${confidence}, ${mean_gain}, ${gain}, '${fading}', ${k_factor}, ${shadowing_db},
-    ${on_air}, ${signal_power}, ${selectivity}))
+    ${on_air}, ${signal_power}, ${selectivity}, None, ${recording} or None))
 
 documentation: |-
   A variable: a licensed receiver, and the most that it may get from us. List it in a block's Primary \
@@ -139,5 +144,7 @@ documentation: |-
   noise on one subcarrier.
   - Selectivity: its filter beside the band, as (hertz from its centre, power gain) pairs such as \
   [(60e3, 1e-3), (100e3, 1e-5)]. The last gain holds. With None, it hears only its band.
+  - Recording: a SigMF file that the Coexistence Channel plays in its band, at Signal Power. With none, \
+  its signal is noise.
 
 file_format: 1

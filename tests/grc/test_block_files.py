@@ -29,7 +29,7 @@ FILES = {
 TWO_USERS = "[primary_user, crmoop.PrimaryUser('other', 1e-13, 100, 899.7e6, 1e5)]"
 NEWER = {  # fields that no repr shows
     "amplifier": {"image_rejection_db": 40, "carrier_leak_db": -45, "dac_bits": 12},
-    "primary_user": {"selectivity": "[(60e3, 1e-3)]"},
+    "primary_user": {"selectivity": "[(60e3, 1e-3)]", "recording": "capture.sigmf-meta"},
 }
 ALL_PORTS = {"primary_users": TWO_USERS, "external_clock": True, "own_signal": True, "pu_outputs": True}
 

@@ -2,6 +2,7 @@
 
 from . import readers, trace_keys, units
 from .entry import Entry
+from .recorded_user import recording_key
 from .section import Reader, Section
 
 VERSION = 1
@@ -94,6 +95,7 @@ USER: dict[str, Reader] = {
     "signal_power": readers.power,
     "selectivity": readers.selectivity,
     "receiver": readers.receiver,
+    "recording": recording_key,
 }
 PRESET_MASK: dict[str, Reader] = {
     "rule": readers.hyphenated,

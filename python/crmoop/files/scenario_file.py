@@ -18,6 +18,7 @@ from .channel_file import load_channel
 from .entry import Entry
 from .mask_file import read_masks
 from .overrides import Override, apply, parse_overrides
+from .recorded_user import warn_of_faint_recordings
 from .section import Reader, Section
 from .text_file import read_text
 from .user_file import build_users, settle_path_loss, user_sections
@@ -53,6 +54,7 @@ def load_scenario(
     link, trace_format = _link(_subsection(top, "link", keys.LINK, changes)[0], waveform, propagation)
     users = user_sections(top.written["primary_users"]) if "primary_users" in top.written else []
     primary_users = build_users(users, waveform.center_freq, propagation, changes.get("primary_users", ()))
+    warn_of_faint_recordings(primary_users, path)
     name = top.values().get("name", path.stem)
     masks = read_masks(top.get("masks"), waveform, changes.get("masks", ()))
     sensing = _sensing(top, changes)

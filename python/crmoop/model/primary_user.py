@@ -1,6 +1,7 @@
 """A licensed user, and what the transmitter knows of the channel to it."""
 
 import math
+import os
 import reprlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -18,7 +19,7 @@ KNOWLEDGE = ("path_loss", "statistics", "full")
 FADING = ("rayleigh", "rician", "lognormal")
 RECEIVERS = ("dvb-t",)
 #: Only a simulation acts on these, so no message needs them.
-SIMULATED_FIELDS = ("on_air", "signal_power", "receiver")
+SIMULATED_FIELDS = ("on_air", "signal_power", "receiver", "recording")
 MAX_USERS = 1024
 
 
@@ -35,7 +36,8 @@ class PrimaryUser:
 
     `selectivity` is its filter beside the band, as (hertz from the band's centre, power gain) pairs. The gain
     ramps in dB from 1 at the band's edge, and the last one holds. What passes counts against the limit.
-    With a `receiver` of `dvb-t`, the loopback runs a television link in this band.
+    With a `receiver` of `dvb-t`, the loopback runs a television link in this band. With a
+    `recording`, the path of a SigMF file, the simulated channel plays that as this user's signal.
 
     >>> round(PrimaryUser("tv", 1e-13, 100, csi="statistics").coupling * 1e10, 3)
     2.303
@@ -58,6 +60,7 @@ class PrimaryUser:
     # Stored studies are known by the repr, so fields added since release 0.1.0 stay out of it.
     selectivity: Sequence[tuple[float, float]] | None = field(default=None, repr=False)
     receiver: str | None = field(default=None, repr=False)
+    recording: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         settle(
@@ -91,6 +94,12 @@ class PrimaryUser:
             settle(self, selectivity=checked_selectivity(self.selectivity, self.bandwidth))
         if self.receiver is not None and choice("receiver", self.receiver, RECEIVERS) and not self.bandwidth:
             raise FieldError("receiver", "needs a band: give center_freq and bandwidth")
+        if self.recording is not None:
+            if not isinstance(self.recording, str | os.PathLike) or not os.fspath(self.recording):
+                raise FieldError(
+                    "recording", f"must be the path of a file, not {reprlib.repr(self.recording)}"
+                )
+            settle(self, recording=os.fspath(self.recording))
 
     @property
     def path_gain(self) -> float:

@@ -20,17 +20,21 @@ def _prototype() -> tuple[np.ndarray, np.ndarray]:
     return grid, response / (2 * response.mean() * _REACH)
 
 
-def signal_density(user: PrimaryUser, waveform: Waveform, offsets: np.ndarray) -> np.ndarray:
-    """The share of the user's power per hertz, averaged over cells around evenly spaced `offsets`.
+def signal_band(user: PrimaryUser, waveform: Waveform) -> tuple[float, float]:
+    """The edges of the user's signal in hertz from our centre. A co-channel user fills our carriers."""
+    if user.bandwidth is not None:
+        return user.band(waveform)
+    return (waveform.carriers[0] - 0.5) * waveform.spacing, (waveform.carriers[-1] + 0.5) * waveform.spacing
 
-    A co-channel user is taken to fill our carriers.
-    """
-    low, high = user.band(waveform)
-    if user.bandwidth is None:
-        low, high = (
-            (waveform.carriers[0] - 0.5) * waveform.spacing,
-            (waveform.carriers[-1] + 0.5) * waveform.spacing,
-        )
+
+def heard_power(user: PrimaryUser, noise_power: float) -> float:
+    """A user with no `signal_power` is as loud in all as the noise on one subcarrier, as in the paper."""
+    return noise_power if user.signal_power is None else user.signal_power
+
+
+def signal_density(user: PrimaryUser, waveform: Waveform, offsets: np.ndarray) -> np.ndarray:
+    """The share of the user's power per hertz, averaged over cells around evenly spaced `offsets`."""
+    low, high = signal_band(user, waveform)
     grid, shape = _prototype()
     cumulative = np.cumsum(shape) * grid[1] - shape[0] * grid[1]
     cell = abs(offsets[1] - offsets[0])
@@ -42,15 +46,11 @@ def signal_density(user: PrimaryUser, waveform: Waveform, offsets: np.ndarray) -
 def heard_density(
     waveform: Waveform, noise_power: float, users: Iterable[PrimaryUser], size: int
 ) -> np.ndarray:
-    """Watts per hertz of noise and of the users' signals at our receiver, on `size` FFT bins.
-
-    A user with no `signal_power` is as loud in all as the noise on one subcarrier, as in the paper.
-    """
+    """Watts per hertz of noise and of the users' signals at our receiver, on `size` FFT bins."""
     offsets = np.fft.fftfreq(size, 1 / waveform.samp_rate)
     density = np.full(size, noise_power / waveform.spacing)
     for user in users:
-        heard = noise_power if user.signal_power is None else user.signal_power
-        density += heard * signal_density(user, waveform, offsets)
+        density += heard_power(user, noise_power) * signal_density(user, waveform, offsets)
     return density
 
 

@@ -13,6 +13,7 @@ from ..model.waveform import Waveform
 from ..phy.arrays import phasors, rows_of
 from ..phy.sample_buffer import SampleBuffer
 from . import noise
+from .playback import Playback
 
 _INTERPOLATOR_REACH = 16  # taps on each side of a fractional delay
 _BLOCK_TIME = 4e-3
@@ -56,11 +57,17 @@ class Channel:
         self._phase = 0.0
         self._response: tuple[tuple[int, int], np.ndarray] | None = None
         self.produced = 0
+        self._playbacks: dict[PrimaryUser, Playback] = {}
         self.set_users(users)
 
     def set_users(self, users: Sequence[PrimaryUser]) -> None:
         """The primary users whose signals reach our receiver, each while it is `on_air`."""
-        self._users = tuple(users)
+        self._playbacks = {
+            user: self._playbacks.get(user) or Playback(user, self._waveform, self._link.noise_power)
+            for user in users
+            if user.recording is not None
+        }
+        self._users = tuple(user for user in users if user.recording is None)
         self._colour: tuple[tuple[PrimaryUser, ...], np.ndarray] | None = None
 
     def feed(self, samples: np.ndarray) -> None:
@@ -84,6 +91,8 @@ class Channel:
         spectra *= first + (last - first) * self._ramp
         block = self._noise.draw(self._noise_colour(), self.block_len // noise.HOP)
         block.reshape(-1, self._step)[:] += fft.ifft(spectra, overwrite_x=True)[:, history:]
+        for playback in self._playbacks.values():
+            playback.add_to(block, self.produced)
         self.produced += self.block_len
         return self._front_end(block)
 

@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..files.recorded_user import digest
 from ..model.fading import link_fading
 from ..model.scenario import Scenario
 from ..model.user_signal import noise_and_interference
+
+_KNOWN_BY_CONTENT = ("trace", "trace_format", "recording")
 
 
 def draw_gammas(scenario: Scenario, seed: int, first: int, count: int) -> Iterator[np.ndarray]:
@@ -47,6 +50,10 @@ def fingerprint(scenario: Scenario) -> str:
         f"{getattr(part, 'name', '')}{field.name}={getattr(part, field.name)!a};"
         for part in parts
         for field in fields(part)
-        if not field.repr and field.name != "trace" and getattr(part, field.name) != field.default
+        if not field.repr
+        and field.name not in _KNOWN_BY_CONTENT
+        and getattr(part, field.name) != field.default
     )
+    recorded = (user for user in scenario.primary_users if user.recording is not None)
+    unshown += "".join(f"{user.name!a}recording={digest(str(user.recording))};" for user in recorded)
     return hashlib.sha256((ascii(scenario) + unshown).encode() + trace).hexdigest()
