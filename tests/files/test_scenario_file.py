@@ -79,7 +79,7 @@ link:
   burst_cut: 18 samples
   burst_gap: [16, 32 samples]
   burst_turn: yes
-sensing: {false_alarm: 1e-4, quiet_time: 2 ms, hold: 1 s}
+sensing: {false_alarm: 1e-4, quiet_time: 2 ms, hold: 1 s, window: Blackman-Harris, learn_floor: yes}
 primary_users:
   - {name: no, limit: 1 pW, distance: 100 m, center_freq: 2401 MHz, bandwidth: 1 MHz, csi: statistics,
      confidence: 95%, mean_gain: 10 dB, gain: 0.5, fading: log-normal, k_factor: 20 dB, shadowing_db: 8,
@@ -115,11 +115,11 @@ def test_every_key_reaches_its_field(load):
     assert dataclasses.astuple(scenario.transmitter) == (*transmitter, True, 40, -45, 12)
     link = (80, 1e-15, 1e-7, 0.5, None, 0.01, -2e5, 2e-5, 2, 1e-12, 10, 3e-6, 0.02, 0.004, 0.1, 0.2)
     assert dataclasses.astuple(scenario.link) == (*link, 18, (16, 32), True)
-    assert dataclasses.astuple(scenario.sensing) == (1e-4, 2e-3, 1)
+    assert dataclasses.astuple(scenario.sensing) == (1e-4, 2e-3, 1, "blackman_harris", True)
     loss = Propagation(3, 10).path_loss_db(100, 2.4e9)
     user = ("no", 1e-12, loss, 2401e6, 1e6, "statistics", 0.95, 10, 0.5, "lognormal", 100, 8)
     heard = (((1, 2.5), (60, math.inf)), 2e-12, ((600e3, 1e-3), (1e6, 1e-5)), "dvb-t")
-    assert dataclasses.astuple(scenario.primary_users[0]) == (*user, *heard)
+    assert dataclasses.astuple(scenario.primary_users[0]) == (*user, *heard, None)
     assert scenario.masks == (
         preset_mask("etsi-301-598-class-3", 546e6, None, "uk", 3600, 3, 1),
         Mask("own", [(2399e6, 1e-3), (2400e6, 1)], 10e3, True, (2399.5e6, 2400.5e6), 0.01, 1e-9),
