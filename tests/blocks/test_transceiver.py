@@ -70,6 +70,8 @@ def test_a_queue_that_is_bounded_in_time_drops_a_flood_without_complaint():
         assert a.send(b"first") and b.got.wait(bool)
         for _ in range(300):
             feeder.send(messages.packet(bytes(1500)))
+        feeder.send(messages.packet(b"ping"))
         feeder.send(pmt.from_long(1))
         wait_for(lambda: a.dropped)
-        assert a.packets_queued <= 10 and a.packets_dropped > 100 and a.dropped == 1
+        assert a.packets_queued <= 11 and a.packets_dropped > 100 and a.dropped == 1
+        assert b.got.wait(lambda last: last == b"ping")

@@ -42,7 +42,7 @@ def test_the_editor_draws_them_without_errors_or_overlaps_from_left_to_right(grc
     assert verdicts == [f"surveyed {path}: []" for path in EXAMPLES]
 
 
-@pytest.mark.parametrize("name", ["minimal", "dashboard", "stock_chain"])
+@pytest.mark.parametrize("name", ["minimal", "dashboard", "stock_chain", "two_way"])
 def test_it_runs_and_follows_its_controls(grc_environment, compiled, name):
     run(grc_environment, HERE / "trials.py", compiled, name)
 

@@ -66,6 +66,32 @@ def minimal():
         shows(lambda: 0 < sum(watts.level()) < 0.2)
 
 
+def two_way():
+    graph = load("two_way")
+    antenna, ends = tap(graph, graph.pace_a, blocks.vector_sink_c()), (graph.end_a, graph.end_b)
+
+    def carries():
+        before = [end.counts()["packets_received"] for end in ends]
+        until(
+            lambda: all(
+                end.counts()["packets_received"] > n + 50 for end, n in zip(ends, before, strict=True)
+            )
+        )
+
+    with running(graph):
+        carries()
+        air_time(graph, antenna, 0.15)
+        graph.set_b_sends(False)
+        until(lambda: "nothing is heard" in graph.end_a.waiting)
+        graph.set_b_sends(True)
+        carries()
+    assert (
+        -1.5
+        < db_over_limit(4 * np.array(antenna.data()), graph.waveform, graph.microphone, taper=True).max()
+        < 0
+    )
+
+
 def dashboard():
     graph = load("dashboard")
     antenna = tap(graph, graph.pa, blocks.vector_sink_c())

@@ -24,7 +24,8 @@ class transceiver(TransmitChain):
 
     With `retransmit`, packets arrive once and in order. One that is not acknowledged within `max_delay`
     seconds of its first frame is given up. The queue holds `queue_len` packets and, if `queue_time` is given,
-    no more than the link sends in so many seconds. `ready` and `send` push back; `pdus` drops what is over.
+    no more than the link sends in so many seconds, or twice that for a packet of up to 256 bytes. `ready` and
+    `send` push back; `pdus` drops what is over.
     """
 
     _framer: two_way_framer

@@ -17,6 +17,9 @@ from .framer import framer
 from .messages import Pmt
 
 _LEAST_QUEUE = 4  # packets, however slow the link: TCP needs three behind a lost one to notice it
+# Packets this short may fill the queue twice over. They add little delay, and are the ones that are missed:
+# acknowledgements, pings and keystrokes beside a transfer that keeps the queue full.
+_SHORT_PACKET = 256
 
 
 class two_way_framer(framer):
@@ -78,13 +81,14 @@ class two_way_framer(framer):
     def _close(self) -> None:
         """A sender has finished, but the other end still needs our reports."""
 
-    def _bytes_free(self) -> float:
+    def _bytes_free(self, times: int = 1) -> float:
         most = math.inf if self._queue_time == math.inf else self.builder.rate * self._queue_time
-        return most - self.builder.outbox.waiting_bytes
+        return times * most - self.builder.outbox.waiting_bytes
 
-    def _has_room(self) -> bool:
-        outbox = self.builder.outbox
-        return len(outbox) < outbox.capacity and (self._bytes_free() > 0 or len(outbox) < _LEAST_QUEUE)
+    def _has_room(self, times: int = 1) -> bool:
+        queued = len(self.builder.outbox)
+        is_short = self._bytes_free(times) > 0 or queued < times * _LEAST_QUEUE
+        return queued < self.builder.outbox.capacity and is_short
 
     def _appetite(self) -> tuple[int, int]:
         room, wanted = super()._appetite()
@@ -92,11 +96,11 @@ class two_way_framer(framer):
 
     def _take_packet(self, message: Pmt) -> None:
         with self._changed:
-            outbox = self.builder.outbox
-            if self._has_room() or len(outbox) >= outbox.capacity:
+            outbox, packet = self.builder.outbox, messages.read_packet(message)
+            if self._has_room(1 + (len(packet) <= _SHORT_PACKET)) or len(outbox) >= outbox.capacity:
                 super()._take_packet(message)
             else:  # that is how TCP learns the link's rate, so it is no fault
-                check_packet(messages.read_packet(message))
+                check_packet(packet)
                 self._taken, outbox.dropped = self._taken + 1, outbox.dropped + 1
 
     def _take_feedback(self, message: Pmt) -> None:

@@ -28,7 +28,8 @@ class FileExchange:
         self._source, self._target, self._packet_len = source, target, packet_len
         self._our_hash = file_hash(source) if source else b""
         self._answer: bytes | None = None  # empty for a refusal
-        self._outgoing, self._next = self._packets(), deque[bytes]()
+        self._outgoing, self._replies = self._packets(), deque[bytes]()
+        self._piece: bytes | None = None  # the next to go
         self._assembler: FileAssembler | None = None
         self._written = hashlib.sha256()
         self._their_hash: bytes | None = None
@@ -37,22 +38,18 @@ class FileExchange:
     def is_settled(self) -> bool:
         """Whether there is a file, and nothing more is to be learnt or said of any."""
         awaits = (self._source and self._answer is None) or (self._target and self._their_hash is None)
-        return bool(self._source or self._target) and not (awaits or self._next)
+        return bool(self._source or self._target) and not (awaits or self._replies)
 
     def offer(self, send: Callable[[bytes], bool]) -> None:
         """Give `send` packets for as long as it takes them."""
-        while True:
-            if not self._next:
-                if (packet := next(self._outgoing, None)) is None:
-                    return
-                self._next.append(packet)
-            if not send(self._next[0]):
-                return
-            self._next.popleft()
+        while self._replies and send(self._replies[0]):
+            self._replies.popleft()
+        self._piece = self._piece or next(self._outgoing, None)
+        while self._piece and self._answer is None and send(self._piece):
+            self._piece = next(self._outgoing, None)
 
     def peer_restarted(self) -> None:
-        if self._answer is None:
-            self._outgoing = self._packets()
+        self._outgoing, self._piece = self._packets(), None
 
     def take(self, packet: bytes) -> None:
         """Raises ValueError for a piece that is out of place, and OSError if it cannot be written."""
@@ -60,7 +57,7 @@ class FileExchange:
         is_first = len(head) == FILE_HEADER_LEN and piece_header(head)[0] == 0
         if head in (_ANSWER, _REFUSAL):
             if self._answer is None:
-                self._answer, self._outgoing = rest if head == _ANSWER else b"", iter(())
+                self._answer = rest if head == _ANSWER else b""
         elif self._target is None or self._their_hash is not None:  # a file that has ended stays as it is
             if is_first:
                 self._refuse()
@@ -68,7 +65,7 @@ class FileExchange:
             if self._assembler:
                 self._target.flush()
                 self._their_hash = rest
-                self._next.append(_ANSWER + self._written.digest())
+                self._replies.append(_ANSWER + self._written.digest())
         elif is_first or self._assembler:
             self._write(self._target, packet, is_first)
 
@@ -98,8 +95,8 @@ class FileExchange:
             yield _HASH + self._our_hash
 
     def _refuse(self) -> None:
-        if _REFUSAL not in self._next:
-            self._next.append(_REFUSAL)
+        if _REFUSAL not in self._replies:
+            self._replies.append(_REFUSAL)
 
     def _write(self, target: IO[bytes], piece: bytes, is_first: bool) -> None:
         if is_first or not self._assembler:

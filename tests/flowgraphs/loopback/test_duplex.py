@@ -77,6 +77,13 @@ def test_the_way_back_has_the_forward_limits_unless_it_is_given_its_own():
     assert load_scenario("neighbours", {"reverse.primary_users": []}).way_back().primary_users == ()
 
 
+def test_a_distance_is_less_of_a_loss_on_a_lower_way_back():
+    user = {"name": "near", "distance": "1 km", "limit": "-100 dBm"}
+    scenario = load_scenario("neighbours", {"primary_users": [user], "reverse.center_freq": "450 MHz"})
+    there, back = scenario.primary_users[0], scenario.way_back().primary_users[0]
+    assert there.path_loss_db - back.path_loss_db == pytest.approx(20 * np.log10(900 / 450))
+
+
 @pytest.mark.parametrize(
     ("change", "error"),
     [

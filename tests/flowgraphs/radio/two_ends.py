@@ -1,6 +1,7 @@
 """Two `radio duplex` ends on virtual devices, and network namespaces that nothing else joins."""
 
 import os
+import shutil
 import subprocess
 import tempfile
 from contextlib import contextmanager
@@ -18,14 +19,14 @@ _UNSHARE = ["unshare", "--net"] + ["--user", "--map-root-user"] * (not _AS_ROOT)
 
 def can_make_namespaces():
     trial = [*_UNSHARE, "ip", "tuntap", "add", "dev", "trial", "mode", "tun"]
-    return subprocess.run(trial, capture_output=True).returncode == 0
+    return bool(shutil.which("unshare")) and subprocess.run(trial, capture_output=True).returncode == 0
 
 
 class Ends:
     """`start` runs end 0 or 1. The cables are socket files, which reach into a namespace."""
 
     def __init__(self, folder):
-        self.folder, self._processes, self._inside = Path(folder), [], [(), ()]
+        self.folder, self._processes, self.inside = Path(folder), [], [(), ()]
         self.recordings = [Recording(self.folder / f"emitted{end}") for end in range(2)]
 
     def start(self, end, *options, backend="uhd", scenario=BENCH, **device):
@@ -39,7 +40,7 @@ class Ends:
         ]
         radio += ["--freq", FREQUENCIES[end], "--gain", 10, "--rx-gain", 10, "--full-scale-power", "2mW"]
         arguments = ["radio", "duplex", scenario, *radio, "--set", "transmitter.dac_bits=14", *options]
-        command = Command(self.folder / f"run{len(self._processes)}", arguments, self._inside[end])
+        command = Command(self.folder / f"run{len(self._processes)}", arguments, self.inside[end])
         self._processes.append(command.process)
         return command
 
@@ -49,12 +50,12 @@ class Ends:
             holder = subprocess.Popen([*_UNSHARE, "cat"], stdin=subprocess.PIPE)
             self._processes.append(holder)
             wait_for(lambda pid=holder.pid: Path(f"/proc/{pid}/comm").read_text() == "cat\n")
-            self._inside[end] = ["nsenter", "--target", str(holder.pid), "--net"]
-            self._inside[end] += ["--user", "--preserve-credentials"] * (not _AS_ROOT)
+            self.inside[end] = ["nsenter", "--target", str(holder.pid), "--net"]
+            self.inside[end] += ["--user", "--preserve-credentials"] * (not _AS_ROOT)
 
     def spawn(self, end, *command):
-        assert self._inside[end], "only in a namespace of our own"
-        command = [*self._inside[end], *map(str, command)]
+        assert self.inside[end], "only in a namespace of our own"
+        command = [*self.inside[end], *map(str, command)]
         self._processes.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
         return self._processes[-1]
 
