@@ -1,0 +1,101 @@
+"""Real ping and iperf3 over `radio duplex`, between two network namespaces that only virtual radios join.
+
+    .venv/bin/python benchmarks/ip_link.py [uhd|soapy]
+
+It needs what `./gr-crmoop test` installs, and two free cores. A primary user appears halfway through each
+of the last two runs, and its limit is checked in what the device emitted.
+"""
+
+import json
+import os
+import re
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from flowgraphs.radio.bench import shares_of_limit, wait_for
+from flowgraphs.radio.two_ends import ADDRESSES, two_ends
+from gnuradio.crmoop import PrimaryUser
+from virtual_usrp import build_driver
+
+SECONDS = 10
+PACKET = 1500  # bytes, as the interface's MTU
+LATE = {"center_freq": 915.06e6, "bandwidth": 30e3, "path_loss_db": 60, "limit": 1e-13}
+GRACE = 75_000  # samples: 0.1 s until the table is read, 20 ms for the limit, and the device's buffer
+
+
+def link_up(commands):
+    wait_for(lambda: all(command.shown("received") or "link up" in command.errors for command in commands))
+
+
+def goodput(backend):
+    """Of test packets one way, while as many go the other way."""
+    with two_ends() as ends:
+        options = "--set", f"transmitter.packet_len={PACKET}"
+        running = [ends.start(end, *options, backend=backend) for end in range(2)]
+        link_up(running)
+        time.sleep(SECONDS + 2)
+        counts = re.findall(r"(\d+) received", running[1].errors)  # a line a second
+        return 8 * PACKET * (int(counts[-1]) - int(counts[-1 - SECONDS])) / SECONDS
+
+
+def ping(ends):
+    run = ends.spawn(0, "ping", "-q", "-i", 0.04, "-c", 25 * SECONDS, ADDRESSES[1])
+
+    def result():
+        said = run.communicate()[0]
+        loss, times = re.search(r"([\d.]+%) packet loss", said)[1], re.search(r"= (\S+)", said)[1].split("/")
+        return f"ping loses {loss}; round trip {float(times[1]):.0f} ms, at most {float(times[2]):.0f}"
+
+    return result
+
+
+def tcp(ends, link_rate):
+    run = ends.spawn(0, "iperf3", "--client", ADDRESSES[1], "--time", SECONDS, "--json")
+
+    def result():
+        rate = json.loads(run.communicate()[0])["end"]["sum_received"]["bits_per_second"]
+        return f"TCP gets {rate / 1e6:.2f} Mbit/s, {rate / link_rate:.0%} of the link's goodput"
+
+    return result
+
+
+def with_a_late_user(ends, table, result):
+    time.sleep(SECONDS / 2)
+    table.with_name("fresh").write_text(json.dumps([LATE | {"name": "late"}]))
+    os.replace(table.with_name("fresh"), table)
+    told, said = ends.recordings[0].count, result()
+    share = shares_of_limit(ends.recordings[0], PrimaryUser("late", **LATE), told + GRACE).max()
+    table.with_name("fresh").write_text("[]")
+    os.replace(table.with_name("fresh"), table)
+    time.sleep(2)
+    return f"{said}; the new user gets at most {share:.0%} of its limit"
+
+
+def main(backend="uhd"):
+    link_rate = goodput(backend)
+    print(f"the link's goodput is {link_rate / 1e6:.2f} Mbit/s")
+    with two_ends() as ends:
+        ends.isolate()
+        table = ends.folder / "users.yml"
+        table.write_text("[]")
+        link_up([ends.start(end, "--tun", "air0", "--users", table, backend=backend) for end in range(2)])
+        for end in range(2):
+            ends.give_address(end)
+        ends.spawn(1, "iperf3", "--server", "--bind", ADDRESSES[1], "--forceflush").stdout.readline()
+        print(ping(ends)())
+        print(tcp(ends, link_rate)())
+        time.sleep(1)
+        print("together: " + "; ".join([result() for result in (ping(ends), tcp(ends, link_rate))]))
+        time.sleep(1)
+        print(with_a_late_user(ends, table, ping(ends)))
+        print(with_a_late_user(ends, table, tcp(ends, link_rate)))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(build_driver(Path(folder) / "driver"))
+        main(*sys.argv[1:])
