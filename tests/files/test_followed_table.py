@@ -43,3 +43,19 @@ def test_two_bad_reads_in_a_row_are_an_error_until_a_good_one(follow, second):
     follow("tv,90,low\n")
     assert "users.csv" in follow(second) and "users.csv" in follow()
     assert follow("tv,90,1e-13\n") == {"tv": 1e-13}
+
+
+@pytest.mark.parametrize("above", ["", "sep=,\n", "Survey\n# valid until 2999-01-01T00:00Z\n"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_an_expiry_counts_wherever_it_stands(tmp_path, monkeypatch, above, encoding):
+    path = tmp_path / "users.csv"
+    path.write_text(f"{above}# valid until 1970-01-01T00:16:40Z\n{HEADER}tv,90,1e-13\n", encoding)
+    monkeypatch.setattr("time.time", lambda: 900)
+    table = FollowedTable(str(path), lambda: load_users(path, 900e6))
+    table.poll()
+    assert not table.error
+    monkeypatch.setattr("time.time", lambda: 1001)
+    table.poll()
+    assert "has expired" in table.error
+    with pytest.raises(ValueError, match="has expired"):
+        load_users(path, 900e6)

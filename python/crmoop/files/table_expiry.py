@@ -1,15 +1,16 @@
-"""A table of users that holds only until the time in its first line, so that its writer must stay alive."""
+"""A table of users that holds only until a time that it names, so that its writer must stay alive."""
 
 import math
 import os
 import re
 import time
 from datetime import datetime, timezone
+from pathlib import Path
 
 from .entry import FileError
+from .text_file import read_text
 
-_LINE = re.compile(r'"?# valid until (\d[^\s",;]*)')
-_LINE_LEN = 100  # bytes: more than the line takes
+_LINE = re.compile(r'^[^\w\n]*# valid until (\d[^\s",;|]*)', re.MULTILINE)
 
 
 def expiry_line(until: float) -> str:
@@ -21,11 +22,13 @@ def expiry_line(until: float) -> str:
 
 
 def expiry(text: str) -> float:
-    """As `time.time` counts. It is infinite if the table names none, and past if it is not understood."""
-    if not (match := _LINE.match(text)):
-        return math.inf
+    """As `time.time` counts. It is infinite if the table names none, and past if it is not understood.
+
+    Every line counts, since a title may have been put above it, or two tables joined.
+    """
     try:
-        return datetime.fromisoformat(match[1].replace("Z", "+00:00")).timestamp()
+        times = (datetime.fromisoformat(written.replace("Z", "+00:00")) for written in _LINE.findall(text))
+        return min((when.timestamp() for when in times), default=math.inf)
     except (ValueError, OverflowError):
         return -math.inf
 
@@ -33,14 +36,13 @@ def expiry(text: str) -> float:
 def file_expiry(path: str) -> float:
     """That of a file. One that cannot be read has none: its reader will say so."""
     try:
-        with open(path, "rb") as file:
-            return expiry(file.read(_LINE_LEN).decode("utf-8-sig", "replace"))
-    except OSError:
+        return expiry(read_text(Path(path)))
+    except ValueError:
         return math.inf
 
 
 def expired(path: str | os.PathLike[str]) -> FileError:
-    return FileError(f"{path}, line 1: the table has expired: is the survey that renews it still running?")
+    return FileError(f"{path}: the table has expired: the survey that renews it may have stopped")
 
 
 def refuse_expired(text: str, path: os.PathLike[str]) -> None:
