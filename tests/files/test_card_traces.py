@@ -106,6 +106,7 @@ def test_other_kinds_of_numbers(load):
     assert np.array_equal(load(csv(parts[0], ["in-phase", "quadrature"]), "h.csv")[0], H[:1])
     polar = np.c_[CARRIERS, 20 * np.log10(np.abs(H[0])), np.angle(H[0], deg=True)]
     assert np.allclose(load(csv(polar, ["tone", "gain (dB)", "phase (deg)"]), "h.csv")[0], H[:1])
+    assert np.allclose(load("phase,gain,tone\n" + csv(polar[:, ::-1], ["deg", "dB"]), "h.csv")[0], H[:1])
 
 
 def test_a_cards_gain(load):
@@ -157,7 +158,8 @@ def test_fewer_axes_padding_and_antennas_side_by_side(load):
         assert np.array_equal(load(cube[..., :1], antennas=antennas)[0], cube[:, :, 2, 0])
     assert np.array_equal(load(cube[:, :, 0, 0].T, axis=0)[0], cube[:, :, 0, 0])
     flat, header = cube.reshape(10, -1), [f"Sub {k} RXTX {r}/{t}" for k, r, t in np.ndindex(52, 3, 2)]
-    assert np.array_equal(load(csv(flat, header), "h.csv", antennas=[2, 1])[0], cube[:, :, 2, 1])
+    for text in (csv(flat, header), csv(flat[:, ::-1], header[::-1])):
+        assert np.array_equal(load(text, "h.csv", antennas=[2, 1])[0], cube[:, :, 2, 1])
     assert np.array_equal(load(flat, columns="5::6")[0], cube[:, :, 2, 1])
     cube[3:6, :, :, 1] = 0
     trace, said = load(cube, antennas=[0, 1])
@@ -216,6 +218,7 @@ def test_a_narrow_frame_in_a_wide_capture(load):
         (H, {"rows": "9:"}, "trace_rows leaves none"),
         (H, {"rows": "3"}, "start:stop"),
         (H, {"axis": 2}, "has 2 axes"),
+        ("1.5," * 51 + "(2.5)\n", {"name": "h.csv", "values": "db"}, r"line 1: \(2.5\) may be negative"),
         (b"\xd4\xc3\xb2\xa1\x02\x00\x04\x00", {"name": "nexmon.pcap"}, "card's own log"),
     ],
 )

@@ -5,7 +5,7 @@ import re
 import reprlib
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import product, takewhile
+from itertools import product, takewhile, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,9 @@ _IMAGINARY = re.compile(r"(?<![a-z])(im|imag|imaginary|q|quadrature)(?![a-z])", 
 _LEVEL = re.compile(r"(?<![a-z])dbm?(?![a-z])", re.IGNORECASE)
 _PHASE = re.compile(r"(?<![a-z])(phases?|angle|deg(rees)?|rad(ians)?)(?![a-z])", re.IGNORECASE)
 _DEGREES = re.compile(r"(?<![a-z])deg|°", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(|dbm?|deg(rees)?|°|rad(ians)?|[kmg]?hz)[)\]]?", re.IGNORECASE)
+_INDEX = re.compile(r"(?:(?<![a-zA-Z0-9])-)?[0-9]+(?:\.[0-9]+)?")
+_BRACKETED = re.compile(r"\([0-9.,]+\)")
 _AS_IT_STANDS = TraceFormat()
 _FREQUENCY_AXIS = re.compile(r"((sub)?carrier|tone|freq(uency)?)( ?[(\[_]\D*)?", re.IGNORECASE)
 _OTHER_AXIS = re.compile(r"|(time|timestamp|t|index|row|frame|packet|snapshot)( ?[(\[_]\D*)?", re.IGNORECASE)
@@ -51,12 +54,12 @@ def parse_channel_table(
         raise FileError(f"{path}: has no rows of numbers such as 1+2i")
 
     first_line, first = body[0]
-    line, header = titles[-1] if titles else (0, [""])
+    line, header = _header(titles)
+    _put_carriers_first(header, body)
     place, corner = f"{path}, line {line}", header[0]
-    labels = 0
+    labels, is_stated = 0, form.order == "fft" or isinstance(form.tones, tuple)
     if len(header) == len(first) > 1:
         labels = int(bool(_OTHER_AXIS.fullmatch(corner) or _FREQUENCY_AXIS.fullmatch(corner)))
-        is_stated = form.order == "fft" or isinstance(form.tones, tuple)
         if not is_stated:
             _refuse_disorder(header[labels:], place)
         if _FREQUENCY_AXIS.fullmatch(corner) and not is_stated:
@@ -71,19 +74,53 @@ def parse_channel_table(
     values = np.array(table, complex)
     header = header[labels:]
     if not values.imag.any():
+        _refuse_brackets(body, path)
         values = _from_real_columns(values.real, header, place, form)
     is_flat = form.antennas is None and values.shape[1] in (len(waveform.carriers), waveform.fft_len)
     if is_flat or form.columns is not None or len(header) != values.shape[1]:
         return values
-    return values.reshape(len(values), *_axes(header))
+    return _on_axes(values, header, is_stated)
 
 
-def _axes(header: list[str]) -> list[int]:
-    """The lengths of the axes that the labels count through, the last one fastest."""
-    indices = [tuple(re.findall("[0-9]+", label[:100])) for label in header]
-    counts = [list(dict.fromkeys(axis)) for axis in zip(*indices, strict=False)]
-    is_grid = counts and math.prod(map(len, counts)) == len(header) and list(product(*counts)) == indices
-    return [len(count) for count in counts] if is_grid else [len(header)]
+def _on_axes(values: np.ndarray, header: list[str], keeps_tones: bool) -> np.ndarray:
+    """An axis for each number in the labels, ascending. With `keeps_tones`, the longest is as it stands."""
+    indices = [tuple(map(float, _INDEX.findall(plain(label[:100])))) for label in header]
+    axes = [list(dict.fromkeys(axis)) for axis in zip(*indices, strict=False)]
+    columns = {index: column for column, index in enumerate(indices)}
+    if {len(index) for index in indices} != {len(axes)} or len(axes) < 2:
+        return values
+    if not math.prod(map(len, axes)) == len(columns) == len(header):
+        return values
+    axes = [axis if keeps_tones and axis is max(axes, key=len) else sorted(axis) for axis in axes]
+    return values[:, [columns[index] for index in product(*axes)]].reshape(len(values), *map(len, axes))
+
+
+def _header(titles: list[Row]) -> Row:
+    """The last of the titles, or the one above it with those units."""
+    line, header = titles[-1] if titles else (0, [""])
+    if len(titles) < 2 or not all(_UNIT.fullmatch(cell) for cell in header):
+        return line, header
+    line, names = titles[-2]
+    if len(names) < len(header):
+        return titles[-1]
+    return line, [
+        f"{name} ({unit})" if unit else name for name, unit in zip_longest(names, header, fillvalue="")
+    ]
+
+
+def _put_carriers_first(header: list[str], body: list[Row]) -> None:
+    """Where one later column numbers the carriers, move it to where row labels are."""
+    found = [column for column, cell in enumerate(header) if _FREQUENCY_AXIS.fullmatch(cell)]
+    if len(found) == 1 and all(len(cells) == len(header) for _, cells in body):
+        for cells in (header, *(cells for _, cells in body)):
+            cells.insert(0, cells.pop(found[0]))
+
+
+def _refuse_brackets(body: list[Row], path: Path) -> None:
+    """Around a real number, they may be a spreadsheet's minus sign."""
+    for line, cells in body:
+        if cell := next((cell for cell in cells if cell[:1] == "(" and _BRACKETED.fullmatch(cell)), ""):
+            raise FileError(f"{path}, line {line}: {cell} may be negative: write a sign, and no brackets")
 
 
 def _rows(text: str, path: Path) -> Iterator[Row]:
