@@ -9,6 +9,7 @@ import sys
 
 import pytest
 from gnuradio.crmoop.cli.main import main
+from gnuradio.crmoop.cli.survey_options import OurLink
 from gnuradio.crmoop.files.followed_table import FollowedTable
 from gnuradio.crmoop.files.user_file import load_users
 from graphs import wait_for
@@ -44,10 +45,25 @@ def test_two_commands_lead_from_a_sweep_to_a_loopback(run, tmp_path):
         (band["name"], 1e-13, 90) for band in result["bands"]
     ]
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
-    arguments = result["command"].removeprefix("gr-crmoop loopback")
+    arguments = result["command"].partition("gr-crmoop loopback")[2]
     assert run(f"solve {arguments} --json")["rate_bps"] == pytest.approx(result["ranking"][0]["rate_bps"])
     loopback = run(f"loopback {arguments} --duration 0.1 --json")
     assert loopback["packets_received"] > 10 and len(loopback["primary_users"]) == 3
+
+
+def test_the_second_command_names_a_program_that_the_shell_finds(run, tmp_path, monkeypatch):
+    (tmp_path / "gr-crmoop").touch(0o755)
+    for folder, program in ((tmp_path, "gr-crmoop"), (tmp_path / "elsewhere", "./gr-crmoop")):
+        monkeypatch.setenv("PATH", str(folder))
+        printed = run(f"survey sweep.csv {TERMS} --out users.csv --bandwidth 1MHz --top 1")
+        assert printed.splitlines()[-1].startswith(f"{program} loopback neighbours ")
+
+
+@pytest.mark.parametrize(("settings", "ratio"), [((), 2), (("link.noise_power=-120dBm",), 1)])
+def test_a_wider_link_has_more_noise_unless_that_is_set(settings, ratio):
+    links = (OurLink.chosen(None, settings, bandwidth) for bandwidth in (1e6, 2e6))
+    narrow, wide = (link.at(None).link.noise_power for link in links)
+    assert wide / narrow == pytest.approx(ratio, rel=0.01)
 
 
 def test_a_link_wider_than_any_gap_takes_in_the_widest(run):

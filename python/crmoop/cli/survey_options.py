@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from ..survey.follower import HOLD
 from ..survey.ranking import occupied
 from .options import Quantity, chosen_scenario, json_option
 
+_PROGRAM = "gr-crmoop"
 _PLOT_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 _NOT_TABLES = (".yml", ".yaml", ".json", ".sigmf", ".sigmf-meta", ".sigmf-data", *_PLOT_FORMATS)
 _LOWEST = 1e3  # hertz: a smaller frequency with no unit was meant in MHz
@@ -104,7 +106,10 @@ class OurLink:
 
     @classmethod
     def chosen(cls, name: str | None, settings: tuple[str, ...], bandwidth: float | None) -> "OurLink":
-        """A `bandwidth` scales the sample rate. With no scenario, the path loss is the same everywhere."""
+        """A `bandwidth` scales the sample rate, and with it the noise on a subcarrier.
+
+        With no scenario, the path loss is the same at every frequency.
+        """
         link = cls(DEFAULT_SCENARIO if name is None else name, settings)
         scenario = link.at(None)
         given = {setting.partition("=")[0] for setting in settings}
@@ -112,8 +117,10 @@ class OurLink:
             settings += (f"link.path_loss_db={scenario.link.path_loss_db:.0f}",)
         if bandwidth is not None:
             low, high = occupied(scenario.waveform)
-            rate = scenario.waveform.samp_rate * bandwidth / (high - low)
-            settings += (f"waveform.samp_rate={rate:.0f}",)
+            scale = bandwidth / (high - low)
+            settings += (f"waveform.samp_rate={scale * scenario.waveform.samp_rate:.0f}",)
+            if "link.noise_power" not in given:
+                settings += (f"link.noise_power={scale * scenario.link.noise_power:.3g}W",)
         return cls(link.name, settings)
 
     def at(self, center_freq: float | None) -> Scenario:
@@ -123,13 +130,19 @@ class OurLink:
         """The loopback at this frequency, among the table's users."""
         settings = [s for s in self._tuned(center_freq) if not s.startswith("primary_users")]
         words = [word for setting in (*settings, f"primary_users={table}") for word in ("--set", setting)]
-        return shlex.join(["gr-crmoop", "loopback", self.name, *words])
+        return shlex.join([_program(), "loopback", self.name, *words])
 
     def _tuned(self, center_freq: float | None) -> tuple[str, ...]:
         if center_freq is None:
             return self.settings
         others = (setting for setting in self.settings if not setting.startswith("waveform.center_freq="))
         return (*others, f"waveform.center_freq={center_freq / 1e6:.12g}MHz")
+
+
+def _program() -> str:
+    """A name by which the user's shell finds us: the launcher puts nothing on the PATH."""
+    names = (_PROGRAM, f"./{_PROGRAM}", sys.argv[0])
+    return next((name for name in names if Path(name).name == _PROGRAM and shutil.which(name)), _PROGRAM)
 
 
 def check_outputs(out: str | None, plot: str | None, inputs: Sequence[str | Path]) -> None:
