@@ -7,6 +7,7 @@ from gnuradio.crmoop import Amplifier, Waveform, leakage
 from gnuradio.crmoop.blocks import messages
 from gnuradio.crmoop.phy.limiter import Limiter
 from gnuradio.crmoop.phy.spectrum import band_sums
+from numpy_forms import numpy_forms
 from plain_fft import sliding_power
 
 RATE = 48e3
@@ -108,6 +109,7 @@ def test_setting_slack_bands_aside_changes_no_gain(monkeypatch):
         )
         return [ours.gain(burst, bands, allowed) for burst in bursts]
 
-    ours = gains()
-    monkeypatch.setattr("gnuradio.crmoop.phy.limiter._FEW_BANDS", 40)
-    assert ours == gains() and min(ours) < 1
+    with numpy_forms():  # the compiled loop sets none aside
+        ours = gains()
+        monkeypatch.setattr("gnuradio.crmoop.phy.limiter._FEW_BANDS", 40)
+        assert ours == gains() and min(ours) < 1

@@ -9,7 +9,7 @@ from ..model.leakage import beyond_samples, leakage
 from ..model.mask import MAX_MASKS
 from ..model.selectivity import Skirt
 from ..model.waveform import Waveform
-from .arrays import power
+from .energy import energy_between, total_power
 from .spectrum import Band, band_sums, skirt_gains
 
 _RINGING = 8  # a band's filter is followed for this many times 1 / its width, which leaves about 1% out
@@ -44,39 +44,46 @@ def energy_by_cell(
     the `skirts`, is spread over the burst as its whole energy is.
     """
     size = fft.next_fast_len(max(len(burst) + _PADDING, 2 * reach), real=True)
-    spectrum = fft.fftshift(fft.fft(burst, size))
+    spectrum = fft.fft(burst, size)
     energy = np.zeros((len(bands), len(edges) - 1))
     whole, groups = _filter_bank(bands, size, 1 << len(edges).bit_length())
-    middle = (
-        len(burst) + size
-    ) / 2  # of the silence: before it the burst rings on, after it the ringing leads
+    middle = (len(burst) + size) / 2  # of the silence: before it the burst rings on, after it it leads
+    times = np.concatenate([[-size], edges[1:-1], [middle, size]])
     for rows, bins, weights in groups:
-        points = bins.shape[1]
-        envelope = power(fft.ifft(spectrum[bins] * weights, overwrite_x=True))
-        marks = np.concatenate([edges[1:-1], [middle, size]]) * (points / size) + 0.5
-        energy[rows] = _fold_last(np.diff(_integral(envelope, marks), prepend=0)) * (points / size)
+        decimation = bins.shape[1] / size
+        filtered = spectrum.take(bins)
+        filtered *= weights
+        cells = energy_between(fft.ifft(filtered, overwrite_x=True), times * decimation + 0.5)
+        energy[rows] = _fold_last(cells) * decimation
     shares = None if pulse is None else shares_beyond(bands, pulse, skirts)
-    if len(whole) or skirts or shares is not None:
-        overall = np.diff(_integral(power(burst)[None], edges))[0]
-        energy[whole] = overall
-        density, more = power(spectrum), np.zeros(len(bands))
+    is_spread = skirts or shares is not None
+    if len(whole) or is_spread:
+        overall = energy[whole] = energy_between(burst[None], edges)[0]
+    if is_spread:
+        density, more = total_power(spectrum[None]), np.zeros(len(bands))
         if pulse is not None and shares is not None:
-            more += shares @ carrier_energy(density, pulse)
+            more += shares @ _around_carriers(density, pulse)
         for row, skirt in skirts:
-            more[row] += fft.ifftshift(density) @ skirt_gains(skirt, size) / size
+            more[row] += density @ skirt_gains(skirt, size) / size
         energy += np.outer(more, overall / max(overall.sum(), 1e-300))
     return np.maximum(energy, 0)
 
 
 def carrier_energy(density: np.ndarray, pulse: Waveform) -> np.ndarray:
     """The energy around each subcarrier, from an FFT's squares in ascending frequency."""
-    size, carrier_edges = (
-        len(density),
-        (np.arange(pulse.fft_len + 1) - pulse.fft_len // 2 - 0.5) / pulse.fft_len,
-    )
-    marks = carrier_edges * size + size // 2 + 0.5
-    marks[[0, -1]] = 0, size
-    return np.diff(_integral(density[None], marks))[0] / size
+    return _around_carriers(fft.ifftshift(density), pulse)
+
+
+def _around_carriers(density: np.ndarray, pulse: Waveform) -> np.ndarray:
+    return band_sums(density, carrier_bands(pulse.fft_len)) / len(density)
+
+
+@lru_cache(maxsize=8)
+def carrier_bands(fft_len: int) -> np.ndarray:
+    """Each subcarrier's edges. The outermost two take in the rest of the samples' band."""
+    edges = (np.arange(fft_len + 1) - fft_len // 2 - 0.5) / fft_len
+    edges[[0, -1]] = -np.inf, np.inf
+    return np.column_stack([edges[:-1], edges[1:]])
 
 
 def joint_energy(joint: np.ndarray, bands: tuple[Band, ...], skirts: Skirts = ()) -> np.ndarray:
@@ -93,8 +100,7 @@ def joint_spectrum(before: np.ndarray, after: np.ndarray, reach: int) -> np.ndar
     That is 2 Re B(f) A*(f). It matters for short bursts: a tone that is cut into many is wide in each
     of them, and narrow in the whole.
     """
-    fade = np.sin(np.pi / 2 * np.minimum((np.arange(reach) + 0.5) / (reach / 2), 1)) ** 2
-    before, after = before[-reach:], after[:reach]
+    before, after, fade = before[-reach:], after[:reach], _fade(reach)
     both = np.zeros((2, fft.next_fast_len(3 * reach)), np.complex64)
     both[0, reach - len(before) : reach] = before * fade[reach - len(before) :]
     both[1, reach : reach + len(after)] = after * fade[::-1][: len(after)]
@@ -107,11 +113,11 @@ def _edges(bands: tuple[Band, ...]) -> np.ndarray:
     return np.reshape(bands, (-1, 2))
 
 
-def _integral(density: np.ndarray, marks: np.ndarray) -> np.ndarray:
-    """Each row's sum up to each of the ascending `marks`, where entry j is spread from j to j + 1."""
-    marks = np.clip(marks, 0, density.shape[1])
-    entry = np.minimum(marks.astype(int), density.shape[1] - 1)
-    return np.cumsum(density, axis=1, dtype=float)[:, entry] - (entry + 1 - marks) * density[:, entry]
+@lru_cache(maxsize=8)
+def _fade(reach: int) -> np.ndarray:
+    return (np.sin(np.pi / 2 * np.minimum((np.arange(reach) + 0.5) / (reach / 2), 1)) ** 2).astype(
+        np.complex64
+    )
 
 
 def _fold_last(cells: np.ndarray) -> np.ndarray:
@@ -136,7 +142,8 @@ def _filter_bank(
         rows = np.flatnonzero(lengths == length)
         bins = low[rows, None].astype(int) + np.arange(fft.next_fast_len(int(length)))
         inside = np.minimum(high[rows, None], bins + 1) - np.maximum(low[rows, None], bins)
-        groups.append((rows, np.minimum(bins, size - 1), np.sqrt(inside.clip(0, 1)).astype(np.float32)))
+        in_fft_order = (np.minimum(bins, size - 1) - size // 2) % size
+        groups.append((rows, in_fft_order, np.sqrt(inside.clip(0, 1)).astype(np.complex64)))
     return np.flatnonzero(is_whole), groups
 
 

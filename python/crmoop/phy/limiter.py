@@ -9,6 +9,9 @@ from ..model.amplifier import Amplifier
 from ..model.mask import Mask
 from ..model.waveform import Waveform
 from .band_meter import Skirts, energy_by_cell, filter_reach, joint_energy, joint_spectrum
+from .energy import has_loops
+from .loops import limiter_account
+from .loops.engine import is_compiled
 from .mask_account import MaskAccount
 from .spectrum import Band
 
@@ -57,6 +60,7 @@ class Limiter:
         self._account = np.zeros((0, _CELLS + 1))  # the last cell is under way
         self._into_cell = 0.0
         self._tail = np.zeros(0, np.complex64)  # the end of what has left
+        self._is_compiled = has_loops() and is_compiled(limiter_account)
 
     def gain(
         self,
@@ -102,9 +106,11 @@ class Limiter:
             if not fits > 1e-15:  # a limit of zero, or samples that are not numbers
                 break
             if is_linear or fits == 1:
-                own *= fits**2
-                own[:, 0] += joint * fits
-                self._book(own, emitted[-self._reach :] * np.float32(fits), len(burst))
+                ending = emitted[-self._reach :]
+                if fits < 1:
+                    own, joint, ending = own * fits**2, joint * fits, ending * np.float32(fits)
+                own[:, 0] += joint
+                self._book(own, ending, len(burst))
                 for account, spending in spent.items():
                     account.book(spending, fits)
                 return gain * fits
@@ -137,15 +143,18 @@ class Limiter:
     def _cell_edges(self, samples: int) -> np.ndarray:
         cell = self._window / _CELLS
         edges = (np.arange(math.floor(self._into_cell + samples / cell) + 2) - self._into_cell) * cell
-        return edges.clip(0, samples)
+        edges[0], edges[-1] = 0, samples
+        return edges
 
     def _share_that_fits(self, own: np.ndarray, joint: np.ndarray, samples: int) -> float:
         """The greatest amplitude g, up to 1, for which own g² + joint g fits the pace and every window."""
         count = own.shape[1]
         budget = (self._credit + _PACE * samples) / self._window
-        paced = _root(own.sum(axis=1), joint, budget)
         account = self._account
         ceiling = _LONG_CEILING if samples > self._long_burst else _CEILING
+        if self._is_compiled:
+            return limiter_account.share_that_fits(account, own, joint, budget, ceiling, _RESERVE)
+        paced = _root(own.sum(axis=1), joint, budget)
         if len(own) > _FEW_BANDS:
             near = self._may_overflow(own.sum(axis=1) + joint, count, ceiling)
             account, own, joint = account[near], own[near], joint[near]
@@ -170,10 +179,14 @@ class Limiter:
         return ~(np.maximum((past + reserve).max(axis=1), _RESERVE[-1]) + spent <= ceiling)
 
     def _book(self, spent: np.ndarray, ending: np.ndarray, samples: int) -> None:
-        left = self._credit + _PACE * samples - spent.sum(axis=1) * self._window
-        self._credit = left.clip(0, self._credit_len)
-        spent[:, 0] += self._account[:, -1]
-        self._account = np.hstack([self._account[:, :-1], spent])[:, -_CELLS - 1 :]
+        earned = _PACE * samples
+        if self._is_compiled:
+            limiter_account.book(self._account, self._credit, spent, earned, self._window, self._credit_len)
+        else:
+            left = self._credit + earned - spent.sum(axis=1) * self._window
+            self._credit = left.clip(0, self._credit_len)
+            spent[:, 0] += self._account[:, -1]
+            self._account = np.hstack([self._account[:, :-1], spent])[:, -_CELLS - 1 :]
         self._into_cell = (self._into_cell + samples / (self._window / _CELLS)) % 1
         self._tail = np.concatenate([self._tail, ending])[-self._reach :]
 
@@ -183,6 +196,6 @@ def _root(square: np.ndarray, linear: np.ndarray, room: np.ndarray) -> float:
     if np.all(square + linear <= room):
         return 1.0
     with np.errstate(all="ignore"):
-        room = np.maximum(room, 1e-12)  # a window that is full to the last digit still takes next to nothing
+        room = np.maximum(room, limiter_account.LEAST_ROOM)
         least = float(np.min(2 * room / (linear + np.sqrt(linear**2 + 4 * np.maximum(square, 0) * room))))
     return least if least >= 0 else 0.0

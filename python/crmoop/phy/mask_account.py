@@ -9,9 +9,10 @@ from scipy import fft
 from ..model.mask import Mask
 from ..model.mask_windows import sliding_windows
 from ..model.waveform import Waveform
-from .arrays import power, power_taper
-from .band_meter import carrier_energy, shares_beyond
-from .spectrum import window_sums
+from .arrays import power_taper
+from .band_meter import carrier_bands, shares_beyond
+from .energy import is_on_air, total_power
+from .spectrum import band_sums, window_sums
 
 _PIECE_TIME = 0.01  # a burst of twice this is measured in pieces, so that no part of it can hold it all
 _AVERAGE_TIME = 0.1  # over which our strongest window is chosen
@@ -58,15 +59,15 @@ class MaskAccount:
         beyond = shares_beyond(self._far_bands, pulse) if pulse and len(self._far) else None
         for piece, samples in _pieces(burst, self._piece_len):
             size = fft.next_fast_len(int(max(len(piece) + _PADDING, _BINS / self.mask.resolution)), real=True)
-            spectrum = power(fft.fft(piece, size))
+            spectrum = total_power(fft.fft(piece, size)[None])
             energy = np.maximum(window_sums(spectrum, self._bands), 0) / size
             if pulse and beyond is not None:
-                energy[self._far] += beyond @ carrier_energy(fft.fftshift(spectrum), pulse)
+                energy[self._far] += beyond @ band_sums(spectrum, carrier_bands(pulse.fft_len)) / size
             rows.append(energy * full_scale)
             on_air.append(samples)
-        own, references = np.split(np.array(rows), [count], axis=1)
+        energy = np.array(rows)
         meeting = np.maximum(window_sums(joint, self._windows.bands), 0) * full_scale
-        return Spending(own, meeting, references, np.array(on_air))
+        return Spending(energy[:, :count], meeting, energy[:, count:], np.array(on_air))
 
     def share_that_fits(self, spending: Spending) -> float:
         """The greatest amplitude, up to 1, at which the burst fits; 0 if none does or it is not numbers."""
@@ -118,7 +119,7 @@ def _pieces(burst: np.ndarray, length: float) -> list[tuple[np.ndarray, float]]:
     """Stretches whose energies add up to the burst's, each with its samples on the air."""
     count = int(len(burst) // length)
     if count < 2:
-        return [(burst, np.count_nonzero(burst))]
+        return [(burst, np.count_nonzero(is_on_air(burst)))]
     half = int(length) // 4
     rise, cuts = power_taper(2 * half), np.linspace(0, len(burst), count + 1).astype(int)
     pieces = []
@@ -129,5 +130,5 @@ def _pieces(burst: np.ndarray, length: float) -> list[tuple[np.ndarray, float]]:
             taper[: 2 * half] = rise
         if stop < len(burst) and half:
             taper[-2 * half :] = rise[::-1]
-        pieces.append((piece * taper, float(np.square(taper) @ (piece != 0))))
+        pieces.append((piece * taper, float(np.square(taper) @ is_on_air(piece))))
     return pieces

@@ -1,6 +1,6 @@
 """Power in frequency bands, measured from samples."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +10,8 @@ from ..model.primary_user import PrimaryUser
 from ..model.selectivity import Skirt
 from ..model.waveform import Waveform
 from .arrays import power, power_taper, rows_of
+from .energy import as_argument, has_loops, is_on_air, total_power
+from .loops import energy_sums
 from .sample_buffer import SampleBuffer
 
 Band = tuple[float, float]  # edges, in cycles a sample; infinite edges take in everything
@@ -20,6 +22,8 @@ def band_sums(spectrum: np.ndarray, bands: Sequence[Band] | np.ndarray) -> np.nd
     size = len(spectrum)
     if not len(bands):
         return np.zeros(0)
+    if size and has_loops():
+        return _summed_by(energy_sums.band_sums, spectrum, bands)
     ordered = np.concatenate([spectrum[size - size // 2 :], spectrum[: size - size // 2], [0.0]], dtype=float)
     low, high = np.clip(np.reshape(bands, (-1, 2)) * size + size // 2 + 0.5, 0, size).T
     first, end = low.astype(int), np.ceil(high).astype(int)
@@ -31,12 +35,23 @@ def band_sums(spectrum: np.ndarray, bands: Sequence[Band] | np.ndarray) -> np.nd
 def window_sums(spectrum: np.ndarray, bands: np.ndarray) -> np.ndarray:
     """`band_sums` for thousands of windows that overlap. It is good to about 140 dB under the total."""
     size = len(spectrum)
+    if size and has_loops():
+        return _summed_by(energy_sums.window_sums, spectrum, bands)
     running = np.zeros(size + 1)
     np.cumsum(fft.fftshift(spectrum), dtype=float, out=running[1:])
     edges = np.clip(bands * size + size // 2 + 0.5, 0, size)
     cell = np.minimum(edges.astype(int), size - 1)
     below = running[cell] + (edges - cell) * (running[cell + 1] - running[cell])
     return below[:, 1] - below[:, 0]
+
+
+def _summed_by(
+    loop: Callable[..., None], spectrum: np.ndarray, bands: Sequence[Band] | np.ndarray
+) -> np.ndarray:
+    edges = np.array(bands, float, order="C").reshape(-1, 2)
+    sums = np.empty(len(edges))
+    loop(as_argument(spectrum, float), edges, sums)
+    return sums
 
 
 def heard_by(users: Sequence[PrimaryUser], waveform: Waveform, spectrum: np.ndarray) -> np.ndarray:
@@ -75,7 +90,9 @@ class SpectrumMeter:
         self.lookahead = self._hop - self._hop // 2  # samples past a period that its last window takes in
         self.position = 0  # samples that have been reported on
         rise = power_taper(self._hop)
-        self._window = np.concatenate([rise, rise[::-1]]).astype(np.complex64)
+        self._window = np.repeat(np.concatenate([rise, rise[::-1]]), 2)  # for I and for Q
+        self._windowed = np.empty((hops, 2 * size), np.float32)
+        has_loops()  # now, and not in mid-stream
         self._input = SampleBuffer(lead_in=self._hop // 2)
 
     def feed(self, samples: np.ndarray) -> None:
@@ -87,9 +104,10 @@ class SpectrumMeter:
         if start + self.period + self._hop > self._input.end:
             return None
         self._input.forget_before(start)
-        samples = self._input.read(start, self.period + self._hop)
-        windows = rows_of(samples, self.period // self._hop, self._size, self._hop)
-        spectrum = power(fft.fft(windows * self._window, overwrite_x=True)).sum(axis=0)
-        active = self._input.read(self.position, self.period) != 0
+        parts = self._input.read(start, self.period + self._hop).view(np.float32)
+        windows = rows_of(parts, len(self._windowed), 2 * self._size, 2 * self._hop)
+        np.multiply(windows, self._window, out=self._windowed)
+        spectrum = total_power(fft.fft(self._windowed.view(np.complex64), overwrite_x=True))
+        active = is_on_air(self._input.read(self.position, self.period))
         self.position += self.period
         return spectrum / (self._size * self.period), active

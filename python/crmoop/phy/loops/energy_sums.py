@@ -1,0 +1,88 @@
+"""Sums of samples' and spectra's powers. `spectrum.py` and `band_meter.py` have the NumPy forms.
+
+Complex numbers come as their parts, side by side. Every sum is kept in double precision, so that a deep
+notch survives beside a strong signal. Indices are unsigned, since a loop that may wrap them is not SIMD.
+"""
+
+import numpy as np
+
+from .engine import Doubles, Doubles2, Floats, Floats2, callee, kernel
+
+
+@callee
+def _power(parts: Floats, index: int) -> np.float64:
+    real, imaginary = parts[np.uint64(2 * index)], parts[np.uint64(2 * index + 1)]
+    return np.float64(real * real + imaginary * imaginary)
+
+
+@callee
+def _within(place: float, size: int) -> float:
+    """`place` clipped to 0 and `size`. What is not a number becomes 0, and so is no wild index."""
+    return min(place, float(size)) if place > 0 else 0.0
+
+
+@kernel
+def energy_between(rows: Floats2, marks: Doubles, energy: Doubles2) -> None:
+    """Each row's energy from each mark to the next, where sample j is spread from j to j + 1."""
+    size = rows.shape[1] // 2
+    for row in range(len(rows)):
+        parts = rows[row]
+        for cell in range(len(marks) - 1):
+            low, high = _within(marks[cell], size), _within(marks[cell + 1], size)
+            first, last = min(int(low), size - 1), min(int(high), size - 1)
+            total = np.float64(0)
+            for i in range(np.uint64(2 * first), np.uint64(2 * last)):
+                total += np.float64(parts[i] * parts[i])
+            energy[row, cell] = (
+                total - (low - first) * _power(parts, first) + (high - last) * _power(parts, last)
+            )
+
+
+@kernel
+def band_sums(spectrum: Doubles, bands: Doubles2, sums: Doubles) -> None:
+    """The sum of an FFT-ordered spectrum between each pair of edges. A bin on an edge counts in part."""
+    size = len(spectrum)
+    negative = size // 2  # so many bins, which the FFT puts last
+    for band in range(len(bands)):
+        low = _within(bands[band, 0] * size + negative + 0.5, size)
+        high = _within(bands[band, 1] * size + negative + 0.5, size)
+        total = 0.0
+        if low < high:
+            first, end = int(low) - negative, int(np.ceil(high)) - negative
+            for i in range(np.uint64(size + min(first, 0)), np.uint64(size + min(end, 0))):
+                total += spectrum[i]
+            for i in range(np.uint64(max(first, 0)), np.uint64(max(end, 0))):
+                total += spectrum[i]
+            total -= spectrum[first] * (low - int(low)) + spectrum[end - 1] * (np.ceil(high) - high)
+        sums[band] = total
+
+
+@kernel
+def window_sums(spectrum: Doubles, bands: Doubles2, sums: Doubles) -> None:
+    """`band_sums` as differences of a running sum."""
+    size = len(spectrum)
+    negative = size // 2
+    running = np.empty(size + 1)
+    running[0] = total = 0.0
+    for i in range(size):
+        total += spectrum[np.uint64(i + size - negative if i < negative else i - negative)]
+        running[np.uint64(i + 1)] = total
+    for band in range(len(bands)):
+        low = _within(bands[band, 0] * size + negative + 0.5, size)
+        high = _within(bands[band, 1] * size + negative + 0.5, size)
+        first, last = min(int(low), size - 1), min(int(high), size - 1)
+        sums[band] = (
+            running[last]
+            - running[first]
+            + (high - last) * spectrum[last - negative]
+            - (low - first) * spectrum[first - negative]
+        )
+
+
+@kernel
+def add_powers(rows: Floats2, total: Doubles) -> None:
+    """Add each row's squared magnitudes to `total`."""
+    for row in range(len(rows)):
+        parts = rows[row]
+        for i in range(len(total)):
+            total[i] += _power(parts, i)
