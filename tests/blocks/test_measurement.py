@@ -5,7 +5,7 @@ import pmt
 import pytest
 from array_link import WAVEFORM, modulate
 from gnuradio import blocks, crmoop, gr
-from gnuradio.crmoop.blocks import messages
+from gnuradio.crmoop.blocks import limit_messages, messages
 from gnuradio.crmoop.model.user_signal import noise_and_interference
 from graphs import Probe, post, running, wait_for
 from plain_fft import band_power
@@ -73,6 +73,26 @@ def test_a_new_limit_reaches_bursts_that_were_loaded_before_it(silent):
     tags = [gr.python_to_tag((0, pmt.intern("packet_len"), pmt.from_long(len(burst))))]
     watts = band_power(through(limiter, burst, tags)[0], RATE, -0.1 * RATE, 0.1 * RATE)
     assert watts == 0 if silent else 0.9e-3 < watts < 1e-3
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"bands": np.array([-0.1, 0.1, 1e-3])},
+        {"full_scale_power": 1e6},
+        {"mask_points": limit_messages.masks([crmoop.Mask("flat", [(-0.4, 1e-5), (0.4, 1e-5)], 0.01)])},
+        {"skirts": np.array([6, 0, 0, 0.1, 1e6, 0.5, 1e6], float)},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_any_change_to_the_limits_is_noticed_after_allocations_that_repeat_them(change):
+    burst, limiter, tags = signal(20), crmoop.burst_limiter(RATE), []
+    loose = {"bands": np.array([-0.1, 0.1, 100.0])}
+    for index, meta in enumerate([loose, loose, loose | change]):
+        values = {"packet_len": pmt.from_long(len(burst)), "allocation": messages.pdu(meta, np.zeros(256))}
+        tags += [gr.python_to_tag((index * len(burst), pmt.intern(key), values[key])) for key in values]
+    through(limiter, np.tile(burst, 3), tags)
+    assert limiter.limited == 1 and limiter.last_gain < 1
 
 
 def test_the_channel_has_its_path_loss_fading_and_outputs_to_the_users():

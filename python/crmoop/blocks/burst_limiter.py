@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pmt
@@ -19,6 +19,7 @@ from . import limit_messages, messages
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
 from .permit import Permit, told_full_scale
 from .runtime.base import Guarded
+from .runtime.values import MAX_VECTOR
 
 _LEAD_TIME = 4e-3  # `sent` comes this long before a burst's end: the time there is to build the next
 _UNDER_WAY = 14e-3  # unless that and the longest burst would come to more than this
@@ -31,6 +32,9 @@ _OUTSIDE = (
 )
 
 
+_LIMIT_VECTORS = ("bands", "pulse", "skirts", "mask_points")  # all the vectors that `_Limits.read` reads
+
+
 @dataclass(frozen=True)
 class _Limits:
     """What an allocation says that bursts are held to."""
@@ -41,12 +45,35 @@ class _Limits:
     full_scale: float | None = None
     skirts: Skirts = ()
     masks: Sequence[Mask] = ()
+    #: The bytes that this was read from, if it was read from vectors of doubles alone.
+    source: list[bytes] | None = None
+
+    def updated(self, meta: Pmt) -> "_Limits":
+        """The limits in `meta`. Most allocations repeat the last one's, which are then not read again."""
+        source = _source(meta)
+        if source is not None and source == self.source and told_full_scale(meta) == self.full_scale:
+            return self
+        return replace(self.read(meta), source=source)
 
     @classmethod
     def read(cls, meta: Pmt) -> "_Limits":
         bands, watts = messages.read_bands(meta)
         skirts, masks = limit_messages.read_skirts(meta, len(bands)), limit_messages.read_masks(meta)
         return cls(bands, watts, messages.read_pulse(meta), told_full_scale(meta), skirts, masks)
+
+
+def _source(meta: Pmt) -> list[bytes] | None:
+    """Their contents, and not their identities, since a PMT vector can be changed in place."""
+    source = []
+    for key in _LIMIT_VECTORS:
+        vector = pmt.dict_ref(meta, symbol(key), pmt.PMT_NIL)
+        if pmt.is_null(vector):
+            source.append(b"")
+        elif pmt.is_f64vector(vector) and pmt.length(vector) <= MAX_VECTOR:
+            source.append(pmt.serialize_str(vector))
+        else:
+            return None
+    return source
 
 
 class burst_limiter(Guarded, gr.basic_block):
@@ -100,7 +127,7 @@ class burst_limiter(Guarded, gr.basic_block):
         meta = messages.split_pdu(message)[0]
         if messages.lookup(meta, "bands") is None:
             raise ValueError("it has no bands")
-        newest = _Limits.read(meta)
+        newest = (self._newest or self._tagged).updated(meta)
         self._permit.take(meta, time.monotonic())
         self._newest = newest
 
@@ -164,7 +191,7 @@ class burst_limiter(Guarded, gr.basic_block):
     def _release(self, burst: np.ndarray) -> None:
         for tag in self._tags:
             if pmt.eq(tag.key, symbol(ALLOCATION_TAG)):
-                self._tagged = _Limits.read(messages.split_pdu(tag.value)[0])
+                self._tagged = self._tagged.updated(messages.split_pdu(tag.value)[0])
         if burst[len(burst) // 4] or burst.any():
             gain = self.last_gain = self._gain(burst)
             if gain < 1:
