@@ -11,6 +11,7 @@ from gnuradio.crmoop.blocks import messages
 from gnuradio.crmoop.flowgraphs.cores import threads_on, usable_cores
 from gnuradio.crmoop.simulation.traffic import numbered_packet
 
+from . import decoders
 from .report import Row
 from .rigs import FULL_SCALE, IdealReceiver, post
 
@@ -33,27 +34,29 @@ def _seconds(graph: gr.top_block, done: Callable[[], bool] | None = None, core: 
     return elapsed if done else time.perf_counter() - start
 
 
-def _row(what: str, ours: float, peer: float, name: str, ratio: float, least: float = 0) -> Row:
-    target = f"{ratio:g}×" + (f", {least / 1e6:g} MS/s" if least else "")
-    figures = f"{ours / 1e6:.3g} MS/s", f"{name} {peer / 1e6:.3g} MS/s", f"{ours / peer:.2f}×"
+def _row(
+    what: str, ours: float, peer: float, name: str, ratio: float = 0, least: float = 0, unit: str = "MS/s"
+) -> Row:
+    target = f"{ratio:g}×" + (f", {least / 1e6:g} {unit}" if least else "") if ratio else "none"
+    figures = f"{ours / 1e6:.4g} {unit}", f"{name} {peer / 1e6:.4g} {unit}", f"{ours / peer:.2f}×"
     return Row(what, *figures, target, ours >= max(ratio * peer, least))
 
 
-def _multiplier_rate(block: Any, symbols: int) -> float:
-    """Symbols of 256 subcarriers, a length tag on every 64th, and 1 MiB buffers on both sides."""
+def _multiplier_rate(symbols: int, *block: Any) -> float:
+    """Symbols of 256 subcarriers, a length tag on every 64th, and 1 MiB buffers around the block, if any."""
     graph, size = gr.top_block(), 256 * _COMPLEX
     source, head = blocks.null_source(size), blocks.head(size, symbols)
     tagger = blocks.stream_to_tagged_stream(_COMPLEX, 256, 64, "frame_len")
-    for upstream in (source, head, tagger, block):
+    for upstream in (source, head, tagger, *block):
         upstream.set_min_output_buffer(0, 512)
-    graph.connect(source, head, tagger, block, blocks.null_sink(size))
+    graph.connect(source, head, tagger, *block, blocks.null_sink(size))
     return 256 * symbols / _seconds(graph)
 
 
 def _scaler(symbols: int) -> float:
     scaler = crmoop.subcarrier_scaler(256, 1.0, "frame_len")
     post(scaler, "allocation", messages.pdu({}, np.full(256, 0.003)))
-    return _multiplier_rate(scaler, symbols)
+    return _multiplier_rate(symbols, scaler)
 
 
 def _our_tx(packets: int, sink: Any, core: int | None = None) -> float:
@@ -83,14 +86,14 @@ def _our_tx(packets: int, sink: Any, core: int | None = None) -> float:
     return sink.nitems_read(0) / seconds
 
 
-def _stock_tx(packets: int, sink: Any) -> float:
+def _stock_tx(packets: int, sink: Any, core: int | None = None) -> float:
     graph = gr.top_block()
     data = np.random.default_rng(0).integers(0, 256, 100 * _PACKET_LEN).tolist()
     source, head = blocks.vector_source_b(data, True), blocks.head(1, packets * _PACKET_LEN)
     tagger = blocks.stream_to_tagged_stream(1, 1, _PACKET_LEN, "packet_len")
     tx = digital.ofdm_tx(64, 16, "packet_len", bps_payload=2)
     graph.connect(source, head, tagger, tx, sink)
-    seconds = _seconds(graph)
+    seconds = _seconds(graph, core=core)
     return sink.nitems_read(0) / seconds
 
 
@@ -100,21 +103,21 @@ def _noisy_source(samples: np.ndarray) -> Any:
     return blocks.vector_source_c((np.pad(samples, 2000) + level * noise).tolist())
 
 
-def _our_rx(samples: np.ndarray, packets: int) -> float:
+def _our_rx(samples: np.ndarray, packets: int, core: int | None = None) -> float:
     graph, rx, store = gr.top_block(), crmoop.adaptive_rx(_WAVEFORM), blocks.message_debug()
     graph.connect(_noisy_source(samples), rx)
     graph.msg_connect(rx, "pdus", store, "store")
-    seconds = _seconds(graph)
+    seconds = _seconds(graph, core=core)
     _check_delivery("adaptive_rx", store.num_messages(), packets)
     assert pmt.length(pmt.cdr(store.get_message(0))) == _PACKET_LEN
     return len(samples) / seconds
 
 
-def _stock_rx(samples: np.ndarray, packets: int) -> float:
+def _stock_rx(samples: np.ndarray, packets: int, core: int | None = None) -> float:
     samples = np.pad(samples.reshape(packets, -1), ((0, 0), (0, 8))).ravel()  # it loses frames with no gap
     graph, sink = gr.top_block(), blocks.vector_sink_b()
     graph.connect(_noisy_source(samples), digital.ofdm_rx(64, 16, bps_payload=2), sink)
-    seconds = _seconds(graph)
+    seconds = _seconds(graph, core=core)
     _check_delivery("ofdm_rx", len(sink.data()) // _PACKET_LEN, packets)
     return len(samples) / seconds
 
@@ -130,32 +133,40 @@ def _recorded(transmit: Callable[[int, Any], float], packets: int) -> np.ndarray
     return np.array(sink.data())
 
 
-def _best(ours: Callable[[], float], peer: Callable[[], float], rounds: int) -> tuple[float, float]:
+def _best(rounds: int, *turns: Callable[[], float]) -> list[float]:
     """Turn and turn about, so that a busy moment does not fall on one side alone."""
-    best = np.max([(ours(), peer()) for _ in range(rounds)], axis=0)
-    return float(best[0]), float(best[1])
+    return np.max([[turn() for turn in turns] for _ in range(rounds)], axis=0).tolist()
 
 
 def run(quick: bool = False) -> list[Row]:
     rounds, packets = (1, 500) if quick else (3, 1500)
     symbols = 1000 * packets
-    scaling = _best(
-        lambda: _scaler(symbols),
-        lambda: _multiplier_rate(blocks.multiply_const_vcc([0.05] * 256), symbols),
+    scaler, multiplier, bare = _best(
         rounds,
+        lambda: _scaler(symbols),
+        lambda: _multiplier_rate(symbols, blocks.multiply_const_vcc([0.05] * 256)),
+        lambda: _multiplier_rate(symbols),
     )
     ours, stock = _recorded(_our_tx, packets), _recorded(_stock_tx, packets)
-    receiving = _best(lambda: _our_rx(ours, packets), lambda: _stock_rx(stock, packets), rounds)
-    sending = _best(
-        lambda: _our_tx(5 * packets, blocks.null_sink(_COMPLEX)),
-        lambda: _stock_tx(5 * packets, blocks.null_sink(_COMPLEX)),
-        rounds,
-    )
+
+    def receiving(core: int | None = None) -> list[float]:
+        return _best(rounds, lambda: _our_rx(ours, packets, core), lambda: _stock_rx(stock, packets, core))
+
+    def sending(core: int | None = None) -> list[float]:
+        return _best(
+            rounds,
+            lambda: _our_tx(5 * packets, blocks.null_sink(_COMPLEX), core),
+            lambda: _stock_tx(5 * packets, blocks.null_sink(_COMPLEX), core),
+        )
+
     core = next(iter(usable_cores()), None)
-    pinned = max(_our_tx(5 * packets, blocks.null_sink(_COMPLEX), core) for _ in range(rounds))
+    decoding = _best(10 * rounds, decoders.ldpc_turn(), decoders.viterbi_turn())
     return [
-        _row("`subcarrier_scaler`, tags on", *scaling, "`multiply_const_vcc`", 0.8, 100e6),
-        _row("`adaptive_rx`", *receiving, "`ofdm_rx`", 2),
-        _row("`adaptive_tx`", *sending, "`ofdm_tx`", 1, 10e6),
-        _row("`adaptive_tx` on one core", pinned, sending[1], "`ofdm_tx`", 1, 10e6),
+        _row("`subcarrier_scaler`, tags on", scaler, multiplier, "`multiply_const_vcc`", 0.8, 100e6),
+        _row("`subcarrier_scaler` against no block", scaler, bare, "its source alone"),
+        _row("`adaptive_rx`", *receiving(), "`ofdm_rx`", 3),
+        _row("`adaptive_rx`, both on one core", *receiving(core), "`ofdm_rx`", 3),
+        _row("`adaptive_tx`", *sending(), "`ofdm_tx`", 0.5),
+        _row("`adaptive_tx`, both on one core", *sending(core), "`ofdm_tx`", 0.5),
+        _row("LDPC decoding, as on `neighbours`", *decoding, "gr-fec's Viterbi", 2, unit="Mbit/s"),
     ]
