@@ -34,17 +34,20 @@ def new_allocator() -> gr.basic_block:
 
 
 class IdealReceiver(message_sink):
-    """Answers every fourth frame as a receiver would, so that the transmitter is measured alone."""
+    """Answers every fourth frame as a receiver would, so that the transmitter is measured alone.
 
-    def __init__(self, waveform: crmoop.Waveform) -> None:
+    It reports a loss of 20 dB, and `noise` watts on each subcarrier.
+    """
+
+    def __init__(self, waveform: crmoop.Waveform, noise: float = 1e-5) -> None:
         super().__init__(ready=self._answer)
-        self._waveform = waveform
+        self._waveform, self._noise = waveform, noise
         self.open_outputs("feedback")
 
     def _answer(self, message: messages.Pmt) -> None:
         frame, ones = messages.lookup(message, "frame"), np.ones(len(self._waveform.carriers))
         if frame % 4 == 0:
-            report = Feedback(frame, 0.1 * ones + 0j, 1e-5 * ones, 10, 10, 0, ldpc=True)
+            report = Feedback(frame, 0.1 * ones + 0j, self._noise * ones, 10, 10, 0, ldpc=True)
             self.publish("feedback", messages.feedback(report, self._waveform, 0.0))
 
 
