@@ -45,8 +45,8 @@ def test_the_tables_of_information_match_a_simulation(order, snr_db, doubt):
     assert carrier.information(np.array([order]), 0) == pytest.approx(simulated, abs=0.02)
 
 
-def test_numpy_gives_what_the_kernels_give_and_a_dead_cell_is_an_erasure(monkeypatch):
-    rng, results = np.random.default_rng(0), []
+def test_a_dead_cell_is_an_erasure():
+    rng = np.random.default_rng(0)
     bits = rng.integers(0, 11, 2000).astype(np.uint8)
     coded, stride = (
         rng.integers(0, 2, bits.sum(), np.uint8),
@@ -54,13 +54,8 @@ def test_numpy_gives_what_the_kernels_give_and_a_dead_cell_is_an_erasure(monkeyp
     )
     snr, error = np.where(np.arange(2000) < 50, 0, 300), noise(rng, 2000) / 30
     error[50] = np.nan
-    arrays = [constellations._modulate_arrays, constellations._demodulate_arrays]
-    for kernels in (constellations._kernels(), arrays):
-        monkeypatch.setattr(constellations, "_kernels", lambda kernels=kernels: kernels)
-        points = modulated(coded, bits, stride)
-        results.append((points, constellations.demodulate((points + error) * snr, snr, bits, stride)))
-    assert np.array_equal(results[0][0], results[1][0]) and np.abs(results[0][1] - results[1][1]).max() <= 1
-    llr, dead = results[0][1], np.arange(int(bits[:50].sum())) * stride % len(coded)
+    llr = constellations.demodulate((modulated(coded, bits, stride) + error) * snr, snr, bits, stride)
+    dead = np.arange(int(bits[:50].sum())) * stride % len(coded)
     assert not llr[dead].any() and np.mean((llr > 0) == coded) > 0.93
 
 

@@ -40,9 +40,11 @@ class _Sent:
 class Adaptation:
     """`heard` is when feedback last came. `channel` and `noise` are there from then on."""
 
+    _forecast_class = ChannelForecast
+
     def __init__(self, waveform: Waveform, target_per: float, max_rows: int) -> None:
         self.heard, self.margin_db, self.rows = -math.inf, 0.0, max_rows
-        self.forecast, self._margin = ChannelForecast(), Margin(target_per)
+        self.forecast, self._margin = self._forecast_class(), Margin(target_per)
         self._row_time, self._max_rows = waveform.symbol_time, max_rows
         self._sent: dict[int, _Sent] = {}
         self._estimated = -math.inf  # the end of the frame behind the newest estimate
@@ -54,7 +56,7 @@ class Adaptation:
         """For a frame that starts `now`, with this allocation."""
         gain, doubt = self._gain_at(now)
         snr_per_watt, forecast = gain / self.noise, self.forecast
-        variance = _mean_variance(doubt, watts * snr_per_watt)
+        variance = self._mean_variance(doubt, watts * snr_per_watt)
         self._fading = variance / forecast.diversity(self.rows * self._row_time)
         self.margin_db, header_db = map(self._margin.db, (self._fading, variance / forecast.branches))
         cycles = forecast.doppler * self._row_time
@@ -86,14 +88,13 @@ class Adaptation:
         head_rows = frame.rows - frame.lead.payload_rows
         # A frame that was not followed to its end is known from its header alone.
         time = sent.end - (0 if is_whole else frame.lead.payload_rows + head_rows / 2) * self._row_time
-        channel, noise = feedback.gain / np.sqrt(watts), float(np.median(feedback.noise))
-        error = _error(frame, feedback, watts) / watts
+        told = frame.told if is_whole and frame.told is not None else np.ones(len(watts))
+        channel, error, noise = self._channel_of(feedback, watts, told, head_rows)
         if feedback.rounding is not None:
-            error += feedback.rounding * power(feedback.gain).sum() / watts.sum()
             channel = with_least_phase(channel, error)
         self.forecast.add(time, channel, error, noise, feedback.doppler or 0.0)
         self.noise, self.has_ldpc, self._forecast = feedback.noise, feedback.ldpc, None
-        self._phase = np.exp(1j * np.angle(channel))
+        self._reported = channel
         if feedback.unknowns is not None and frame.lead.payload_rows >= self._telling_rows(feedback):
             self._unknowns = (self._unknowns + feedback.unknowns) / 2
             if self._reports % _REVIEW == 0:
@@ -105,7 +106,7 @@ class Adaptation:
     @property
     def channel(self) -> np.ndarray:
         """The amplitude gain from our antenna to the receiver's samples, as foreseen for the next frame."""
-        return np.sqrt(self._gain_at(self.heard)[0]) * self._phase
+        return np.sqrt(self._gain_at(self.heard)[0]) * np.exp(1j * np.angle(self._reported))
 
     def _gain_at(self, now: float) -> tuple[np.ndarray, np.ndarray]:
         if self._forecast is None or self._forecast[0] != now:
@@ -152,22 +153,28 @@ class Adaptation:
 
         return max((max(int(most * share), 1) for share in _LENGTHS), key=worth)
 
+    def _channel_of(
+        self, feedback: Feedback, watts: np.ndarray, told: np.ndarray, head_rows: int
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """The channel that a report shows, the variance of its error, and the median noise.
 
-def _error(frame: Frame, feedback: Feedback, watts: np.ndarray) -> np.ndarray:
-    """The variance of each reported gain.
+        The receiver smooths across carriers. Where our amplitudes vary in a way that it was not `told`, a
+        carrier's report holds some of its neighbours'. Where no level was told, it has only the header.
+        """
+        rows, mean = (
+            np.where(told, feedback.rows, min(feedback.rows, head_rows)),
+            power(feedback.gain).sum() / watts.sum(),
+        )
+        untold = np.sqrt(watts) / np.where(told, told, np.inf)
+        nearby = smoothed(untold, NEIGHBOURS) / np.maximum(smoothed(told > 0, NEIGHBOURS), 1e-9)
+        error = (feedback.noise / rows + ((untold - nearby) * told) ** 2 * mean) / watts
+        return (
+            feedback.gain / np.sqrt(watts),
+            error + (feedback.rounding or 0) * mean,
+            float(np.median(feedback.noise)),
+        )
 
-    The receiver smooths across carriers. Where our amplitudes vary in a way that it was not told, a carrier's
-    report holds some of its neighbours'. Where no level was told at all, it has only the header to go by.
-    """
-    told = np.ones(len(watts)) if frame.told is None or feedback.capacity is None else frame.told
-    rows = np.where(told, feedback.rows, min(feedback.rows, frame.rows - frame.lead.payload_rows))
-    untold = np.sqrt(watts) / np.where(told, told, np.inf)
-    nearby = smoothed(untold, NEIGHBOURS) / np.maximum(smoothed(told > 0, NEIGHBOURS), 1e-9)
-    blur = ((untold - nearby) * told) ** 2 * power(feedback.gain).sum() / watts.sum()
-    return feedback.noise / rows + blur
-
-
-def _mean_variance(doubt: np.ndarray, snr: np.ndarray) -> float:
-    """Of a carrier's gain in dB, where each counts by what a decibel adds to its capacity."""
-    weights = snr / (1 + snr) + 1e-30
-    return float(spread_db(doubt)[1] @ weights / weights.sum())
+    def _mean_variance(self, doubt: np.ndarray, snr: np.ndarray) -> float:
+        """Of a carrier's gain in dB, where each counts by what a decibel adds to its capacity."""
+        weights = snr / (1 + snr) + 1e-30
+        return float(spread_db(doubt)[1] @ weights / weights.sum())

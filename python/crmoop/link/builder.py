@@ -7,13 +7,12 @@ import numpy as np
 
 from ..loading.information import MOST_BITS, Carriers
 from ..model.waveform import Waveform
-from ..phy import constellations, ldpc
+from ..phy import ldpc
 from ..phy.header_words import FRAME_NUMBERS, LEAD_REPEATS
-from ..phy.layout import Layout
-from .adaptation import Adaptation
 from .frames import Frame, Frames
 from .outlook import Mode, Outlook
 from .packets import Cargo, PacketQueue
+from .parts import transmitter_parts
 
 #: QPSK at rate 1/3, which needs an SNR of about 0 dB.
 OPEN_LOOP = Mode(2, 1 / 3)
@@ -42,18 +41,18 @@ class FrameBuilder:
         max_bits: int = MOST_BITS,
         mode: Mode | None = None,
     ) -> None:
-        self.format = Layout(waveform)
+        layout, adaptation, self._frames_class = transmitter_parts()
+        self.format = layout(waveform)
         self.queue = PacketQueue(queue_len)
-        self.link = Adaptation(waveform, target_per, self.format.max_rows)
+        self.link = adaptation(waveform, target_per, self.format.max_rows)
         self.number = first_number % FRAME_NUMBERS
-        self._frames = Frames(self.format, target_per, max_bits, mode)
+        self._frames = self._frames_class(self.format, target_per, max_bits, mode)
         self._mode = mode
         self._power = self._sounding = np.zeros(self.format.carriers)
         self._sounding_due = 0.0
         self._first_call = math.inf  # when there first was something to send
         Carriers(self._power, self._power).bhattacharyya(1, 0)  # builds the tables, before a frame is due
         ldpc.warm_up()
-        constellations.warm_up()
 
     def allocate(self, power: np.ndarray, sounding: np.ndarray) -> None:
         """Watts on each carrier in use, for data and for sounding."""

@@ -49,41 +49,35 @@ class ChannelForecast:
         self.doppler, self.branches, self.mean = _UNKNOWN_DOPPLER, 1.0, 0.0
         self._reports: list[_Report] = []
         self._rates: deque[float] = deque(maxlen=_INCREMENTS)
-        self._profile: np.ndarray | float = 0.0
+        self._profile = np.zeros(0)
+        self._stack: tuple[np.ndarray, ...] | None = None
         self._noise, self._span, self._count = 0.0, 0.0, 0
 
     def add(self, time: float, channel: np.ndarray, error: np.ndarray, noise: float, doppler: float) -> None:
         """A complex `channel` with its `error` variance. The receiver's own `doppler` may be 0."""
-        heard = error <= _HEARD * error.min()
-        gain = np.where(heard, power(channel) - error, 0)
-        level = max(float(gain[heard].mean()), float(error.min()) / 10)
+        gain, error, level, least = self._heard(channel, error)
+        report, level = _Report(time, gain, error), max(level, least / 10)
         if not self._reports or time - self._reports[-1].time > _BREAK or self._is_rescaled(level, noise):
             self._reports, self._count, self._span, self.mean = [], 0, 0.0, level
-            self._last = _Report(np.full(len(gain), time), gain, np.full(len(gain), np.inf))
+            self._last = _Report(np.full(len(gain), float(time)), gain.copy(), np.full(len(gain), np.inf))
+            self._profile = np.zeros(len(gain))
         interval = time - self._reports[-1].time if self._reports else 0.0
-        report = _Report(time, gain, np.where(heard, error, np.inf))
-        is_good = heard & (error <= np.maximum(_GOOD * self.mean, self._last.error))
-        self._last = _Report(*(np.where(is_good, *pair) for pair in zip(report, self._last, strict=True)))
+        self._keep_last(report, _GOOD * self.mean)
 
         self._noise, self._count = noise, self._count + 1
         # Until m has its full span, each report counts by the time that it stands for.
         self._span = min(self._span + interval, _MEAN_TIME)
         weight = min((interval + _LEAST_SPACING / self._count) / (self._span + _LEAST_SPACING), 1)
-        # The carriers that are heard are the ones that the allocator found strong, so the others count too.
-        if not heard.all():
-            level = float(np.where(heard, gain, self._remembered(time)[0] * self.mean).mean())
-        self.mean += weight * (max(level, float(error.min()) / 10) - self.mean)
-        # By delay, independent branches have powers p. They fade as (Σ p)² / Σ p² equal ones would.
-        self._profile += weight * (_delay_profile(channel * heard) / self.mean - self._profile)
-        self.branches = float(np.sum(self._profile) ** 2 / (np.sum(np.square(self._profile)) + 1e-300)) or 1.0
+        self.mean += weight * (max(self._filled_level(report), least / 10) - self.mean)
+        self.branches = self._follow_profile(channel, error, weight) or 1.0
         self._measure_doppler(report, doppler)
         if len(self._reports) > 1 and self._reports[-1].time - self._reports[-2].time < _LEAST_SPACING:
             self._reports.pop()
-        self._reports = [*self._reports, report][-_TAPS:]
+        self._reports, self._stack = [*self._reports, report][-_TAPS:], None
 
     def at(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """Each carrier's mean gain, and its doubt: the share of that which is not known."""
-        times, gains, errors = (np.array(column) for column in zip(*self._reports, strict=True))
+        times, gains, errors = self._stacked()
         weights, explained = self._wiener(time - times, errors.max(axis=0) / self.mean)
         gain = 1 + (weights * (gains.T / self.mean - 1)).sum(axis=1)
         older, older_explained = self._remembered(time)
@@ -94,18 +88,51 @@ class ChannelForecast:
     def usual_doubt(self, age: float, spacing: float) -> float:
         """Of a carrier at the mean gain, were reports to come every `spacing` seconds and be so old."""
         error = self._reports[-1].error
-        errors = np.array([error[error < np.inf].mean() / self.mean])
-        explained = self._wiener(age + max(spacing, _LEAST_SPACING) * np.arange(_TAPS), errors)[1]
-        return float(_unknown(explained)[0])
+        known, ages = error[error < np.inf], age + max(spacing, _LEAST_SPACING) * np.arange(_TAPS)
+        explained = self._explained(ages, known.sum() / len(known) / self.mean)
+        return max(1 - math.sqrt(min(max(explained, 0), 1)), 1e-9)
 
     def diversity(self, duration: float) -> float:
         """The branches that a frame of this duration meets, across the band and in time.
 
         The m that it is compared with has met only so many branches itself, which counts against them.
         """
+        own = min(self.doppler / _FAST, 1) / (1 + 2 * self.doppler * self._span)
+        return self.branches / (self._within(duration) + own)
+
+    def _heard(self, channel: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, float]:
+        """A report's gain and error, the mean gain of the carriers that are heard, and the least error."""
+        heard = error <= _HEARD * error.min()
+        gain = np.where(heard, power(channel) - error, 0)
+        return gain, np.where(heard, error, np.inf), float(gain[heard].mean()), float(error.min())
+
+    def _keep_last(self, report: _Report, good: float) -> None:
+        is_good = (report.error < np.inf) & (report.error <= np.maximum(good, self._last.error))
+        self._last = _Report(*(np.where(is_good, *pair) for pair in zip(report, self._last, strict=True)))
+
+    def _filled_level(self, report: _Report) -> float:
+        """The carriers that are heard are those that the allocator found strong, so the rest count too."""
+        heard = report.error < np.inf
+        older = 0 if heard.all() else self._remembered(report.time)[0] * self.mean
+        return float(np.where(heard, report.gain, older).mean())
+
+    def _follow_profile(self, channel: np.ndarray, error: np.ndarray, weight: float) -> float:
+        """By delay, independent branches have powers p. They fade as (Σ p)² / Σ p² equal ones would."""
+        self._profile += weight * (_delay_profile(channel * (error < np.inf)) / self.mean - self._profile)
+        return float(self._profile.sum() ** 2 / (self._profile @ self._profile + 1e-300))
+
+    def _stacked(self) -> tuple[np.ndarray, ...]:
+        if self._stack is None:
+            self._stack = tuple(np.array(column, float) for column in zip(*self._reports, strict=True))
+        return self._stack
+
+    def _explained(self, ages: np.ndarray, error: float) -> float:
+        return float(self._wiener(ages, np.array([error]))[1][0])
+
+    def _within(self, duration: float) -> float:
+        """The mean covariance of two moments within so long."""
         lags = (np.arange(_LAGS) + 0.5) / _LAGS
-        within = float(2 * (1 - lags) @ self._covariance(lags * duration) / _LAGS)
-        return self.branches / (within + min(self.doppler / _FAST, 1) / (1 + 2 * self.doppler * self._span))
+        return float(2 * (1 - lags) @ self._covariance(lags * duration) / _LAGS)
 
     def _wiener(self, ages: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each carrier's weights, given its reports' error, and the share of variance that they explain."""
@@ -131,10 +158,8 @@ class ChannelForecast:
         rate = None
         for earlier in self._reports:
             lag = report.time - earlier.time
-            error = report.error + earlier.error
-            if lag >= _LEAST_SPACING and (both := error < np.inf).any():
-                now, then = (np.sqrt(np.abs(each.gain + each.error)[both]) for each in (report, earlier))
-                share = ((now - then) ** 2 - error[both] / 2).mean() / self.mean / _UNRELATED
+            if lag >= _LEAST_SPACING and not math.isnan(change := self._change(report, earlier)):
+                share = change / self.mean / _UNRELATED
                 rate = math.sqrt(-_UNRELATED * math.log1p(-min(max(share, 1e-12), 0.95))) / (math.pi * lag)
                 if share < _TELLING:
                     break
@@ -143,6 +168,13 @@ class ChannelForecast:
             self.doppler = max(sorted(self._rates)[int(_ROBUST_MEAN * len(self._rates))], _LEAST_DOPPLER)
         if reported > _FAST:
             self.doppler = reported
+
+    def _change(self, report: _Report, earlier: _Report) -> float:
+        """The mean square change of the amplitudes, beyond their errors. Not a number if none is in both."""
+        error = report.error + earlier.error
+        both = error < np.inf
+        now, then = (np.sqrt(np.abs(each.gain + each.error)[both]) for each in (report, earlier))
+        return float(((now - then) ** 2 - error[both] / 2).mean()) if both.any() else math.nan
 
     def _is_rescaled(self, level: float, noise: float) -> bool:
         moves = math.log(level / self.mean), math.log(noise / self._noise)

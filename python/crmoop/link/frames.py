@@ -1,7 +1,7 @@
 """One frame, from an allocation, an outlook on the channel, and the waiting packets."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from ..phy.header_words import (
     PILOT_SPACINGS,
     PLAIN_BITS,
     Lead,
+    Table,
 )
-from ..phy.layout import TRAINING_ROWS, Layout, payload_bits
+from ..phy.layout import TRAINING_ROWS, Layout
 from ..phy.payload import FIRST_LDPC, LAST_LDPC, LEAST_BLOCK, RATE_UNITS, Payload, code_rate
 from .header_plan import LDPC_GAP, HeaderPlanner
 from .outlook import Mode, Outlook
@@ -26,7 +27,7 @@ SHIFTS_DB = np.array([-30, -20, -12, -7, -3, -1, 0, 1, 3, 7, 15.0])
 _CONVOLUTIONAL_PRICES = np.concatenate([np.arange(0.3, 0.8, 0.05), 1 - 0.2 * 0.75 ** np.arange(12)])
 _ROUNDING_DB = 0.25  # held in hand, so that rounding the powers does not cost that code a whole rate
 _FIXED_RANGE = 0.1  # of the median power: in a fixed mode, weaker carriers carry no data
-_SPACINGS = np.array(PILOT_SPACINGS)
+_LDPC_PRICE, _NO_POINTS = np.array([LDPC_GAP]), np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -47,14 +48,16 @@ class Frame:
     capacity: np.ndarray | None = None
 
     def without_points(self) -> "Frame":
-        return replace(self, points=np.zeros(0))
+        return Frame(_NO_POINTS, *list(vars(self).values())[1:])
 
 
 class Frames:
+    _carriers, _planner_class = Carriers, HeaderPlanner
+
     def __init__(self, layout: Layout, target_per: float, max_bits: int, mode: Mode | None) -> None:
         self._layout, self._target_per, self._max_bits, self._mode = layout, target_per, max_bits, mode
         plain_bits = [bits for bits in PLAIN_BITS if bits <= max_bits and (mode is None or bits == mode.bits)]
-        self._planner = HeaderPlanner(layout, target_per, plain_bits)
+        self._planner = self._planner_class(layout, target_per, plain_bits)
 
     def sounding(self, number: int, lead_size: int, rows: int, power: np.ndarray) -> Frame:
         lead, nothing = Lead(number, lead_size, rows), np.zeros(len(power), np.uint8)
@@ -76,43 +79,66 @@ class Frames:
         if plan is None or room < 1:
             return None
         bits, information = plan.table.bits, plan.information
-        pilots = _best_pilots(information * bits[bits > 0].mean(), outlook.unknowns)
-        width = int(bits.sum()) * (1 - 1 / PILOT_SPACINGS[pilots])
+        total = int(np.add.reduce(bits, dtype=int))
+        pilots = _best_pilots(information * total / np.count_nonzero(bits), outlook.unknowns)
+        width = total * (1 - 1 / PILOT_SPACINGS[pilots])
         code = self._code(information, information * width * room, queue, outlook)
         if code is None:
             return None
-        table = replace(plan.table, code=code, pilots=pilots)
+        table = Table(code, pilots, bits, plan.table.levels)
         for rows in range(min(math.ceil(8 * queue.backlog / (code_rate(code) * width)), room), room + 1):
-            cells = payload_bits(table, rows)
-            payload = Payload(code, int(cells.sum()))
+            cells, coded_len = self._layout.payload_bits(table, rows)
+            payload = Payload(code, coded_len)
             if payload.size >= queue.backlog:
                 break
         if payload.size < MIN_ROOM:
             return None
 
-        lead = replace(plan.lead, number=number, payload_rows=rows)
-        if lead.is_plain:
-            lead = replace(lead, table=table.plain_word)
-        points = self._layout.known(lead, b"" if lead.is_plain else table.pack())
-        coded = payload.encode(queue.fill(payload.size), number)
-        # A carrier too weak for data still gets its allocation, so the spectrum is the one predicted.
-        share = np.where(bits, 1, np.minimum(power / np.maximum(plan.power, 1e-300), 1))
-        points[-rows:] *= np.sqrt(share).astype(np.float32)
-        stride = constellations.spreading_stride(len(coded), rows)
-        constellations.modulate(coded, cells, stride, points[-rows:])
-        mean_power = plan.power * (1 - (1 - share) * rows / len(points))
-        trim = power.sum() / mean_power.sum()  # probes and rounding are paid for out of the allocation
-        capacity = plan.carriers.capacity(bits > 0, SHIFTS_DB)
-        watts = plan.power * trim, mean_power * trim
-        return Frame(points, len(points), *watts, bits, lead, table.amplitudes, code_rate(code), capacity)
+        head = plan.lead
+        word = table.plain_word if head.is_plain else head.table
+        lead = Lead(number, head.size, head.header_rows, word, head.table_order, rows)
+        points = self._layout.known(lead, b"" if lead.is_plain else self._layout.pack_table(table))
+        share, watts, mean = self._watts(bits, power, plan.power, rows / len(points))
+        self._fill(points[-rows:], payload.encode(queue.fill(payload.size), number), bits, cells, share)
+        capacity = plan.carriers.capacity(bits, SHIFTS_DB)
+        return Frame(
+            points, len(points), watts, mean, bits, lead, table.amplitudes, code_rate(code), capacity
+        )
+
+    def _watts(
+        self, loading: np.ndarray, allocated: np.ndarray, head: np.ndarray, payload_share: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each carrier's power in the payload over that in the `head`; the watts to scale it to; their mean.
+
+        A carrier too weak for data still gets its allocation, so the spectrum is the one predicted. What the
+        header's probes and rounding add is paid for out of the allocation.
+        """
+        share = np.where(loading, 1, np.minimum(allocated / np.maximum(head, 1e-300), 1))
+        mean = head * (1 - (1 - share) * payload_share)
+        trim = allocated.sum() / mean.sum()
+        return share, head * trim, mean * trim
+
+    def _fill(
+        self,
+        payload: np.ndarray,
+        coded: np.ndarray,
+        loading: np.ndarray,
+        cells: np.ndarray,
+        share: np.ndarray,
+    ) -> None:
+        """Put the `coded` bits into the `payload`, and turn its known points down to their `share`."""
+        payload *= np.sqrt(share).astype(np.float32)
+        constellations.modulate(
+            coded, cells, constellations.spreading_stride(len(coded), len(cells)), payload
+        )
 
     def _load(self, power: np.ndarray, outlook: Outlook, queue: Cargo) -> np.ndarray:
         if self._mode is not None:
             is_strong = power >= _FIXED_RANGE * np.median(power[power >= 1e-3 * power.max()])
             return (is_strong * self._mode.bits).astype(np.uint8)
-        carriers = Carriers(power * outlook.snr_per_watt, outlook.doubt)
+        carriers = self._carriers(power * outlook.snr_per_watt, outlook.doubt)
         if outlook.ldpc:
-            return carriers.load(-outlook.margin_db, np.array([LDPC_GAP]), self._max_bits)[0][0]
+            return carriers.load(-outlook.margin_db, _LDPC_PRICE, self._max_bits)[0][0]
         shift_db = -outlook.margin_db - _ROUNDING_DB
         bits, carried = carriers.load(shift_db, _CONVOLUTIONAL_PRICES, self._max_bits)
         counts, needs = bits.sum(axis=1)[:, None], self._convolutional_needs(queue)
@@ -131,11 +157,12 @@ class Frames:
         if not outlook.ldpc:
             return max(np.flatnonzero(self._convolutional_needs(queue) <= information).tolist(), default=None)
         info_bits = max(min(8 * queue.backlog, room), LEAST_BLOCK)
-        low, high = FIRST_LDPC - 1, LAST_LDPC
+        low, high = FIRST_LDPC - 1, min(LAST_LDPC, int(information * RATE_UNITS))
         while low < high:
             code = (low + high + 1) // 2
-            block = int(info_bits / math.ceil(info_bits / ldpc.max_info_bits(code_rate(code))))
-            if ldpc.needed_information(code_rate(code), block, self._target_per) <= information:
+            rate = code / RATE_UNITS
+            block = int(info_bits / math.ceil(info_bits / ldpc.max_info_bits(rate)))
+            if ldpc.needed_information(rate, block, self._target_per) <= information:
                 low = code
             else:
                 high = code - 1
@@ -144,4 +171,5 @@ class Frames:
 
 def _best_pilots(bits: float, unknowns: float) -> int:
     """With one cell in s a pilot, the estimate's error is `unknowns` · s of the noise. This weighs both."""
-    return int(np.argmax((1 - 1 / _SPACINGS) * np.log1p((2**bits - 1) / (1 + unknowns * _SPACINGS))))
+    worth = [(1 - 1 / s) * math.log1p((2**bits - 1) / (1 + unknowns * s)) for s in PILOT_SPACINGS]
+    return worth.index(max(worth))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..loading.bits import tolerable_z
 from ..loading.information import Carriers
+from ..phy.header_field import HeaderField
 from ..phy.header_words import MOST_TABLE_LEN, PLAIN, PLAIN_BITS, TABLE_ORDERS, UNTOLD, Lead, Table
 from ..phy.layout import TRAINING_ROWS, Layout
 from ..phy.tracker import NEIGHBOURS
@@ -39,6 +40,8 @@ class Plan(NamedTuple):
 
 
 class HeaderPlanner:
+    _carriers = Carriers
+
     def __init__(self, layout: Layout, target_per: float, plain_bits: list[int]) -> None:
         self._layout, self._plain_bits = layout, plain_bits
         self._tolerable_z = float(tolerable_z(_HEADER_SHARE * target_per, _USUAL_HEADER)[0])
@@ -47,16 +50,17 @@ class HeaderPlanner:
         self, bits: np.ndarray, power: np.ndarray, sounding: np.ndarray, outlook: Outlook
     ) -> Plan | None:
         """The table whose frame carries the most, after the header that it takes."""
-        if not bits.any():
+        if not np.count_nonzero(bits):
             return None
-        probe = sounding * (_PROBE_LEVEL * power.sum() / max(sounding.sum(), power.sum()))
         best, most, rows = None, -math.inf, self._layout.max_rows
-        for table, watts, is_plain in self._tables(bits, power, probe, outlook):
+        for table, watts, is_plain in self._tables(bits, power, sounding, outlook):
             snr = watts * outlook.snr_per_watt
-            lead = self._shortest_header(None if is_plain else len(table.pack()), snr, outlook)
-            if lead is None or not table.bits.any():
+            table_len = None if is_plain else len(self._layout.pack_table(table))
+            lead, loaded = self._shortest_header(table_len, snr, outlook), np.count_nonzero(table.bits)
+            if lead is None or not loaded:
                 continue
-            carriers, empty = Carriers(snr, outlook.doubt), float(np.mean(bits[table.bits > 0] == 0))
+            carriers = self._carriers(snr, outlook.doubt)
+            empty = 1 - np.count_nonzero(bits) / loaded if is_plain else 0
             information = carriers.information(table.bits, -outlook.margin_db - _EMPTY_LOSS_DB * empty)
             plan = Plan(lead, table, watts, carriers, information)
             if best is None and lead.header_rows <= max(_SMALL_HEADER * rows, _SMALL_ROWS):
@@ -68,31 +72,39 @@ class HeaderPlanner:
         return best
 
     def _tables(
-        self, bits: np.ndarray, power: np.ndarray, probe: np.ndarray, outlook: Outlook
+        self, bits: np.ndarray, power: np.ndarray, sounding: np.ndarray, outlook: Outlook
     ) -> Iterator[tuple[Table, np.ndarray, bool]]:
         """Ever shorter tables, each with the watts for its header and whether it is plain.
 
         The first rounds the powers to whole decibels and tells them. The others tell none: in strong noise,
         the receiver's fit loses little by taking the allocation for a part of the channel.
         """
-        probed = np.where(bits, power, np.maximum(power, probe))
-        below_db = -10 * np.log10(probed / probed.max() + 1e-30)
-        levels = np.rint(below_db + _ROUNDING_DOWN_DB * (below_db > _HELD_DOWN_DB))
-        levels = np.minimum(levels, UNTOLD).astype(np.uint8)
-        table = Table(0, 0, bits * (levels < UNTOLD), levels)
-        rounded = np.where(levels < UNTOLD, probed.max() * table.amplitudes**2, probed)
-        yield table, rounded * (probed.sum() / rounded.sum()), False
+        table, rounded, probed, below_db = self._levels(bits, power, sounding)
+        yield table, rounded, False
         levels = np.where(below_db < np.median(below_db[bits > 0]) + _NOTCH_DB, 0, UNTOLD).astype(np.uint8)
         yield Table(0, 0, bits * (levels < UNTOLD), levels), probed, False
         if outlook.ldpc and self._plain_bits:
             order = min(self._plain_bits, key=lambda order: abs(order - bits[bits > 0].mean()))
             yield Table.plain(PLAIN_BITS.index(order), len(bits)), power, True
 
+    def _levels(
+        self, bits: np.ndarray, power: np.ndarray, sounding: np.ndarray
+    ) -> tuple[Table, np.ndarray, np.ndarray, np.ndarray]:
+        """The table that tells the powers, and its watts; the watts unrounded, and their dB below the top."""
+        probe = sounding * (_PROBE_LEVEL * power.sum() / max(sounding.sum(), power.sum()))
+        probed = np.where(bits, power, np.maximum(power, probe))
+        below_db = -10 * np.log10(probed / probed.max() + 1e-30)
+        levels = np.rint(below_db + _ROUNDING_DOWN_DB * (below_db > _HELD_DOWN_DB))
+        levels = np.minimum(levels, UNTOLD).astype(np.uint8)
+        table = Table(0, 0, bits * (levels < UNTOLD), levels)
+        rounded = np.where(levels < UNTOLD, probed.max() * table.amplitudes**2, probed)
+        return table, rounded * (probed.sum() / rounded.sum()), probed, below_db
+
     def _shortest_header(self, table_len: int | None, snr: np.ndarray, outlook: Outlook) -> Lead | None:
         """The training's noise counts against it, as does the change since: 2 (π f t)² of the signal."""
-        snr = snr * 10 ** (-(outlook.header_margin_db + _HEADER_LOSS_DB) / 10)
-        snr = snr**2 / (snr + 1 / (TRAINING_ROWS * NEIGHBOURS))
-        carriers = Carriers(snr / (1 + snr * 2 * (np.pi * outlook.cycles * _HEADER_AGE) ** 2), outlook.doubt)
+        share = 10 ** (-(outlook.header_margin_db + _HEADER_LOSS_DB) / 10)
+        change = 2 * (math.pi * outlook.cycles * _HEADER_AGE) ** 2
+        carriers = self._carriers(self._header_snr(snr, share, change), outlook.doubt)
         z = [carriers.bhattacharyya(order, -_QAM_LOSS_DB * (order > 2)) for order in TABLE_ORDERS]
         size = self._lead_size(z[0])
         if size is None:
@@ -101,24 +113,32 @@ class HeaderPlanner:
             return Lead(0, size, self._layout.lead_rows(size), 0, PLAIN)
         return self._with_table(size, table_len, z) if table_len <= MOST_TABLE_LEN else None
 
+    def _header_snr(self, snr: np.ndarray, share: float, change: float) -> np.ndarray:
+        known = (snr * share) ** 2 / (snr * share + 1 / (TRAINING_ROWS * NEIGHBOURS))
+        return known / (1 + known * change)
+
+    def _mean_z(self, field: HeaderField, z: np.ndarray) -> float:
+        return field.mean_z(z)
+
     def _lead_size(self, z: np.ndarray) -> int | None:
         for size in self._layout.lead_sizes:
-            mean_z = self._layout.lead_field(size).mean_z(z)
+            mean_z = self._mean_z(self._layout.lead_field(size), z)
             if mean_z < self._tolerable_z:
                 return size
         return size if mean_z < _LAST_RESORT_Z else None
 
     def _with_table(self, size: int, table_len: int, z: list[np.ndarray]) -> Lead | None:
         layout, tolerable = self._layout, self._tolerable_z
-        orders = [0, *(order for order in range(1, len(z)) if z[order].mean() < tolerable)]
+        means = (np.add.reduce(z, axis=1) / layout.carriers).tolist()
+        orders = [0, *(order for order in range(1, len(z)) if means[order] < tolerable)]
         # Each repeat multiplies a bit's z by the mean z, which gives the fewest rows that are worth a try.
-        repeats = max(math.log(tolerable) / math.log(min(max(z[0].mean(), 1e-9), 0.999)), 1)
+        repeats = max(math.log(tolerable) / math.log(min(max(means[0], 1e-9), 0.999)), 1)
         rows = layout.least_header_rows(size, int(table_len * repeats), orders[-1])
         while rows < layout.max_rows - TRAINING_ROWS:
             for order in orders:
                 lead = Lead(0, size, rows, table_len, order)
                 is_roomy = rows >= layout.least_header_rows(size, table_len, order)
-                if is_roomy and layout.table_field(lead).mean_z(z[order]) < tolerable:
+                if is_roomy and self._mean_z(layout.table_field(lead), z[order]) < tolerable:
                     return lead
             rows += 1 + rows // 8
         return None

@@ -1,5 +1,7 @@
 """Reads one frame, at a place where the training seems to be."""
 
+import cmath
+import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,8 +11,9 @@ import numpy as np
 from ..phy import coding, constellations, ldpc
 from ..phy.arrays import phasors, power, smoothed
 from ..phy.channel_fit import Cells
+from ..phy.header_field import HeaderField
 from ..phy.header_words import FRAME_NUMBERS, Lead, Table
-from ..phy.layout import TRAINING_ROWS, Layout, payload_bits, pilot_count
+from ..phy.layout import TRAINING_ROWS, Layout, pilot_count
 from ..phy.noise_level import NOISE_FLOOR
 from ..phy.payload import Payload, is_code
 from ..phy.symbols import Symbols
@@ -63,15 +66,16 @@ class Reader:
     `on_table` gets each payload's report, the amplitudes that its table told, and the sample at its end.
     """
 
-    def __init__(self, layout: Layout, symbols: Symbols, viterbi: coding.Viterbi) -> None:
+    def __init__(
+        self, layout: Layout, symbols: Symbols, viterbi: coding.Viterbi, tracker: type[Tracker] = Tracker
+    ) -> None:
         self._layout, self._symbols, self._sync, self._viterbi = layout, symbols, symbols.sync, viterbi
-        self._tracker = Tracker(layout.waveform)
+        self._tracker = tracker(layout.waveform)
         self._reassembler = Reassembler()
         self._offset: float | None = None
         self._has_ldpc = ldpc.is_fast()
         self._number = self._failures = 0  # the last frame's, and how many payloads in a row had errors
         self.on_table: Callable[[Feedback, np.ndarray, int], None] = lambda report, told, end: None
-        constellations.warm_up()
 
     def read(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, Reading | None]:
         """None if there is no frame 2 here. One that `is_expected` follows the last, give or take a gap."""
@@ -86,7 +90,7 @@ class Reader:
         head_rows = TRAINING_ROWS + (0 if header.lacks_table else lead.header_rows)
         sent = layout.known(lead, words)
         head = self._tracker.sounding(received[:head_rows], sent[:head_rows], lock.noise, lock.scale)
-        if not np.isfinite(head.gain.sum() + head.noise.sum() + head.turn):
+        if not _is_finite(head):
             return None
         if table is None:
             return self._reading(lead, lock, head, [], int(lead.payload_rows > 0))
@@ -112,33 +116,29 @@ class Reader:
         if lead.is_plain:
             table = Table.plain(lead.table, layout.carriers)
         elif lead.payload_rows:
-            matched, snr = self._matched(received[TRAINING_ROWS:][: lead.header_rows], lock)
-            words = layout.table_field(lead).read(matched, snr, self._viterbi)
-            table = Table.unpack(words, layout.carriers)
+            words = self._read_field(
+                layout.table_field(lead), received[TRAINING_ROWS:][: lead.header_rows], lock
+            )
+            table = layout.unpack_table(words)
         is_sound = table is not None and is_code(table.code) and table.is_sound
         return _Header(lock, lead, received, words, table if is_sound else None)
 
     def _read_payload(
         self, lead: Lead, table: Table, lock: _Lock, received: np.ndarray, sent: np.ndarray, head: Estimate
     ) -> Reading:
-        bits, start = payload_bits(table, lead.payload_rows), TRAINING_ROWS + lead.header_rows
-        is_known = np.ones(sent.shape, bool)
-        is_known[start:] = bits != table.bits
-        estimate = self._tracker.frame(
-            Cells.of(received, sent, is_known), head, table.amplitudes, lock.delay, lock.scale
-        )
+        (bits, coded_len), start = self._layout.payload_bits(table, lead.payload_rows), int(head.rows)
+        payload = Payload(table.code, coded_len)
+        if not payload.size:
+            return self._reading(lead, lock, head, [], 1)
+        cells = self._known_cells(received, sent, table, bits)
+        estimate = self._tracker.frame(cells, head, table.amplitudes, lock.delay, lock.scale)
         # The estimate's error adds to the noise, by the share of the pilots' worth that its unknowns take.
         pilots = pilot_count(table, lead.payload_rows)
         error = max(estimate.unknowns / pilots, 0.5 / estimate.rows)
-        gain, weights = estimate.gain[start:], (1 / (estimate.noise * (1 + error))).astype(np.float32)
-        matched, coded_len = received[start:] * gain.conj() * weights, int(bits.sum())
-        payload = Payload(table.code, coded_len)
-        if not payload.size or not np.isfinite(estimate.gain[-1].sum() + weights.sum() + estimate.turn):
+        gain, noise = estimate.gain[start:], estimate.noise * (1 + error)
+        llr, capacity = self._ratios(received[start:], gain, noise, table, bits, coded_len)
+        if not (_is_finite(estimate) and math.isfinite(capacity + error)):
             return self._reading(lead, lock, head, [], 1)
-        snr = power(gain) * weights
-        llr = constellations.demodulate(
-            matched, snr, bits, constellations.spreading_stride(coded_len, len(bits))
-        )
         data, is_wrong = payload.decode(llr, lead.number, self._viterbi)
         packets, damaged = self._reassembler.take(data)
         # A packet that began in a frame which we missed, or got wrong, is no fault of this one.
@@ -149,13 +149,33 @@ class Reader:
             # Samples were lost, or something struck in mid-frame. That says nothing of the channel.
             return self._reading(lead, lock, head, packets, damaged)
         facts = {
-            "capacity": float(np.log2(1 + snr[:: 1 + len(snr) // _CAPACITY_ROWS, table.bits > 0]).mean()),
+            "capacity": capacity,
             "doppler": estimate.memory.fading / self._layout.waveform.symbol_time,
             "unknowns": estimate.unknowns / (lead.payload_rows * np.count_nonzero(table.bits)),
         }
         reading = self._reading(lead, lock, estimate, packets, damaged, **facts)
         self.on_table(reading.feedback, table.amplitudes, reading.position)
         return reading
+
+    def _known_cells(self, received: np.ndarray, sent: np.ndarray, table: Table, bits: np.ndarray) -> Cells:
+        is_known = np.ones(sent.shape, bool)
+        is_known[-len(bits) :] = bits != table.bits
+        return Cells.of(received, sent, is_known)
+
+    def _ratios(
+        self,
+        received: np.ndarray,
+        gain: np.ndarray,
+        noise: np.ndarray,
+        table: Table,
+        bits: np.ndarray,
+        count: int,
+    ) -> tuple[np.ndarray, float]:
+        """The log-likelihood ratios of a payload's `count` coded bits, and the mean capacity of its cells."""
+        weights = (1 / noise).astype(np.float32)
+        snr, stride = power(gain) * weights, constellations.spreading_stride(count, len(bits))
+        llr = constellations.demodulate(received * gain.conj() * weights, snr, bits, stride)
+        return llr, float(np.log2(1 + snr[:: 1 + len(snr) // _CAPACITY_ROWS, table.bits > 0]).mean())
 
     def _reading(
         self, lead: Lead, lock: _Lock, estimate: Estimate, packets: list[bytes], damaged: int, **facts: float
@@ -183,7 +203,7 @@ class Reader:
     def _lock(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, _Lock | None]:
         training = yield from self._training(position, offset)
         if training is not None and is_expected:
-            match = self._sync.match(training[1].sum(axis=0, keepdims=True))
+            match = self._sync.match(training[1][:1] + training[1][1:])
             if match is not None and abs(match[1]) > self._layout.waveform.cp_len / 4:
                 position += match[1]
                 training = yield from self._training(position, offset)
@@ -215,6 +235,18 @@ class Reader:
         self, position: int, offset: float, scale: float, gains: np.ndarray
     ) -> tuple[_Lock, float, float]:
         """Also the turn from the first row to the second, and its standard deviation."""
+        gain, noise, trusting, turn, match = self._compared(gains, scale)
+        gain = self._tracker.smooth(gain, noise / TRAINING_ROWS, self._sync.early)[0]
+        reach = self._layout.waveform.cp_len / 2
+        delay = self._sync.mean_delay(gain / np.sqrt(noise))
+        delay = min(max(delay, self._sync.early - reach), self._sync.early + reach)
+        lock = _Lock(position, offset, scale, gain, noise, delay, trusting)
+        return lock, turn, math.sqrt(match + len(gain) / 2) / (match + 1e-9)
+
+    def _compared(
+        self, gains: np.ndarray, scale: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
+        """The two rows' mean gain, both views of the noise, and the phase and size of their product."""
         first, second = gains
         likeness = np.mean(2 * second * first.conj() / (power(first) + power(second) + NOISE_FLOOR))
         second = second * np.complex64(np.exp(-1j * np.angle(likeness)))
@@ -222,23 +254,18 @@ class Reader:
         guess = level.guess(power(second - first) / 2 * scale**2)
         noise, trusting = np.maximum(np.array([level.wary(guess), guess]) / scale**2, NOISE_FLOOR)
         product = complex(np.sum(second * first.conj() / noise))
-        deviation = np.sqrt(abs(product) + len(gain) / 2) / (abs(product) + 1e-9)
-
-        gain = self._tracker.smooth(gain, noise / TRAINING_ROWS, self._sync.early)[0]
-        reach = self._layout.waveform.cp_len / 2
-        delay = self._sync.mean_delay(gain / np.sqrt(noise))
-        delay = min(max(delay, self._sync.early - reach), self._sync.early + reach)
-        lock = _Lock(position, offset, scale, gain, noise, delay, trusting)
-        return lock, float(np.angle(likeness) + np.angle(product)), deviation
+        return gain, noise, trusting, float(np.angle(likeness) + np.angle(product)), abs(product)
 
     def _read_lead(self, lock: _Lock) -> Generator[int, None, Lead | None]:
         """Try each length in turn: a longer lead starts as the shorter ones do."""
         for size in self._layout.lead_sizes:
             rows = yield from self._rows(lock, TRAINING_ROWS, self._layout.lead_rows(size))
-            data = self._layout.lead_field(size).read(*self._matched(rows, lock), self._viterbi)
-            if lead := Lead.unpack(data):
+            if lead := Lead.unpack(self._read_field(self._layout.lead_field(size), rows, lock)):
                 return lead if self._layout.is_sound(lead) else None
         return None
+
+    def _read_field(self, field: HeaderField, rows: np.ndarray, lock: _Lock) -> bytes:
+        return field.read(*self._matched(rows, lock), self._viterbi)
 
     def _matched(self, rows: np.ndarray, lock: _Lock) -> tuple[np.ndarray, np.ndarray]:
         """Rows of header times conj(gain) / noise, with the phase followed by their pilots; and the SNRs."""
@@ -252,5 +279,8 @@ class Reader:
         return matched * phasors(-phase)[:, None], power(lock.gain) / noise
 
     def _rows(self, lock: _Lock, first: int, count: int) -> Generator[int, None, np.ndarray]:
-        rows = yield from self._symbols.rows(lock.position, lock.offset, first, count)
-        return rows / np.float32(lock.scale)
+        return self._symbols.rows(lock.position, lock.offset, first, count, lock.scale)
+
+
+def _is_finite(estimate: Estimate) -> bool:
+    return cmath.isfinite(estimate.gain[-1].dot(estimate.noise) + estimate.turn)

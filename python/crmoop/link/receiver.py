@@ -6,12 +6,11 @@ import numpy as np
 
 from ..model.waveform import Waveform
 from ..phy import coding
-from ..phy.layout import Layout
-from ..phy.symbols import Symbols
 from ..phy.sync import SEARCH_SYMBOLS
 from .feedback import Reading, Reception
 from .frame1.reader import Reader as FirstReader
 from .hints import hint
+from .parts import receiver_parts
 from .reader import Reader
 
 _PATIENCE = 0.5  # seconds without a frame, after which the samples are examined
@@ -27,9 +26,10 @@ class Receiver:
     """
 
     def __init__(self, waveform: Waveform, viterbi: coding.Viterbi) -> None:
-        self.format = Layout(waveform)
-        self._step, self._symbols = waveform.symbol_len, Symbols(self.format)
-        self.reader = Reader(self.format, self._symbols, viterbi)
+        layout, symbols, reader = receiver_parts()
+        self.format = layout(waveform)
+        self._step, self._symbols = waveform.symbol_len, symbols(self.format)
+        self.reader = reader(self.format, self._symbols, viterbi)
         self._readers: list[Reader | FirstReader] = [
             self.reader,
             FirstReader(waveform, self._symbols, viterbi),

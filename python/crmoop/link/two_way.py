@@ -11,7 +11,7 @@ from . import report_code
 from .builder import OPEN_LOOP, FrameBuilder
 from .control import CONTROL, EPOCHS, NUMBERED, NUMBERED_HEAD, PLAIN, SEQUENCE_NUMBERS, Control
 from .feedback import Feedback
-from .frames import Frame, Frames
+from .frames import Frame
 from .outlook import Mode
 from .packets import PacketQueue
 from .reporter import LONGEST_PAUSE, Reporter, size
@@ -76,7 +76,9 @@ class TwoWayLink(FrameBuilder):
         #: Bytes a second that full frames like the last would carry.
         self.rate = 0.0
         modes = [Mode(min(OPEN_LOOP.bits, max_bits), rate) for rate in _OPEN_RATES]
-        self._open_loop = deque((Frames(self.format, target_per, max_bits, mode), mode) for mode in modes)
+        self._open_loop = deque(
+            (self._frames_class(self.format, target_per, max_bits, mode), mode) for mode in modes
+        )
         self._epoch, self._theirs = epoch % (EPOCHS - 1) + 1, 0
         self._their_patience = math.inf
         self._count = 0  # of our frames

@@ -42,9 +42,9 @@ class Carriers:
         """The mean for each coded bit."""
         return _tables().information[self._doubt, self._index(shift_db), bits].sum() / max(bits.sum(), 1)
 
-    def capacity(self, used: np.ndarray, shifts_db: np.ndarray) -> np.ndarray:
-        """The mean of log2(1 + SNR) over the `used` carriers, at each shift."""
-        return _tables().capacity[self._doubt, self._index(shifts_db[:, None])][:, used].mean(axis=1)
+    def capacity(self, bits: np.ndarray, shifts_db: np.ndarray) -> np.ndarray:
+        """The mean of log2(1 + SNR) over the carriers that have `bits`, at each shift."""
+        return _tables().capacity[self._doubt, self._index(shifts_db[:, None])][:, bits > 0].mean(axis=1)
 
     def bhattacharyya(self, bits: int, shift_db: float) -> np.ndarray:
         """For each carrier, were it to carry so many bits."""

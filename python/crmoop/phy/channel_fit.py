@@ -8,6 +8,7 @@ Doppler frequency. Both are eigenvectors of their covariance, scaled so that eac
 of cells, but a few dozen such unknowns.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,8 +19,9 @@ from scipy.special import j0
 from ..model.waveform import Waveform
 from .arrays import phasors, power
 
+_CYCLES_STEP = 1.3
 #: Doppler frequencies are rounded to these, in cycles a frame.
-CYCLES = 0.004 * 1.3 ** np.arange(25)
+CYCLES = 0.004 * _CYCLES_STEP ** np.arange(25)
 
 _SHAPES = 20  # of F in one stretch of carriers, roughly. Wider bands are fitted in stretches
 _OVERLAP = 0.15  # of a stretch, on each side, for a fit is poor at its edges
@@ -96,7 +98,7 @@ class ChannelFit:
         seen[cells.rows, cells.columns], energy[cells.rows, cells.columns] = cells.seen, cells.energy
         centring, weight = phasors(self._turns * (delay + self._late)), amplitude**2 / noise
         snr = float(weight @ energy.sum(axis=0)) / (len(self._stretches) * self._stretches[0].shapes.shape[1])
-        times, variances = _time_shapes(len(seen), int(np.abs(np.log(CYCLES / cycles)).argmin()))
+        times, variances = _time_shapes(len(seen), _nearest_cycles(cycles))
         count = min(max(np.count_nonzero(variances * snr > _LEAST_WORTH), 2), len(variances))
         times = times[:, :count]
         pairs = (times[:, :, None] * times[:, None, :]).reshape(len(times), -1)
@@ -116,13 +118,22 @@ class ChannelFit:
             spent += share * (1 - np.square(root).sum(axis=0)).reshape(count, size).sum(axis=1)
             found += share * power(fitted).sum(axis=1)
         spectra = (np.hstack(parts) * (amplitude * centring.conj())).astype(np.complex64)
-        gain = (times @ spectra.view(np.float32)).view(np.complex64)
+        return _fit_of((times @ spectra.view(np.float32)).view(np.complex64), spent.tolist(), found.tolist())
 
-        # MacKay's update ("Bayesian interpolation", 1992): a prior's variance is right when the energy found
-        # equals the degrees of freedom spent. The variance of T's shape j goes as the Doppler to the 2 j.
-        changing = spent[1:].sum() + 1e-12
-        order = np.arange(count) @ spent / changing + 1e-12
-        return Fit(gain, (spent[0], changing), float((found[1:].sum() / changing) ** (0.5 / max(order, 1))))
+
+def _fit_of(gain: np.ndarray, spent: list[float], found: list[float]) -> Fit:
+    """From the degrees of freedom `spent` on each of T's shapes, and the energy `found` in it.
+
+    MacKay's update ("Bayesian interpolation", 1992): a prior's variance is right when the two are equal. The
+    variance of shape j goes as the Doppler to the 2 j.
+    """
+    changing = abs(sum(spent[1:])) + 1e-12
+    order = sum(j * freedom for j, freedom in enumerate(spent)) / changing + 1e-12
+    return Fit(gain, (spent[0], changing), (sum(found[1:]) / changing) ** (0.5 / max(order, 1)))
+
+
+def _nearest_cycles(cycles: float) -> int:
+    return min(max(round(math.log(cycles / CYCLES[0], _CYCLES_STEP)), 0), len(CYCLES) - 1)
 
 
 @lru_cache(maxsize=16)
@@ -139,7 +150,7 @@ def _time_shapes(rows: int, cycles: int) -> tuple[np.ndarray, np.ndarray]:
     """The shapes at each row, by Nyström's interpolation, and their variances, greatest first."""
     values, vectors = _grid_shapes(cycles)
     covariance = j0(2 * np.pi * CYCLES[cycles] * np.subtract.outer(np.linspace(0, 1, rows), _GRID))
-    return (covariance @ vectors / np.sqrt(values)).astype(np.float32), values / len(_GRID)
+    return np.ascontiguousarray(covariance @ vectors / np.sqrt(values), np.float32), values / len(_GRID)
 
 
 @lru_cache(maxsize=len(CYCLES))

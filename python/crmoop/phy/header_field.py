@@ -16,16 +16,19 @@ def least_cells(size: int, order: int) -> int:
 
 
 class HeaderField:
-    """`size` bytes in these `cells`, flat indices into the header's rows. More cells only add to fewer."""
+    """`size` bytes in these `cells`, flat indices into the header's rows. More cells only add to fewer.
+
+    Each cell has `order` bits. Bit n of them all is the coded bit `source[n]`, inverted by `flips[n]`.
+    """
 
     def __init__(self, cells: np.ndarray, size: int, order: int) -> None:
-        self.cells, self._size, self._order = cells, size, order
+        self.cells, self.size, self.order = cells, size, order
         self._bits = np.full(len(cells), order, np.uint8)
-        self._source = _sources(len(cells) * order, coding.coded_len(size, 0))
-        self._flips = coding.noise_bits(_FLIPS, len(self._source))  # so that repeats do not look alike
+        self.source = _sources(len(cells) * order, coding.coded_len(size, 0))
+        self.flips = coding.noise_bits(_FLIPS, len(self.source))  # so that repeats do not look alike
 
     def write(self, data: bytes, rows: np.ndarray) -> None:
-        coded = coding.encode(data, 0, _SCRAMBLER)[self._source] ^ self._flips
+        coded = coding.encode(data, 0, _SCRAMBLER)[self.source] ^ self.flips
         points = np.empty(len(self.cells), np.complex64)
         constellations.modulate(coded, self._bits, 1, points)
         rows.ravel()[self.cells] = points
@@ -33,18 +36,18 @@ class HeaderField:
     def read(self, matched: np.ndarray, snr: np.ndarray, viterbi: coding.Viterbi) -> bytes:
         """From the rows' received · conj(gain) / noise, and each carrier's SNR."""
         llr = constellations.demodulate(matched.ravel()[self.cells], self._at_cells(snr), self._bits, 1)
-        summed = self._gather(np.where(self._flips, -llr, llr)) / LLR_PER_NAT
-        return coding.decode(coding.soft_bits(summed), self._size, 0, _SCRAMBLER, viterbi)
+        summed = self._gather(np.where(self.flips, -llr, llr)) / LLR_PER_NAT
+        return coding.decode(coding.soft_bits(summed), self.size, 0, _SCRAMBLER, viterbi)
 
     def mean_z(self, z: np.ndarray) -> float:
         """The mean Bhattacharyya parameter of the coded bits, given that of a bit on each carrier."""
-        return float(np.exp(self._gather(self._at_cells(np.log(z + 1e-30)).repeat(self._order))).mean())
+        return float(np.exp(self._gather(self._at_cells(np.log(z + 1e-30)).repeat(self.order))).mean())
 
     def _at_cells(self, values: np.ndarray) -> np.ndarray:
         return values[self.cells % len(values)]
 
     def _gather(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self._source, values, coding.coded_len(self._size, 0))
+        return np.bincount(self.source, values, coding.coded_len(self.size, 0))
 
 
 @lru_cache(maxsize=256)

@@ -16,6 +16,7 @@ from ..loading.information import MOST_BITS
 _WIDTHS = (16, 3, 8, 13, 2, 8)
 _LEAD_CHECK_BITS = 22
 _TABLE_CHECK_LEN = 2  # a wrong table that passes only loses its frame
+_RUNS_START = 11  # bits of a table: its code, and its pilots
 _RUN = re.compile(rb"(.)\1*", re.DOTALL)
 _FORMAT = 2  # starts each CRC, so that no other format's header passes
 
@@ -33,6 +34,7 @@ PLAIN_BITS = (1, 2, 4, 6)
 PILOT_SPACINGS = (64, 45, 32, 23, 16, 11, 8, 5)
 #: A carrier at this level is weaker than the others by an amount that is not told.
 UNTOLD = 31
+_AMPLITUDES = np.append(10 ** (np.arange(UNTOLD) / -20), 0)
 
 
 @dataclass(frozen=True)
@@ -88,11 +90,12 @@ class Table:
     @cached_property
     def amplitudes(self) -> np.ndarray:
         """Zero where the level is not told."""
-        return np.where(self.levels < UNTOLD, 10 ** (self.levels / -20), 0)
+        return _AMPLITUDES.take(self.levels)
 
     @property
     def is_sound(self) -> bool:
-        return bool(self.bits.any() and (self.levels[self.bits > 0] < UNTOLD).all())
+        loaded = np.count_nonzero(self.bits)
+        return 0 < loaded == np.count_nonzero(self.bits * self.amplitudes)
 
     @property
     def plain_word(self) -> int:
@@ -111,16 +114,15 @@ class Table:
     @classmethod
     def unpack(cls, data: bytes, carriers: int) -> "Table | None":
         """None if the check fails, or the table is not one for this many carriers."""
-        body = data[:-_TABLE_CHECK_LEN]
-        if _sealed(body) != data:
+        if (body := _unsealed(data)) is None:
             return None
         text = f"{int.from_bytes(body, 'big'):0{8 * len(body)}b}"
         try:
-            bits, at = _read_runs(text, 11, carriers, MOST_BITS)
+            bits, at = _read_runs(text, _RUNS_START, carriers, MOST_BITS)
             levels, _ = _read_runs(text, at, carriers, UNTOLD)
         except ValueError:
             return None
-        return cls(int(text[:8], 2), int(text[8:11], 2), bits, levels)
+        return cls(int(text[:8], 2), int(text[8:_RUNS_START], 2), bits, levels)
 
 
 @lru_cache(maxsize=8)
@@ -156,8 +158,15 @@ def _read_runs(text: str, at: int, count: int, most: int) -> tuple[np.ndarray, i
 
 def _read_gamma(text: str, at: int) -> tuple[int, int]:
     stop = 2 * text.index("1", at) - at + 1
+    if stop > len(text):
+        raise ValueError("the table ends within a number")
     return int(text[at:stop], 2), stop
 
 
 def _sealed(body: bytes) -> bytes:
     return body + zlib.crc32(body, _FORMAT).to_bytes(4, "big")[:_TABLE_CHECK_LEN]
+
+
+def _unsealed(data: bytes) -> bytes | None:
+    body = data[:-_TABLE_CHECK_LEN]
+    return body if _sealed(body) == data else None

@@ -117,6 +117,17 @@ class Layout:
             self.table_field(lead).write(table, header)
         return points
 
+    def payload_bits(self, table: Table, rows: int) -> tuple[np.ndarray, int]:
+        """As the function, and their sum."""
+        bits = payload_bits(table, rows)
+        return bits, int(bits.sum())
+
+    def pack_table(self, table: Table) -> bytes:
+        return table.pack()
+
+    def unpack_table(self, data: bytes) -> Table | None:
+        return Table.unpack(data, self.carriers)
+
     def _new_table_field(self, lead_size: int, rows: int, table_len: int, order: int) -> HeaderField:
         return HeaderField(
             self._cells(_LEAD_CELLS[lead_size], rows * self._per_row), table_len, TABLE_ORDERS[order]

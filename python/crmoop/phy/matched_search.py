@@ -40,14 +40,7 @@ class MatchedSearch:
 
     def __call__(self, samples: np.ndarray, offset: float) -> list[int]:
         """The likely positions within about `SEARCH_SYMBOLS` symbols, earliest first."""
-        turned = samples * phasors(np.arange(len(samples)) * (-2 * np.pi * offset / self._size))
-        spectrum = fft.fft(turned, self._length)
-        level = uniform_filter1d(power(spectrum), _WHITENING * self._length // self._size, mode="wrap")
-        spectrum *= self._band / np.sqrt(np.abs(level) + np.float32(1e-9) * level.max())
-        energy, response = power(fft.ifft(np.stack([spectrum, spectrum * self._filter]), overwrite_x=True))
-        count, spread = len(samples) - self._span - self._sync.spread, self._sync.spread
-        spanned = _sliding(energy, self._span)[:count] + _QUIETEST * self._span * energy.mean()
-        shares = _sliding(response, spread)[:count] * self._occupancy / spanned
+        (shares, response), spread = self._shares(samples, offset), self._sync.spread
         found, free = [], 0
         above = np.flatnonzero(shares[: SEARCH_SYMBOLS * self._step] > self._threshold)
         while len(above := above[above >= free]):
@@ -60,6 +53,17 @@ class MatchedSearch:
             found.append(round(delay + self._prefix - self._sync.early))
             free = peak + self._span
         return found
+
+    def _shares(self, samples: np.ndarray, offset: float) -> tuple[np.ndarray, np.ndarray]:
+        """The share of a perfect match at each position, and the filter's output power."""
+        turned = samples * phasors(np.arange(len(samples)) * (-2 * np.pi * offset / self._size))
+        spectrum = fft.fft(turned, self._length)
+        level = uniform_filter1d(power(spectrum), _WHITENING * self._length // self._size, mode="wrap")
+        spectrum *= self._band / np.sqrt(np.abs(level) + np.float32(1e-9) * level.max())
+        energy, response = power(fft.ifft(np.stack([spectrum, spectrum * self._filter]), overwrite_x=True))
+        count, spread = len(samples) - self._span - self._sync.spread, self._sync.spread
+        spanned = _sliding(energy, self._span)[:count] + _QUIETEST * self._span * energy.mean()
+        return _sliding(response, spread)[:count] * self._occupancy / spanned, response
 
 
 def _sliding(values: np.ndarray, width: int) -> np.ndarray:

@@ -26,7 +26,7 @@ class NoiseLevel:
     """It does not change: `after` gives the next one, which the caller may keep or not."""
 
     def __init__(self, level: np.ndarray, count: np.ndarray) -> None:
-        self.level, self._count = level, count
+        self.level, self.count = level, count
 
     @classmethod
     def unknown(cls, carriers: int) -> "NoiseLevel":
@@ -55,7 +55,7 @@ class NoiseLevel:
     def after(self, residual: np.ndarray, count: np.ndarray) -> "NoiseLevel":
         """With each carrier's sum of squared residuals, which has `count` degrees of freedom."""
         residual, count = _pooled(residual, count)
-        known = self._count * _is_steady(residual / count, self.level)
+        known = self.count * _is_steady(residual / count, self.level)
         total = known + count
         return NoiseLevel((self.level * known + residual) / total, np.minimum(total, _MEMORY))
 

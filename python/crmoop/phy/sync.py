@@ -79,11 +79,23 @@ class Synchroniser:
         self._short = min(gammainccinv(cells, _SHORT_BY_CHANCE / places) / len(carriers), _SUREST_SHARE)
         self._delays = (np.arange(self._size) + self._size // 2) % self._size - self._size // 2
 
-    def spectra(self, samples: np.ndarray, rows: int, offset: float, first_row: int = 0) -> np.ndarray:
-        """The carriers of `rows` symbols that start at `samples[0]`, with the frequency offset removed."""
+    def spectra(
+        self,
+        samples: np.ndarray,
+        rows: int,
+        offset: float,
+        first_row: int = 0,
+        spur: complex = 0j,
+        unit: float = 1.0,
+    ) -> np.ndarray:
+        """The carriers of `rows` symbols that start at `samples[0]`, in this `unit`.
+
+        The frequency offset and the DC `spur` are removed.
+        """
+        samples = samples - np.complex64(spur)
         turn = -2j * np.pi * offset / self._size
         taper = len(self._rise)
-        shape = np.exp(turn * np.arange(self.window_len)) / self._size
+        shape = np.exp(turn * np.arange(self.window_len)) / (self._size * unit)
         shape[:taper] *= self._rise
         shape[self._size :] *= 1 - self._rise
         windows = rows_of(samples, rows, self.window_len, self._step) * shape.astype(np.complex64)
@@ -94,28 +106,33 @@ class Synchroniser:
 
     def search(self, samples: np.ndarray) -> list[tuple[int, float]]:
         """Likely (position, offset) pairs within the first `SEARCH_SYMBOLS` symbols, earliest first."""
-        windows = rows_of(samples, self._starts[-1] + 1, self._size, 1)[self._starts]
-        spectra = fft.fft(windows * self._window, overwrite_x=True).take(self._band, axis=1)
-        energy = power(spectra)
-        energy = energy[2:] + energy[:-2] + np.finfo(np.float32).tiny
-        likeness = (2 * spectra[2:] * spectra[:-2].conj() / energy).mean(axis=1)
+        likeness = self._likeness(samples)
         strength = np.abs(likeness)
         found, free = [], 0
         for hop in np.flatnonzero(strength[: 2 * SEARCH_SYMBOLS] > self._alike):
             if hop >= free:
                 peak = hop + int(strength[hop : hop + _PEAK_HOPS + 1].argmax())
                 free = peak + 2
-                candidate = self._resolve(windows[[peak, peak + 2]], float(np.angle(likeness[peak])))
+                windows = rows_of(samples[self._starts[peak] :], 2, self._size, self._step)
+                candidate = self._resolve(windows, float(np.angle(likeness[peak])))
                 if candidate is not None:
                     found.append((int(self._starts[peak]) + candidate[0], candidate[1]))
         return found
+
+    def _likeness(self, samples: np.ndarray) -> np.ndarray:
+        """Of the window at each hop and the one a symbol later."""
+        windows = rows_of(samples, self._starts[-1] + 1, self._size, 1)[self._starts]
+        spectra = fft.fft(windows * self._window, overwrite_x=True).take(self._band, axis=1)
+        energy = power(spectra)
+        energy = energy[2:] + energy[:-2] + np.finfo(np.float32).tiny
+        return (2 * spectra[2:] * spectra[:-2].conj() / energy).mean(axis=1)
 
     def _resolve(self, windows: np.ndarray, turn: float) -> tuple[int, float] | None:
         """The phase between the symbols leaves several offsets open: only one reveals the training."""
         fraction = self.offset_error(turn)
         both = windows[0] + windows[1] * np.complex64(np.exp(-1j * turn))
         both *= phasors(np.arange(self._size) * (-2 * np.pi * fraction / self._size))
-        match = self.match(fft.fft(both * self._ramps)[:, self._bins] * self._training.conj())
+        match = self.match(fft.fft(both * self._ramps).take(self._bins, axis=1) * self._training.conj())
         return None if match is None else (match[1], fraction + float(self._wholes[match[0]]))
 
     def match(self, gains: np.ndarray) -> tuple[int, int] | None:

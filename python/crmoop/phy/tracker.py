@@ -29,6 +29,7 @@ _STILL = 0.1  # cycles a frame, below which the pilots' common phase is the osci
 _LONG_HEADER = 5  # rows
 _PLACES = 12  # rows of a frame between which its rate of change is measured
 _ROUGH = 1.6  # times the noise: what the smooth fit leaves on nine carriers this seldom reaches by chance
+_MOST_SPENT = 0.8  # of the known cells' degrees of freedom, however many the fit claims
 _SURPRISE = 2.5  # times the header's residual, in the payload's pilots
 _TURN_TRUST = (0.05, 0.5)  # the share of a frame's turn that the offset takes, in fast fading and otherwise
 _LEAST_DRIFT_TRUST = 0.03
@@ -73,12 +74,12 @@ class Estimate(NamedTuple):
 class Tracker:
     """Gains and noise are in units of `scale`, which keeps them within single precision."""
 
-    def __init__(self, waveform: Waveform) -> None:
+    def __init__(self, waveform: Waveform, fit: type[ChannelFit] = ChannelFit) -> None:
         carriers = np.array(waveform.carriers, np.float32)
         self._levers = carriers - carriers.mean()
         self._most_drift = 2 * np.pi * _MOST_CLOCK_OFFSET * waveform.symbol_len / waveform.fft_len
         self._radians = 2 * np.pi / waveform.fft_len  # from one carrier to the next, for a sample of delay
-        self._fit = ChannelFit(waveform)
+        self._fit = fit(waveform)
         self.memory = Memory(NoiseLevel.unknown(len(carriers)))
 
     def sounding(self, received: np.ndarray, sent: np.ndarray, noise: np.ndarray, scale: float) -> Estimate:
@@ -119,36 +120,17 @@ class Tracker:
         self, cells: Cells, head: Estimate, amplitude: np.ndarray, delay: float, scale: float
     ) -> Estimate:
         """`head` is the `sounding` of the rows before the payload, and `amplitude` what the table tells."""
-        rows, columns, length, noise, told = (
-            cells.rows,
-            cells.columns,
-            cells.length,
-            head.noise,
-            amplitude > 0,
-        )
-        found = self._course(cells, head)
+        length, noise, found = cells.length, head.noise, self._course(cells, head)
         turn, drift, walk = found or Course(0.0, self.memory.drift, np.zeros(length))
-        cells = cells._replace(seen=cells.seen * phasors(-rows * (turn + drift * self._levers[columns])))
-        amplitude = amplitude * math.sqrt(_mean_gain(head, amplitude**2))
+        amplitude = amplitude * math.sqrt(self._mean_gain(head, amplitude))
         expected = min(max(_DOPPLER_ROOM * self.memory.doppler * length, CYCLES[0]), CYCLES[-1])
-        fit, cycles, walk, walk_unknowns = self._fit_with_walk(cells, walk, amplitude, noise, delay, expected)
-
-        # What each carrier has of its own counts as far as it stands out of the noise. That is an echo beyond
-        # the prefix, or a radio's filter; or all of it, where the level is not told.
-        left = cells.seen * phasors(-walk[rows]) - cells.energy * fit.gain[rows, columns]
-        total, known = cells.by_carrier(cells.energy), np.bincount(columns)
-        mean = (cells.by_carrier(left.real) + 1j * cells.by_carrier(left.imag)) / total
-        standing = smoothed(power(mean) * total / noise * told, 9)
-        own = np.where(told, (standing > _ROUGH) * (1 - 1 / np.maximum(standing, 1)), 1)
-        gain = fit.gain + (own * mean).astype(np.complex64)
-        residual = power(left - cells.energy * (own * mean)[columns]) / cells.energy
-
-        unknowns, first_pilot = fit.unknowns[1] + walk_unknowns / 2, int(head.rows) * len(noise)
-        spent = min((fit.unknowns[0] + unknowns) / float(known @ told), 0.8)
-        count = np.maximum(known * (1 - spent * told) - own, 0.2)
-        level = self._noise_after(cells.by_carrier(residual), count, scale)
-        late = (residual / noise[columns])[first_pilot:]
-        is_surprising = late.sum() > _SURPRISE * len(late) or cycles > _REFIT_HASTE**2 * expected
+        fit, cells, cycles, course, walk_unknowns = self._fit_with_walk(
+            cells, Course(turn, drift, walk), amplitude, noise, delay, expected
+        )
+        gain, unknowns = fit.gain, fit.unknowns[1] + walk_unknowns / 2
+        level, own, late = self._remainder(cells, gain, head, amplitude, fit.unknowns[0] + unknowns, scale)
+        pilots = len(cells.rows) - int(head.rows) * len(noise)
+        is_surprising = late > _SURPRISE * pilots or cycles > _REFIT_HASTE**2 * expected
 
         more_turn, more_drift, doppler, swing, snr = self._change(gain, noise)
         old, kept = self.memory, 1 - 1 / _FADING_FRAMES
@@ -156,14 +138,9 @@ class Tracker:
             doppler = math.sqrt(old.doppler**2 + (doppler**2 - old.doppler**2) / _DOPPLER_FRAMES)
         drift_next = min(max(drift + more_drift, -self._most_drift), self._most_drift)
         memory = Memory(level, drift_next, doppler, kept * old.swing + swing, kept * old.snr + snr)
-        time = np.arange(length, dtype=np.float32)
-        gain *= phasors(np.outer(time, drift * self._levers + turn) + walk.astype(np.float32)[:, None])
+        self._apply(gain, course)
         # The end of a fitted line is about twice as unsure as its mean.
-        error = (
-            own @ told / told.sum() / head.rows
-            + fit.unknowns[0] / len(rows)
-            + 2 * fit.unknowns[1] / len(late)
-        )
+        error = own / head.rows + fit.unknowns[0] / len(cells.rows) + 2 * fit.unknowns[1] / pilots
         turn = (turn + more_turn) * _TURN_TRUST[found is not None]
         return Estimate(gain, level.level / scale**2, turn, 1 / error, memory, unknowns, is_surprising)
 
@@ -176,34 +153,85 @@ class Tracker:
             power(cells.seen) / head.noise[columns],
         )
         pilots = Pilots(cells.rows, self._levers[columns], matched, snr, heard, int(head.rows))
-        is_still = self.memory.doppler * cells.length < _STILL
-        return pilots.course(cells.length, self.memory.drift, self._most_drift, may_walk=is_still)
+        return pilots.course(cells.length, self.memory.drift, self._most_drift, self._is_still(cells.length))
+
+    def _is_still(self, rows: int) -> bool:
+        return self.memory.doppler * rows < _STILL
+
+    def _without(self, cells: Cells, course: Course) -> Cells:
+        phase = (
+            cells.rows * (course.turn + course.drift * self._levers[cells.columns]) + course.walk[cells.rows]
+        )
+        return cells._replace(seen=cells.seen * phasors(-phase))
+
+    def _apply(self, gain: np.ndarray, course: Course) -> None:
+        time, walk = np.arange(len(gain), dtype=np.float32), course.walk.astype(np.float32)
+        gain *= phasors(np.outer(time, course.drift * self._levers + course.turn) + walk[:, None])
+
+    def _mean_gain(self, head: Estimate, amplitude: np.ndarray) -> float:
+        """The power gain for a level of 1. A carrier counts less where noise, or an interferer, drowns it."""
+        level, error, seen = amplitude**2, head.noise / head.rows, power(head.gain[0])
+        rough = float((seen / error) @ (level > 0) / (level / error).sum())
+        weights = level / (rough * level + error) ** 2
+        return max(float(weights @ (seen - error)) / float(weights @ level), float(error.min()))
 
     def _fit_with_walk(
         self,
         cells: Cells,
-        walk: np.ndarray,
+        course: Course,
         amplitude: np.ndarray,
         noise: np.ndarray,
         delay: float,
         cycles: float,
-    ) -> tuple[Fit, float, np.ndarray, float]:
-        """The fit, the Doppler cycles that it took, the walk, and the walk's degrees of freedom."""
-        fits, unknowns = 0, None
+    ) -> tuple[Fit, Cells, float, Course, float]:
+        """The fit, its cells, its Doppler cycles, the course, and the walk's degrees of freedom."""
+        fits, unknowns, turned = 0, None, self._without(cells, course)
         while True:
-            turned = cells._replace(seen=cells.seen * phasors(-walk[cells.rows]))
             fit, fits = self._fit(turned, amplitude, noise, delay, cycles), fits + 1
             if fits < _MOST_FITS and fit.haste > _REFIT_HASTE and cycles < CYCLES[-1]:
                 cycles = min(cycles * min(fit.haste, _MOST_HASTE), CYCLES[-1])
                 continue
             if unknowns is not None:
-                return fit, cycles, walk, unknowns
-            gain, weights = fit.gain[cells.rows, cells.columns], 1 / noise[cells.columns]
-            sums = 1j * cells.by_row((turned.seen * gain.conj()).imag * weights)
-            finer, unknowns = smooth_walk(walk, sums, cells.by_row(cells.energy * power(gain) * weights))
-            if unknowns < WALK_WORTH and not walk.any():
-                return fit, cycles, walk, unknowns
-            walk = finer
+                return fit, turned, cycles, course, unknowns
+            finer, unknowns = self._finer_walk(turned, course.walk, fit, noise)
+            if unknowns < WALK_WORTH and not course.walk.any():
+                return fit, turned, cycles, course, unknowns
+            course = Course(course.turn, course.drift, finer)
+            turned = self._without(cells, course)
+
+    def _finer_walk(
+        self, cells: Cells, walk: np.ndarray, fit: Fit, noise: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        gain, weights = fit.gain[cells.rows, cells.columns], 1 / noise[cells.columns]
+        sums = 1j * cells.by_row((cells.seen * gain.conj()).imag * weights)
+        return smooth_walk(walk, sums, cells.by_row(cells.energy * power(gain) * weights))
+
+    def _remainder(
+        self,
+        cells: Cells,
+        gain: np.ndarray,
+        head: Estimate,
+        amplitude: np.ndarray,
+        spent: float,
+        scale: float,
+    ) -> tuple[NoiseLevel, float, float]:
+        """Add to the fitted `gain` what each carrier has of its own, as far as it stands out of the noise.
+
+        That is an echo beyond the prefix, or a radio's filter; or all of it, where the level is not told.
+        Gives the next noise level, the mean share that counted on the told carriers, and the summed
+        residuals of the payload's pilots over the noise. The fit has `spent` so many degrees of freedom.
+        """
+        columns, noise, told = cells.columns, head.noise, amplitude > 0
+        left = cells.seen - cells.energy * gain[cells.rows, columns]
+        total, known = cells.by_carrier(cells.energy), np.bincount(columns)
+        mean = (cells.by_carrier(left.real) + 1j * cells.by_carrier(left.imag)) / total
+        standing = smoothed(power(mean) * total / noise * told, 9)
+        own = np.where(told, (standing > _ROUGH) * (1 - 1 / np.maximum(standing, 1)), 1)
+        gain += (own * mean).astype(np.complex64)
+        residual = power(left - cells.energy * (own * mean)[columns]) / cells.energy
+        count = np.maximum(known * (1 - min(spent / float(known @ told), _MOST_SPENT) * told) - own, 0.2)
+        late = (residual / noise[columns])[int(head.rows) * len(noise) :].sum()
+        return self._noise_after(cells.by_carrier(residual), count, scale), own @ told / told.sum(), late
 
     def _change(self, gain: np.ndarray, noise: np.ndarray) -> tuple[float, ...]:
         """The turn and the drift that are left in the gain, its Doppler frequency f, `swing` and `snr`.
@@ -230,11 +258,3 @@ class Tracker:
 
     def _noise_after(self, residual: np.ndarray, count: np.ndarray, scale: float) -> NoiseLevel:
         return self.memory.noise.after(np.maximum(residual, NOISE_FLOOR * count) * scale**2, count)
-
-
-def _mean_gain(head: Estimate, level: np.ndarray) -> float:
-    """The power gain for a level of 1. A carrier counts less where its noise, or an interferer, drowns it."""
-    error, seen = head.noise / head.rows, power(head.gain[0])
-    rough = float((seen / error) @ (level > 0) / (level / error).sum())
-    weights = level / (rough * level + error) ** 2
-    return max(float(weights @ (seen - error)) / float(weights @ level), float(error.min()))

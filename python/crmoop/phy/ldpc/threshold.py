@@ -11,6 +11,7 @@ less with QPSK, and up to 0.02 more with 1024-QAM. Blocks of 100 bits are within
 """
 
 import math
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -25,7 +26,12 @@ _DISPERSION = 4.2  # c. A Gaussian channel alone has about 2.6; iterative decodi
 _REPEATING_LOSS = 0.09  # of the rate, where graph 1 repeats bits and graph 2 would have sent new parity
 _SHORT_LOSS = 0.06  # for each unit of rate by which graph 2 is punctured beyond its design
 
-_quantile = NormalDist().inv_cdf
+_quantile = lru_cache(maxsize=16)(NormalDist().inv_cdf)
+
+
+@lru_cache(maxsize=256)  # as many rates as a frame can tell
+def _gap(rate: float) -> float:
+    return float(np.interp(rate, _RATES, _GAPS))
 
 
 def needed_information(rate: float, info_bits: int, block_error_rate: float) -> float:
@@ -33,7 +39,7 @@ def needed_information(rate: float, info_bits: int, block_error_rate: float) -> 
     sizes.check(info_bits, rate)
     if not 0 < block_error_rate < 1:
         raise ValueError(f"block_error_rate must be between 0 and 1, not {block_error_rate}")
-    middle = rate + float(np.interp(rate, _RATES, _GAPS))
+    middle = rate + _gap(rate)
     if sizes.base_graph(info_bits, rate) == 2:
         middle += _SHORT_LOSS * max(rate - sizes.GRAPH_2_RATE, 0)
     elif info_bits > sizes.max_info_bits(rate):

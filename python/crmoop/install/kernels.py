@@ -1,0 +1,21 @@
+"""Compiling every kernel ahead of its first use, so that no run begins with a wait."""
+
+import multiprocessing
+import pkgutil
+from importlib import import_module
+
+from ..link import loops as link_loops
+from ..loading import solver
+from ..phy import ldpc, loops as phy_loops
+from ..phy.loops.engine import is_compiled
+
+
+def compile_all() -> None:
+    """The solver takes about as long as the rest, so it has a process of its own."""
+    other = multiprocessing.get_context("fork").Process(target=solver.warm_up)
+    other.start()
+    ldpc.warm_up()
+    for package in (phy_loops, link_loops):
+        names = (f"{package.__name__}.{module.name}" for module in pkgutil.iter_modules(package.__path__))
+        is_compiled(*map(import_module, names))
+    other.join()

@@ -1,0 +1,148 @@
+"""The twin of `frames` and `header_plan`."""
+
+import math
+
+import numpy as np
+
+from ...phy import coding, constellations
+from ...phy.constellations import _COUNTS, _DEPTH, _UNITS
+from ...phy.header_field import HeaderField
+from ...phy.header_words import _AMPLITUDES, UNTOLD, Table
+from ...phy.layout import TRAINING_ROWS
+from ...phy.loops.basics import scaled
+from ...phy.loops.engine import Bytes, Bytes2, Doubles, Ints, Points2, kernel
+from ...phy.tracker import NEIGHBOURS
+from ..frames import Frames
+from ..header_plan import _HELD_DOWN_DB, _PROBE_LEVEL, _ROUNDING_DOWN_DB, HeaderPlanner
+from .information import CompiledCarriers
+from .interleaver import next_pilot, place_in_code, row_order
+
+
+class CompiledPlanner(HeaderPlanner):
+    _carriers = CompiledCarriers
+
+    def _levels(
+        self, bits: np.ndarray, power: np.ndarray, sounding: np.ndarray
+    ) -> tuple[Table, np.ndarray, np.ndarray, np.ndarray]:
+        told, levels, *rest = _levels(bits, power, sounding)
+        return Table(0, 0, told, levels), *rest
+
+    def _header_snr(self, snr: np.ndarray, share: float, change: float) -> np.ndarray:
+        return _header_snr(snr, share, change)
+
+    def _mean_z(self, field: HeaderField, z: np.ndarray) -> float:
+        return _mean_z(z, field.cells, field.order, field.source, coding.coded_len(field.size, 0))
+
+
+class CompiledFrames(Frames):
+    _carriers, _planner_class = CompiledCarriers, CompiledPlanner
+
+    def _fill(
+        self,
+        payload: np.ndarray,
+        coded: np.ndarray,
+        loading: np.ndarray,
+        cells: np.ndarray,
+        share: np.ndarray,
+    ) -> None:
+        _fill(payload, coded, loading, cells, share, constellations.spreading_stride(len(coded), len(cells)))
+
+    def _watts(
+        self, loading: np.ndarray, allocated: np.ndarray, head: np.ndarray, payload_share: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return _watts(loading, allocated, head, payload_share)
+
+
+@kernel
+def _levels(bits: Bytes, power: Doubles, sounding: Doubles) -> tuple[np.ndarray, ...]:
+    count = len(bits)
+    told, levels = np.empty(count, np.uint8), np.empty(count, np.uint8)
+    probed, below_db, rounded = np.empty(count), np.empty(count), np.empty(count)
+    allocated = sounded = most = total = rounded_total = 0.0
+    for k in range(count):
+        allocated, sounded = allocated + power[k], sounded + sounding[k]
+    for k in range(count):
+        probe = sounding[k] * (_PROBE_LEVEL * allocated / max(sounded, allocated))
+        probed[k] = power[k] if bits[k] else max(power[k], probe)
+        most, total = max(most, probed[k]), total + probed[k]
+    for k in range(count):
+        below_db[k] = -10 / math.log(10) * math.log(probed[k] / most + 1e-30)
+        level = np.rint(below_db[k] + _ROUNDING_DOWN_DB * (below_db[k] > _HELD_DOWN_DB))
+        if level < UNTOLD:
+            levels[k], told[k], rounded[k] = level, bits[k], most * _AMPLITUDES[int(level)] ** 2
+        else:
+            levels[k], told[k], rounded[k] = UNTOLD, 0, probed[k]
+        rounded_total += rounded[k]
+    for k in range(count):
+        rounded[k] *= total / rounded_total
+    return told, levels, rounded, probed, below_db
+
+
+@kernel
+def _header_snr(snr: Doubles, share: float, change: float) -> np.ndarray:
+    left = np.empty(len(snr))
+    for k in range(len(snr)):
+        known = (snr[k] * share) ** 2 / (snr[k] * share + 1 / (TRAINING_ROWS * NEIGHBOURS))
+        left[k] = known / (1 + known * change)
+    return left
+
+
+@kernel
+def _mean_z(z: Doubles, cells: Ints, order: int, source: Ints, length: int) -> float:
+    products, total = np.ones(length), 0.0
+    for cell in range(len(cells)):
+        own = z[np.uint32(cells[cell]) % np.uint32(len(z))] + 1e-30
+        for bit in range(order):
+            products[source[cell * order + bit]] *= own
+    for n in range(length):
+        total += products[n]
+    return total / length
+
+
+@kernel
+def _watts(loading: Bytes, allocated: Doubles, head: Doubles, payload_share: float) -> tuple[np.ndarray, ...]:
+    share, watts, mean = np.empty(len(head)), np.empty(len(head)), np.empty(len(head))
+    wanted = spent = 0.0
+    for k in range(len(head)):
+        share[k] = 1.0 if loading[k] else min(allocated[k] / max(head[k], 1e-300), 1.0)
+        mean[k] = head[k] * (1 - (1 - share[k]) * payload_share)
+        wanted, spent = wanted + allocated[k], spent + mean[k]
+    for k in range(len(head)):
+        watts[k], mean[k] = head[k] * (wanted / spent), mean[k] * (wanted / spent)
+    return share, watts, mean
+
+
+@kernel
+def _fill(payload: Points2, coded: Bytes, loading: Bytes, bits: Bytes2, share: Doubles, stride: int) -> None:
+    """A row's bits are fetched first. Then its axes are built side by side, from their deepest bit up."""
+    carriers, deepest, base = len(loading), 0, 0
+    units, tops, levels = np.empty((3, 2 * carriers), np.float32)
+    planes, known = np.zeros((_DEPTH, 2 * carriers), np.uint8), np.empty(carriers, np.float32)
+    for n in range(2 * carriers):
+        order, axis = loading[n // 2], n % 2
+        units[n], tops[n], known[n // 2] = (
+            _UNITS[order, axis],
+            1 << _COUNTS[order, axis],
+            math.sqrt(share[n // 2]),
+        )
+        deepest = max(deepest, _COUNTS[order, axis])
+    slots, starts, steps = row_order(loading, stride, len(coded))
+    flat, points, one = planes.reshape(-1), levels.view(np.complex64), np.float32(1)
+    for row in range(len(bits)):
+        first = 0
+        while first < carriers:
+            stop = next_pilot(bits[row], loading, first)
+            run = slots[starts[first] : starts[stop]]
+            for n in range(len(run)):
+                flat[run[n]] = coded[place_in_code(base, steps[n], len(coded))]
+            base, first = np.int64(place_in_code(base, steps[len(run)], len(coded))), stop + 1
+        levels[:] = 0
+        for depth in range(deepest - 1, -1, -1):
+            part = np.float32(0.5 / (1 << depth))
+            for n in range(2 * carriers):
+                size = part * tops[n] - levels[n] if part * tops[n] >= one else np.float32(0)
+                levels[n] = size if planes[depth, n] else -size
+        for n in range(2 * carriers):
+            levels[n] *= units[n]
+        for k in range(carriers):
+            payload[row, k] = points[k] if bits[row, k] else scaled(payload[row, k], known[k])

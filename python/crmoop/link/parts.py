@@ -1,0 +1,22 @@
+"""Chooses between the link's compiled parts and its NumPy ones."""
+
+from ..phy.layout import Layout
+from ..phy.loops import channel_fit, layout, phase, sync, tracker
+from ..phy.loops.engine import is_compiled
+from ..phy.symbols import Symbols
+from .adaptation import Adaptation
+from .frames import Frames
+from .loops import forecast, frames, information, reader
+from .reader import Reader
+
+
+def receiver_parts() -> tuple[type[Layout], type[Symbols], type[Reader]]:
+    if is_compiled(layout, sync, phase, channel_fit, tracker, reader):
+        return layout.CompiledLayout, sync.CompiledSymbols, reader.CompiledReader
+    return Layout, Symbols, Reader
+
+
+def transmitter_parts() -> tuple[type[Layout], type[Adaptation], type[Frames]]:
+    if is_compiled(layout, information, forecast, frames):
+        return layout.CompiledLayout, forecast.CompiledAdaptation, frames.CompiledFrames
+    return Layout, Adaptation, Frames
