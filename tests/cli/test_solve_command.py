@@ -67,3 +67,8 @@ def test_the_trace_keys_describe_the_channel_file(tmp_path):
     keys = ("antennas=2,1", "tones=intel-20", "spacing=stretch", "normalise=mean")
     result = solved("--channel", str(tmp_path / "card.npy"), *(f"--set=link.trace_{key}" for key in keys))
     assert result["rate_bps"] == pytest.approx(solved()["rate_bps"], rel=1e-6)
+
+
+def test_a_mask_for_another_channel_is_pointed_out():
+    moved = ["tv-channel", "--set", "masks.fcc-15.709-fixed.center_freq=545MHz"]
+    assert "is for 542 to 548 MHz, and we send at 539 MHz" in CliRunner().invoke(solve, moved).stdout

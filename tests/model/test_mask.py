@@ -101,3 +101,11 @@ def test_a_mask_under_a_bands_power_has_a_floor_and_may_limit_that_band():
     assert np.count_nonzero(np.abs(windows.bands.mean(axis=1)) < 0.22 - 1e-9) == 1
     found = [level_of(windows, *band, 2.0) for band in ((-0.24, -0.2), (0.2, 0.24), (-0.2, 0.2))]
     assert found == pytest.approx([2e-3, 1e-4, 7])
+
+
+@pytest.mark.parametrize("frequencies", [(-1e6, 1e6), (538, 541)])
+def test_offsets_and_megahertz_are_not_taken_for_frequencies(frequencies):
+    mask = Mask("x", list(zip(frequencies, (1e-7, 1e-2), strict=True)), 1e5)
+    with pytest.raises(ValueError, match="give hertz, and not offsets"):
+        mask.sampled(Waveform(512, 64, 8e6, 539e6))
+    assert mask.sampled(Waveform(512, 64, 8e6, 0))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..loading.planner import cancellation_gain
+from ..model.mask import span_apart_from
 from ..model.scenario import Scenario
 from ..model.waveform import MAX_FFT_LEN, Waveform
 
@@ -22,6 +23,17 @@ def cancellation_hint(scenario: Scenario, policy: str, gamma: np.ndarray) -> str
         return ""
     advice = "--set transmitter.cancellation=true"
     return f"Cancellation carriers would add {gain - 1:.0%} to the Shannon rate: {advice}"
+
+
+def misplaced_mask_hints(scenario: Scenario) -> list[str]:
+    """A mask for another channel leaves next to no power, which looks like a dead link."""
+    ours = scenario.waveform.center_freq
+    return [
+        f"The mask {mask.name!r} is for {span}, and we send at {ours / 1e6:.9g} MHz, where its outer "
+        "level holds. If that is not meant, move the mask or the centre frequency."
+        for mask in scenario.masks
+        if (span := span_apart_from(mask, ours))
+    ]
 
 
 def widening_hint(waveform: Waveform, offsets: Sequence[float]) -> str:

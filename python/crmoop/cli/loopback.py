@@ -12,7 +12,7 @@ from ..files import units
 from ..files.bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO
 from ..flowgraphs.cores import usable_cores
 from ..install.interpreter import require_gnuradio
-from .hints import cancellation_hint, widening_hint
+from .hints import cancellation_hint, misplaced_mask_hints, widening_hint
 from .options import Quantity, chosen_scenario, json_option, loading_options, open_loop_option
 from .running import INTERRUPTED, StatusLine, ending_on_signal, leave_threads_behind, stdout_to_stderr
 from .tables import print_facts, print_masks, print_receivers, print_users, scaled
@@ -176,6 +176,8 @@ def _hints(result: "LoopbackResult", summary: dict[str, Any]) -> list[str]:
     for user in scenario.primary_users:
         unseen += [] if users[user.name]["measurable"] else user.band(waveform)
     hints = [widening_hint(waveform, unseen)] if unseen else []
-    if gamma is not None and not result.ignored:
+    for direction in (scenario, scenario.way_back()) if "reverse" in summary else (scenario,):
+        hints += misplaced_mask_hints(direction)
+    if gamma is not None and summary["packets_received"] and not result.ignored:
         hints.append(cancellation_hint(scenario, result.policy, waveform.spread(gamma)))
     return [hint for hint in hints if hint]

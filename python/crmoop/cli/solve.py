@@ -11,7 +11,7 @@ from ..files.channel_file import load_channel
 from ..loading.planner import Allocation, Planner
 from ..model.scenario import Scenario
 from ..model.user_signal import noise_and_interference
-from .hints import cancellation_hint
+from .hints import cancellation_hint, misplaced_mask_hints
 from .options import chosen_scenario, json_option, loading_options
 from .tables import print_facts, print_masks, print_users, scaled
 
@@ -77,7 +77,9 @@ def solve(
     print_facts(_facts(scenario, policy, allocation))
     print_users(users)
     print_masks(masks)
-    if hint := cancellation_hint(scenario, policy, gain / noise):
+    for hint in filter(
+        None, [*misplaced_mask_hints(scenario), cancellation_hint(scenario, policy, gain / noise)]
+    ):
         click.echo(f"\n{hint}")
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from functools import partial
 
-from ..model.mask import MAX_MASKS, Mask
+from ..model.mask import _FAR_BELOW, MAX_MASKS, Mask
 from ..model.rules import preset_mask
 from ..model.waveform import Waveform
 from . import keys, readers, units
@@ -17,7 +17,6 @@ from .section import Section
 
 _NO_LIMIT = ("inf", ".inf", "+inf", "infinity", "∞", "no_limit", "unlimited")
 _LEAST_BARE_RESOLUTION = 1e3  # hertz. A bare 100 is likelier to mean 100 kHz, which is 30 dB stricter
-_FAR_BELOW = 500  # a bare frequency this many times under ours has lost its unit
 
 
 def read_masks(entry: Entry | None, waveform: Waveform, overrides: Iterable[Override]) -> tuple[Mask, ...]:

@@ -134,7 +134,7 @@ def _wrong_shape(shape: tuple[int, ...], waveform: Waveform, form: TraceFormat, 
     elif width and width not in cards and len(shape) == 2 and shape[0] in cards:
         advice = f": if the rows are tones, set link.trace_axis=0; and {tones_advice(shape[0], waveform)}"
     elif width > 1 and form.listed_tones is None:
-        advice = f": {tones_advice(width, waveform)}"
+        advice = f": use the waveform that it was measured with, or {tones_advice(width, waveform)}"
     if width and width not in (*cards, *_WIFI_FFT_LENS) and width > min(known):
         advice += ". If some columns are times or other antennas, choose with link.trace_columns"
     if width and form.values is None and width / 2 in known:

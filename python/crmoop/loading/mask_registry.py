@@ -120,6 +120,8 @@ class MaskRegistry:
     def _built(self, name: str, known: Mask | None, changes: dict[str, Any]) -> Mask:
         is_preset = "rule" in changes
         for key in changes.keys() - (_RULE_KEYS if is_preset else _FIELDS):
+            if key in _RULE_KEYS:
+                raise FieldError(reprlib.repr(key), "is a preset's: give 'rule' and all its arguments again")
             raise FieldError(reprlib.repr(key), f"is not a field of {'a preset' if is_preset else 'a mask'}")
         if is_preset:
             mask = preset_mask(name=name, **changes)

@@ -16,6 +16,7 @@ LEAST_RESOLUTION = 2e-5
 
 _MOST_FREQ = 1e13
 _MOST_LEVEL = 1e12
+_FAR_BELOW = 500  # a frequency this many times under ours has lost its unit, or is an offset
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,10 @@ class Mask:
         if self.resolution < LEAST_RESOLUTION * rate:
             least = f"{LEAST_RESOLUTION * rate:g} Hz at this sample rate"
             raise FieldError("resolution", f"of the mask {self.name!r} must be at least {least}")
+        lowest, highest = self.points[0][0], self.points[-1][0]
+        if centre > rate / 2 and (lowest < 0 or 0 < highest < centre / _FAR_BELOW):
+            told = f"run from {lowest:g} to {highest:g} Hz, and we are at {centre:g} Hz"
+            raise FieldError("points", f"of the mask {self.name!r} {told}: give hertz, and not offsets")
         return replace(
             self,
             points=[((freq - centre) / rate, level) for freq, level in self.points],
@@ -94,6 +99,12 @@ class Mask:
             band=self.band and ((self.band[0] - centre) / rate, (self.band[1] - centre) / rate),
             valid_for=None,
         )
+
+
+def span_apart_from(mask: Mask, freq: float) -> str:
+    """Its band, or else its points' span, in words, if `freq` lies outside that. Empty otherwise."""
+    low, high = mask.band or (mask.points[0][0], mask.points[-1][0])
+    return f"{low / 1e6:.9g} to {high / 1e6:.9g} MHz" if low < high and not low <= freq <= high else ""
 
 
 def checked_masks(masks: Iterable[Mask]) -> tuple[Mask, ...]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from ...model.mask import Mask
+from ...model.mask import Mask, span_apart_from
 from ...model.primary_user import PrimaryUser
 from ...model.scenario import Scenario, Transmitter
 from ...model.waveform import Waveform
@@ -74,10 +74,9 @@ def without_offset_dirt(
 def _on_masks(masks: Iterable[Mask], waveform: Waveform) -> Iterator[str]:
     """A mask belongs to a licence for its own frequencies, so it never follows the radio."""
     for mask in masks:
-        low, high = mask.band or (mask.points[0][0], mask.points[-1][0])
-        if low < high and not low <= waveform.center_freq <= high:
+        if span := span_apart_from(mask, waveform.center_freq):
             yield (
-                f"the mask {mask.name!r} stays at {low / 1e6:.9g} to {high / 1e6:.9g} MHz: it does not "
+                f"the mask {mask.name!r} stays at {span}: it does not "
                 f"follow --freq. Its level at {waveform.center_freq / 1e6:.9g} MHz holds."
             )
         if mask.valid_for is not None:
