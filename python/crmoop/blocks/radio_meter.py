@@ -27,11 +27,17 @@ class radio_meter(Guarded, gr.sync_block):
         self._stamp: tuple[int, int, float] | None = None
         self.samples = self.bursts = self.clipped = self.overflows = self.lost_samples = 0
         self.peak = 0.0
+        self._recent = [0.0, 0.0]  # the peaks of the last whole second of samples, and of this one
 
     @property
     def peak_db(self) -> float | None:
         """Against full scale; None if there was only silence."""
         return 20 * math.log10(self.peak) if self.peak else None
+
+    @property
+    def recent_db(self) -> float | None:
+        """As `peak_db`, for the last one to two seconds of samples."""
+        return 20 * math.log10(max(self._recent)) if any(self._recent) else None
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         start, count = self.gateway.nitems_read(0), len(input_items[0])
@@ -39,7 +45,9 @@ class radio_meter(Guarded, gr.sync_block):
         peak = float(levels.max())
         if peak >= _FULL_SCALE:
             self.clipped += int(np.count_nonzero(np.maximum(levels[::2], levels[1::2]) >= _FULL_SCALE))
-        self.peak = max(self.peak, peak)
+        if (self.samples + count) // self._samp_rate > self.samples // self._samp_rate:
+            self._recent = [self._recent[1], 0.0]
+        self.peak, self._recent[1] = max(self.peak, peak), max(self._recent[1], peak)
         for tag in self.gateway.get_tags_in_range(0, start, start + count, symbol("rx_time")):
             self._take_stamp(tag.offset, tag.value)
         self.bursts += len(self.gateway.get_tags_in_range(0, start, start + count, symbol(LENGTH_TAG)))

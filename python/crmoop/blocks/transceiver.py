@@ -66,7 +66,7 @@ class transceiver(TransmitChain):
 
     def send(self, packet: bytes, timeout: float | None = None) -> bool:
         """Queue a packet, waiting for room. False if none came in `timeout` seconds, or before a stop."""
-        return self._framer.send(bytes(packet), timeout)
+        return self._framer.send(memoryview(packet).tobytes(), timeout)
 
     @property
     def packets_unconfirmed(self) -> int:
@@ -86,7 +86,7 @@ class transceiver(TransmitChain):
             "packets_skipped": link.inbox.skipped,
             "packets_malformed": link.malformed,
             "peer_restarts": link.restarts,
-            "feedback_share": link.reporter.spent / max(link.reporter.capacity, 1.0),
+            "feedback_share": link.reporter.share,
         }
 
     @property

@@ -15,7 +15,7 @@ def duplex_status(end: "DuplexEnd") -> str:
     state = "silent" if end.link.silent else "no link" if end.link.waiting else "link up"
     underflows = f", {end.tally.underflows} underflows" if end.tally.underflows else ""
     overflows = f", {meter.overflows} overflows" if meter.overflows else ""
-    return f"{state}, {traffic}{underflows}{overflows}, hearing {level(meter.peak_db, meter.clipped)}"
+    return f"{state}, {traffic}{underflows}{overflows}, hearing {level(meter.recent_db, meter.clipped)}"
 
 
 def print_duplex(summary: dict[str, Any]) -> None:

@@ -24,7 +24,7 @@ def transmission_status(end: "UsrpTransmitter") -> str:
 def reception_status(end: "UsrpReceiver") -> str:
     state = f"{end.count.packets} packets received" if end.rx.frames_received else "no frame yet"
     overflows = f", {end.meter.overflows} overflows" if end.radio.settings.backend == "uhd" else ""
-    return f"{state}{overflows}, {level(end.meter.peak_db, end.meter.clipped)}"
+    return f"{state}{overflows}, {level(end.meter.recent_db, end.meter.clipped)}"
 
 
 def transmission_facts(summary: dict[str, Any]) -> dict[str, str]:
@@ -75,7 +75,9 @@ def print_reception(summary: dict[str, Any]) -> None:
     if "recording" in summary:
         facts["recording"] = "{samples} samples in {path}".format(**summary["recording"])
     if "trace" in summary:
-        facts["trace"] = _trace_state(summary["trace"])
+        facts["trace"] = (
+            _trace_state(summary["trace"]) if summary["frames_received"] else "not written: no frame came"
+        )
     if "file" not in summary:
         facts["packets"] += ", {packets_missing} missing".format(**summary)
     else:

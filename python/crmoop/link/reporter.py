@@ -25,8 +25,13 @@ class Reporter:
         self._newest: Feedback | None = None
         self._codes: dict[int, bytes] = {}  # of the newest report
         self._is_reported = True
-        self._rate = self._tokens = self._filled = 0.0
+        self._rate = self._last_rate = self._tokens = self._filled = 0.0
         self._reported = -math.inf
+
+    @property
+    def share(self) -> float:
+        """Of the capacity so far, and until the next report is due, which the last one has paid for."""
+        return self.spent / max(self.capacity + self._last_rate * _REPORT_TIME, self.spent, 1.0)
 
     def take(self, feedback: Feedback) -> None:
         """Our receiver's report on a frame of theirs."""
@@ -70,6 +75,7 @@ class Reporter:
         if rate is not None:
             elapsed = now - self._filled if self._rate else 0.0
             self.capacity += self._rate * elapsed
+            self._last_rate = rate
             self.spent += size(control) if control else 0
             tokens = self._tokens + _SHARE * self._rate * elapsed - (size(control) if control else 0)
             most = _SHARE * rate * LONGEST_PAUSE

@@ -48,6 +48,7 @@ def test_a_file_arrives_whole_though_frames_are_lost(tmp_path):
     result = command("--send", tmp_path / "sent", "--receive", tmp_path / "got", "--json", *careless)
     summary = json.loads(result.stdout)
     assert result.returncode == 0 and (tmp_path / "got").read_bytes() == data and summary["retransmissions"]
+    assert 0 < summary["reverse"]["feedback_share"] < 0.05
     assert summary["file"]["intact"] and summary["file"]["sha256"] == hashlib.sha256(data).hexdigest()
 
 
