@@ -199,8 +199,7 @@ def test_goals_are_those_of_the_method_for_few_limits(goal, value, monkeypatch):
     for alpha in (0, 1e-12, ours.alpha, 1 - 1e-12, 1):
         warm = goal(gamma, value, weights, limits, start=(alpha, ours.multipliers))
         assert warm.power == pytest.approx(ours.power, rel=1e-6)
-    for name, answer in (("are_few", True), ("are_many", False)):
-        monkeypatch.setattr(kernel, name, lambda *shape, answer=answer: answer)
+    monkeypatch.setattr(kernel, "are_few", lambda *shape: True)
     assert ours.multipliers.any() and ours.power == pytest.approx(
         goal(gamma, value, weights, limits).power, rel=1e-6
     )

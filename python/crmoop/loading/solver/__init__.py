@@ -6,19 +6,20 @@ import reprlib
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.checks import number, positive
-from . import kernel
+from . import interior, kernel, kernel_loops
 from .acceleration import compile_kernel, numba_wanted
-from .linear_systems import are_few, are_many
+from .linear_systems import are_many
 
 _LN2 = math.log(2)
 _FLOAT = np.dtype(float)
+_DONE = kernel.SOLVED, 0
 _COLD = np.zeros((0, 0))
 
 
@@ -64,39 +65,26 @@ def solve(
     if not (type(power_scale) is type(rate_scale) is float and 0 < power_scale < math.inf > rate_scale > 0):
         power_scale = positive("power_scale", _scalar(power_scale))
         rate_scale = positive("rate_scale", _scalar(rate_scale))
-    gamma, weights, limits = (
-        real_array("gamma", gamma),
-        real_array("weights", weights),
-        real_array("limits", limits),
-    )
-    if not 1 <= gamma.ndim <= 2 or not gamma.shape[-1]:
-        raise ValueError(f"gamma must have shape (N,) or (B, N) with N above 0, not {gamma.shape}")
-    n = gamma.shape[-1]
-    if weights.shape == (0,):
-        weights = weights.reshape(0, n)
-    if weights.ndim != 2 or weights.shape[1] != n:
-        raise ValueError(f"weights must have shape (M, {n}) to match gamma, not {weights.shape}")
-    m = len(weights)
-    batch = len(gamma) if gamma.ndim == 2 else len(limits) if limits.ndim == 2 else None
-    inputs = (
-        gamma if gamma.ndim == 2 else gamma[None],
-        weights,
-        _per_problem("limits", limits, batch, m),
-        _bound("floor", floor, batch, n),
-        _bound("cap", cap, batch, n),
-        _COLD if start is None else _per_problem("start", real_array("start", start), batch, m),
-    )
-    count = 1 if batch is None else batch
-    power, results = np.empty((count, n)), np.empty((count, m + 2))
+    gamma, weights = real_array("gamma", gamma), real_array("weights", weights)
+    limits, batch = real_array("limits", limits), None
+    if gamma.ndim == 1 == limits.ndim and weights.shape == (len(limits), len(gamma)) and len(gamma):
+        gamma, limits = gamma[None], limits[None]  # one problem: general checks would add a third to its time
+    else:
+        gamma, weights, limits, batch = _shaped(gamma, weights, limits)
+    m, n = weights.shape
+    floor = _even(floor, n) if type(floor) is float else _bound("floor", floor, batch, n)
+    cap = _even(cap, n) if type(cap) is float else _bound("cap", cap, batch, n)
     # Of many limits, compiled code takes only a warm start, and only if they can be narrow and apart.
     engine = _interpreted if are_many(m, n) and (start is None or m > n) else _engine()
-    prices = alpha / power_scale, (1 - alpha) / rate_scale / _LN2
-    status, index = engine(*inputs, *prices, power, results)
-    if not are_few(m, n) and engine is not _interpreted and status == kernel.SOLVED:
-        status, index = _finish(inputs, prices, power, results)
-    if status != kernel.SOLVED:
-        where = "" if batch is None else f" (problem {index} of the batch)"
-        raise ValueError(_bad_value(*inputs[:5]) or _no_answer(status, index, *inputs[:5]) + where)
+    start = _COLD if start is None else _per_problem("start", real_array("start", start), batch, m)
+    count = 1 if batch is None else batch
+    power, results = np.empty((count, n)), np.empty((count, m + 2))
+    per_watt, per_nat = alpha / power_scale, (1 - alpha) / rate_scale / _LN2
+    outcome = engine(gamma, weights, limits, floor, cap, start, per_watt, per_nat, power, results)
+    if outcome != _DONE:
+        _finish(
+            outcome, (gamma, weights, limits, floor, cap, start), (per_watt, per_nat), power, results, batch
+        )
     if batch is None:
         return Solution(power[0], results.item(m), results[0, :m], results.item(m + 1))
     return Solution(power, results[:, m], results[:, :m], results[:, m + 1])
@@ -124,7 +112,7 @@ def real_array(name: str, values: ArrayLike) -> np.ndarray:
 @contextmanager
 def _explaining_a_wait() -> Iterator[None]:
     """Loading from the cache takes a moment; compiling takes long enough to look like a hang."""
-    text = "compiling the solver, which takes about half a minute and is then cached"
+    text = "compiling the solver, which takes 20 to 40 seconds and is then cached"
     notice = threading.Timer(5, logging.getLogger(__name__).warning, [text])
     notice.start()
     try:
@@ -138,10 +126,17 @@ def _engine() -> Callable[..., tuple[int, int]]:
     try:
         if numba_wanted():
             with _explaining_a_wait():
-                return compile_kernel(kernel.solve_all, kernel.SIGNATURE)
+                _compiled_interior()
+                return compile_kernel(kernel_loops.solve_all, kernel.SIGNATURE)
     except Exception as error:  # a Numba that does not suit this NumPy or this code fails in many ways
         logging.getLogger(__name__).warning("solving without Numba, which failed: %.300s", error)
     return _interpreted
+
+
+@cache
+def _compiled_interior() -> kernel.Interior:
+    """By itself, since Numba optimises a callee all over again within each of its callers."""
+    return compile_kernel(interior.interior_point, interior.SIGNATURE)
 
 
 def _interpreted(*arguments: Any) -> tuple[int, int]:
@@ -150,20 +145,51 @@ def _interpreted(*arguments: Any) -> tuple[int, int]:
 
 
 def _finish(
+    outcome: tuple[int, int],
+    inputs: tuple[np.ndarray, ...],
+    prices: tuple[float, float],
+    power: np.ndarray,
+    results: np.ndarray,
+    batch: int | None,
+) -> None:
+    """Solve what is left, or say why there is no answer."""
+    status, index = _solve_left(inputs, prices, power, results) if outcome[0] == kernel.SOLVED else outcome
+    if status != kernel.SOLVED:
+        where = "" if batch is None else f" (problem {index} of the batch)"
+        raise ValueError(_bad_value(*inputs[:5]) or _no_answer(status, index, *inputs[:5]) + where)
+
+
+def _solve_left(
     inputs: tuple[np.ndarray, ...], prices: tuple[float, float], power: np.ndarray, results: np.ndarray
 ) -> tuple[int, int]:
-    """Solve, on a working set, each problem that compiled code has left with no finite gap."""
+    """Solve each problem that compiled code has left with no finite gap."""
     gamma, weights, *others = inputs
     for b in np.flatnonzero(~np.isfinite(results[:, -1])).tolist():
         gains, *rest = (part[b, None] if len(part) > 1 else part for part in (gamma, *others))
-        status, _ = _interpreted(gains, weights, *rest, *prices, power[b, None], results[b, None])
+        outputs = power[b, None], results[b, None]
+        status, _ = _interpreted(gains, weights, *rest, *prices, *outputs, _compiled_interior())
         if status != kernel.SOLVED:
             return status, b
-    return kernel.SOLVED, 0
+    return _DONE
 
 
 def _scalar(value: Any) -> Any:
     return value.item() if isinstance(value, np.ndarray) and not value.ndim else value
+
+
+def _shaped(
+    gamma: np.ndarray, weights: np.ndarray, limits: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int | None]:
+    """The three as matrices, and the size of the batch if there is one."""
+    if not 1 <= gamma.ndim <= 2 or not gamma.shape[-1]:
+        raise ValueError(f"gamma must have shape (N,) or (B, N) with N above 0, not {gamma.shape}")
+    n = gamma.shape[-1]
+    if weights.shape == (0,):
+        weights = weights.reshape(0, n)
+    if weights.ndim != 2 or weights.shape[1] != n:
+        raise ValueError(f"weights must have shape (M, {n}) to match gamma, not {weights.shape}")
+    batch = len(gamma) if gamma.ndim == 2 else len(limits) if limits.ndim == 2 else None
+    return gamma.reshape(-1, n), weights, _per_problem("limits", limits, batch, len(weights)), batch
 
 
 def _per_problem(name: str, values: np.ndarray, batch: int | None, size: int) -> np.ndarray:
@@ -176,13 +202,14 @@ def _per_problem(name: str, values: np.ndarray, batch: int | None, size: int) ->
 
 
 def _bound(name: str, value: ArrayLike, batch: int | None, size: int) -> np.ndarray:
-    if type(value) is not float:
-        value = real_array(name, value)
-        if value.ndim:
-            return _per_problem(name, value, batch, size)
-    row = np.empty((1, size))
-    row.fill(value)
-    return row
+    array = real_array(name, value)
+    return _per_problem(name, array, batch, size) if array.ndim else _even(array.item(), size)
+
+
+@lru_cache(maxsize=8)
+def _even(value: float, size: int) -> np.ndarray:
+    """Shared between calls, which only read it."""
+    return np.full((1, size), value)
 
 
 def _bad_value(*inputs: np.ndarray) -> str:

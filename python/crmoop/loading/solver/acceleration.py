@@ -17,9 +17,10 @@ _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _FORMULA_OPTIONS: Any = {**_OPTIONS, "forceinline": True}  # spares each call its reference counting
 _SUM_OPTIONS: Any = {**_OPTIONS, "fastmath": {"reassoc", "contract"}}  # lets sums vectorise
 _LOOP_OPTIONS: Any = {**_FORMULA_OPTIONS, **_SUM_OPTIONS}
+_IN_PLACE_OPTIONS: Any = {**_LOOP_OPTIONS, "_nrt": False}  # what allocates nothing need count no references
 
 _unregistered: list[tuple[Callable[..., Any], Callable[..., Any], Any]] = []
-_modules: set[str] = {__name__}
+_modules: set[str] = {__name__, f"{__package__}.kernel"}  # those with code or constants that are compiled
 
 
 def compilable(function: F) -> F:
@@ -41,6 +42,13 @@ def compiled_as(body: Callable[..., Any]) -> Callable[[F], F]:
 def loops(function: F) -> F:
     """Mark a function that is written as loops, for compiled code alone to call."""
     _unregistered.append((function, function, _SUM_OPTIONS))
+    _modules.add(function.__module__)
+    return function
+
+
+def in_place(function: F) -> F:
+    """Mark `loops` that make no array, and write to those they are given."""
+    _unregistered.append((function, function, _IN_PLACE_OPTIONS))
     _modules.add(function.__module__)
     return function
 
@@ -98,6 +106,7 @@ def compile_kernel(kernel: Callable[..., Any], signature: str) -> Callable[..., 
     types = numba.types
     kinds = {
         "s": types.float64,
+        "v": types.Array(types.float64, 1, "C"),
         "r": types.Array(types.float64, 2, "C", readonly=True),
         "w": types.Array(types.float64, 2, "C"),
     }

@@ -1,4 +1,4 @@
-"""The solver's sums over carriers: each a NumPy call, with the loops that stand in for it when compiled.
+"""The solver's sums over carriers: each a NumPy call, with loops to stand in for those that are compiled.
 
 At a few rows by a few hundred carriers, a call into BLAS costs more than the arithmetic.
 """
@@ -68,17 +68,6 @@ def column_sums(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return values.dot(rows)
 
 
-def _column_peaks(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    result, last = np.zeros(rows.shape[1]), len(rows) - 1
-    for a in range(0, len(rows), 4):  # four at once read three times as fast
-        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
-        va, vb, vc, vd = values[a], values[b], values[c], values[d]
-        for i in range(len(result)):
-            result[i] = max(result[i], va * rows[a, i], vb * rows[b, i], vc * rows[c, i], vd * rows[d, i])
-    return result
-
-
-@compiled_as(_column_peaks)
 def column_peaks(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The largest term of each sum in `values @ rows`."""
     if len(rows) > _BLOCK:
@@ -87,16 +76,6 @@ def column_peaks(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return np.maximum.reduce(values[:, None] * rows, initial=0.0)
 
 
-def _rescaled(rows: np.ndarray, by_row: np.ndarray, by_column: np.ndarray) -> np.ndarray:
-    result = np.empty(rows.shape)
-    for m in range(len(rows)):
-        factor = by_row[m]
-        for i in range(len(by_column)):
-            result[m, i] = rows[m, i] * by_column[i] * factor
-    return result
-
-
-@compiled_as(_rescaled)
 def rescaled(rows: np.ndarray, by_row: np.ndarray, by_column: np.ndarray) -> np.ndarray:
     result = rows * by_column
     result *= by_row[:, None]
@@ -126,17 +105,6 @@ def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.concatenate((first, second))
 
 
-def _nats(gamma: np.ndarray, power: np.ndarray) -> float:
-    total = pending = 0.0
-    for i in range(len(gamma)):
-        snr = gamma[i] * power[i]
-        if pending > 1e100 or snr > 1e100:
-            total, pending = total + np.log1p(pending), 0.0
-        pending = pending * (1 + snr) + snr  # (1 + a)(1 + b) - 1: one logarithm serves many carriers
-    return total + np.log1p(pending)
-
-
-@compiled_as(_nats)
 def nats(gamma: np.ndarray, power: np.ndarray) -> float:
     """Σ ln(1 + γ p)."""
     return np.add.reduce(np.log1p(gamma * power))
@@ -155,13 +123,5 @@ def within(values: np.ndarray, low: float, high: float) -> bool:
     return not len(values) or (low <= values.item(values.argmin()) and values.item(values.argmax()) <= high)
 
 
-def _total(values: np.ndarray) -> float:
-    result = 0.0
-    for i in range(len(values)):
-        result += values[i]
-    return result
-
-
-@compiled_as(_total)
 def total(values: np.ndarray) -> float:
     return np.add.reduce(values)

@@ -11,6 +11,7 @@ from .algebra import column_sums, dot, joined, largest, row_sums
 from .certificate import TOLERANCE, certify
 from .normal_equations import factorised, solve_factorised
 
+SIGNATURE = "vvw"  # `interior_point`'s arguments: two vectors and a matrix
 _PASSES = 400  # about 15 are usual, and 90 at 8192 capped carriers
 _ROUNDS = 5  # on some of the rows, which by then have cost about as much as one on them all
 
@@ -93,7 +94,6 @@ def interior_point_among(
     return x, multipliers
 
 
-@compilable
 def snap(
     cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, x: np.ndarray, multipliers: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -105,7 +105,6 @@ def snap(
     return x, multipliers * (share >= 1 - row_sums(rows, x))
 
 
-@compilable
 def cover(
     cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, top: np.ndarray, multipliers: np.ndarray
 ) -> np.ndarray:

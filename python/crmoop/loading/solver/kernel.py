@@ -1,29 +1,30 @@
-"""From watts to the scaled problem and back, for each problem of a batch. Compiled whole, or not at all."""
+"""From watts to the scaled problem and back, for each problem of a batch. `kernel_loops` has it as loops."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from .acceleration import compilable, interpreted_instead_of, per_carrier
 from .algebra import column_peaks, column_sums, largest, nats, rescaled, row_sums, store, total, within
 from .certificate import TOLERANCE, certify
 from .interior import cover, interior_point, interior_point_among, snap
-from .linear_systems import are_few, are_many
-from .narrow import narrow_newton
+from .linear_systems import are_few
 from .newton import first_guess, newton
 from .working_set import working_set_newton
 
 SOLVED, BAD_VALUE, INFEASIBLE, UNBOUNDED = range(4)
 SIGNATURE = "rrrrrrssww"  # `solve_all`'s arguments: matrices that it reads or writes, and scalars
 FLOOR_ROUNDING = 1e-12  # a floor may pass a limit by this share
-_FINITE = float(np.finfo(float).max)
-_HUGE = 1e300
-_LN2 = float(np.log(2))
-_UPWARDS = 1 + 4e-15  # at a very low SNR, a multiplier that is rounded down certifies nothing
-_DEAD = 1e-140  # an SNR that counts as none
+FINITE = float(np.finfo(float).max)
+HUGE = 1e300
+LN2 = float(np.log(2))
+UPWARDS = 1 + 4e-15  # at a very low SNR, a multiplier that is rounded down certifies nothing
+DEAD = 1e-140  # an SNR that counts as none
 
 _Unscaled = tuple[np.ndarray, np.ndarray, np.ndarray]  # the weights, and their rows' and columns' scales
+Answer = tuple[np.ndarray, np.ndarray, float]  # x, the multipliers and the gap
+Interior = Callable[[np.ndarray, np.ndarray, np.ndarray], Answer]
 
 
-@compilable
 def solve_all(
     gamma: np.ndarray,
     weights: np.ndarray,
@@ -35,20 +36,21 @@ def solve_all(
     per_nat: float,
     power: np.ndarray,
     results: np.ndarray,
+    interior: Interior | None = None,
 ) -> tuple[int, int]:
     """Minimise `per_watt` Σ p - `per_nat` Σ ln(1 + γ p). Returns a status and the problem that it concerns.
 
     An input has a row for each problem, or one for all; `start` may have none. Each row of `results`
-    gets the multipliers, then the rate in bits, then the gap. Compiled, a problem that needs a working set
-    is left with an infinite gap.
+    gets the multipliers, then the rate in bits, then the gap. `interior` is the compiled interior-point
+    method, for problems on which compiled Newton has failed already.
     """
     for values in (gamma, weights, floor):
-        if not within(values.ravel(), 0.0, _FINITE):
+        if not within(values.ravel(), 0.0, FINITE):
             return BAD_VALUE, 0
     if not (within(limits.ravel(), 0.0, np.inf) and within(cap.ravel(), 0.0, np.inf)):
         return BAD_VALUE, 0
     count, cold = len(weights), np.zeros(0)
-    price = min(per_watt / per_nat, _FINITE) if per_nat > 0 else _FINITE
+    price = min(per_watt / per_nat, FINITE) if per_nat > 0 else FINITE
     headroom = room = per_room = closed = widest = top = cold
     for b in range(len(power)):
         gains, lowest, highest = gamma[b % len(gamma)], floor[b % len(floor)], cap[b % len(cap)]
@@ -58,10 +60,10 @@ def solve_all(
             headroom = highest - lowest
             if largest(-room - FLOOR_ROUNDING * allowed) > 0 or not within(headroom, 0.0, np.inf):
                 return INFEASIBLE, b
-            closed = (room <= 1 / _HUGE) * 1.0
-            per_room = (1 - closed) / np.maximum(room, 1 / _HUGE)
+            closed = (room <= 1 / HUGE) * 1.0
+            per_room = (1 - closed) / np.maximum(room, 1 / HUGE)
             # Twice what any one row or the price allows: it never binds, so it takes no multiplier.
-            reach = 2 / np.maximum(column_peaks(per_room, weights), max(price, 1 / _HUGE))
+            reach = 2 / np.maximum(column_peaks(per_room, weights), max(price, 1 / HUGE))
             widest, top = np.minimum(headroom, reach), np.maximum(headroom / reach, 1.0)
         any_closed = largest(closed) > 0
         slope = gains / (1 + gains * lowest)
@@ -69,52 +71,62 @@ def solve_all(
         if any_closed:
             span = span * (column_sums(closed, weights) == 0)
         snr = slope * span
-        if not (within(snr, 0.0, _HUGE) and within(span, 0.0, _HUGE)):
+        if not (within(snr, 0.0, HUGE) and within(span, 0.0, HUGE)):
             return UNBOUNDED, b
 
         if total(span) == 0:
             x, scaled, gap = span, 0 * closed, 0.0
         else:
             x, scaled, gap = _optimise(
-                price * span + 2 * _DEAD,
-                1 / np.maximum(snr, _DEAD),
+                price * span + 2 * DEAD,
+                1 / np.maximum(snr, DEAD),
                 (weights, per_room, span),
                 top,
-                start[b % len(start)] * np.minimum(room, _HUGE) / per_nat if len(start) else cold,
+                start[b % len(start)] * np.minimum(room, HUGE) / per_nat if len(start) else cold,
+                interior,
             )
-        watts, multipliers = _raised(lowest, x * span, highest), scaled * per_room
+        watts, multipliers = np.minimum(lowest + x * span, highest), scaled * per_room
         if any_closed:
             _price_closed_rows(weights, closed, (slope - price) * (headroom > 0), multipliers)
         rate = nats(gains, watts)
         store(watts, power[b])
-        store(multipliers * (per_nat * _UPWARDS), results[b])
-        results[b, count] = rate / _LN2
-        results[b, count + 1] = gap / max(rate, price * total(watts), _DEAD) if gap != 0 else 0.0
+        store(multipliers * (per_nat * UPWARDS), results[b])
+        results[b, count] = rate / LN2
+        results[b, count + 1] = gap / max(rate, price * total(watts), DEAD) if gap != 0 else 0.0
     return SOLVED, 0
 
 
-def _optimise_plainly(
-    cost: np.ndarray, noise: np.ndarray, unscaled: _Unscaled, top: np.ndarray, start: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Newton from `start`, else from cold, else from where the interior-point method ends.
+def _optimise(
+    cost: np.ndarray,
+    noise: np.ndarray,
+    unscaled: _Unscaled,
+    top: np.ndarray,
+    start: np.ndarray,
+    interior: Interior | None,
+) -> Answer:
+    rows = rescaled(*unscaled)
+    is_usable = 0 < largest(start) < len(cost)  # at the optimum the multipliers sum to less
+    warm = np.maximum(start, 0.0) if is_usable else None
+    if are_few(*rows.shape):
+        return _among_few(cost, noise, rows, top, warm, interior)
+    return _among_more(cost, noise, rows, top, warm)
 
-    Unless the rows are few they get one try, and then an infinite gap, since a working set is quicker.
-    """
-    weights, by_row, by_column = unscaled
-    is_warm, is_few = _is_usable(start, len(cost)), are_few(len(weights), len(cost))
-    if are_many(len(weights), len(cost)):
-        if not is_warm:
-            return cost, by_row, np.inf
-        return narrow_newton(cost, noise, weights, by_row, by_column, top, np.maximum(start, 0.0))
-    rows = rescaled(weights, by_row, by_column)
-    if is_warm:
-        answer = newton(cost, noise, rows, top, np.maximum(start, 0.0))
-        if answer[2] < np.inf or not is_few:
+
+def _among_few(
+    cost: np.ndarray,
+    noise: np.ndarray,
+    rows: np.ndarray,
+    top: np.ndarray,
+    start: np.ndarray | None,
+    interior: Interior | None,
+) -> Answer:
+    """Newton from `start`, else from cold, else from where the interior-point method ends."""
+    if interior is None:
+        if start is not None and (answer := newton(cost, noise, rows, top, start))[2] < np.inf:
             return answer
-    answer = newton(cost, noise, rows, top, first_guess(cost, noise, rows, top))
-    if answer[2] < np.inf or not is_few:
-        return answer
-    inside, inside_multipliers, _ = interior_point(cost, noise, rows)
+        if (answer := newton(cost, noise, rows, top, first_guess(cost, noise, rows, top)))[2] < np.inf:
+            return answer
+    inside, inside_multipliers, _ = (interior or interior_point)(cost, noise, rows)
     x, multipliers = snap(cost, noise, rows, inside, inside_multipliers)
     answer = newton(cost, noise, rows, top, multipliers)
     if answer[2] < np.inf:
@@ -122,15 +134,11 @@ def _optimise_plainly(
     return _settled(cost, noise, rows, top, x, multipliers, inside, inside_multipliers)
 
 
-@interpreted_instead_of(_optimise_plainly)
-def _optimise(
-    cost: np.ndarray, noise: np.ndarray, unscaled: _Unscaled, top: np.ndarray, start: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Unless the rows are few, Newton on a working set; else again, from the interior-point method's end."""
-    if are_few(*unscaled[0].shape):
-        return _optimise_plainly(cost, noise, unscaled, top, start)
-    rows, is_warm = rescaled(*unscaled), _is_usable(start, len(cost))
-    answer = working_set_newton(cost, noise, rows, top, np.maximum(start, 0.0) if is_warm else None)
+def _among_more(
+    cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, top: np.ndarray, start: np.ndarray | None
+) -> Answer:
+    """Newton on a working set; else again, from where the interior-point method ends."""
+    answer = working_set_newton(cost, noise, rows, top, start)
     if answer[2] < np.inf:
         return answer
     inside, inside_multipliers = interior_point_among(cost, noise, rows, answer[1] > 0)
@@ -141,12 +149,6 @@ def _optimise(
     return _settled(cost, noise, rows, top, x, multipliers, inside, inside_multipliers)
 
 
-@compilable
-def _is_usable(start: np.ndarray, carriers: int) -> bool:
-    return 0 < largest(start) < carriers  # at the optimum the multipliers sum to less
-
-
-@compilable
 def _settled(
     cost: np.ndarray,
     noise: np.ndarray,
@@ -156,7 +158,7 @@ def _settled(
     multipliers: np.ndarray,
     inside: np.ndarray,
     inside_multipliers: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, float]:
+) -> Answer:
     """The interior-point method's answer with exact bounds if that is certified, and otherwise as it was."""
     multipliers = cover(cost, noise, rows, top, multipliers)
     x, gap, rate = certify(cost, noise, rows, top, x, multipliers)
@@ -166,12 +168,6 @@ def _settled(
     return x, multipliers, gap
 
 
-@per_carrier
-def _raised(floor: np.ndarray, extra: np.ndarray, cap: np.ndarray) -> np.ndarray:
-    return np.minimum(floor + extra, cap)
-
-
-@compilable
 def _price_closed_rows(
     weights: np.ndarray, closed: np.ndarray, gain: np.ndarray, multipliers: np.ndarray
 ) -> None:
@@ -180,6 +176,6 @@ def _price_closed_rows(
     for m in range(len(weights)):
         if closed[m]:
             wanting = unmet * (weights[m] > 0)
-            multipliers[m] = min(largest(wanting / np.maximum(weights[m], 1 / _HUGE)) * (1 + 1e-14), _HUGE)
+            multipliers[m] = min(largest(wanting / np.maximum(weights[m], 1 / HUGE)) * (1 + 1e-14), HUGE)
             if multipliers[m] != 0:
                 unmet = gain - column_sums(multipliers, weights)

@@ -1,4 +1,4 @@
-"""The M by M systems of the two methods: each by LAPACK, with the loops that stand in when compiled."""
+"""The M by M systems of the two methods: each by LAPACK, with loops for those that are compiled."""
 
 from collections.abc import Callable
 
@@ -10,8 +10,8 @@ from .acceleration import compilable, compiled_as
 
 Solver = Callable[[np.ndarray], np.ndarray]  # from a right-hand side to the unknowns
 
-_RIDGE = 1e-11  # parallel rows make a Hessian singular; this sends the looser one's multiplier to zero
-_TINY = 1e-100
+RIDGE = 1e-11  # parallel rows make a Hessian singular; this sends the looser one's multiplier to zero
+TINY = 1e-100
 # A problem's work is rows² × (carriers + rows). The limits on it, and on the rows, are where times cross.
 _HANDFUL, _SLIGHT = 16, 2e5  # up to either, compiled loops win even where Newton's method fails
 _FEW, _MANY = 64, 128  # rows: up to the first they win where it settles, and past the second they lose
@@ -30,29 +30,13 @@ def are_many(rows: int, carriers: int) -> bool:
     return rows > _MANY or (rows > _FEW and rows * rows * (carriers + rows) > _SMALL)
 
 
-def _gram(rows: np.ndarray, scales: np.ndarray, free: np.ndarray) -> np.ndarray:
-    result = np.empty((len(rows), len(rows)))
-    for m in range(len(rows)):
-        for k in range(m + 1):
-            total = 0.0
-            for i in range(len(scales) if free[m] and free[k] else 0):
-                total += (rows[m, i] * scales[i]) * (rows[k, i] * scales[i])
-            result[m, k] = result[k, m] = total
-        result[m, m] = result[m, m] * (1 + _RIDGE) + _TINY
-    return result
-
-
-@compiled_as(_gram)
-def gram(rows: np.ndarray, scales: np.ndarray, free: np.ndarray | None = None) -> np.ndarray:
-    """`rows @ diag(scales²) @ rows.T`, with its diagonal raised enough to make it definite.
-
-    Compiled, it needs to be told the `free` rows, and leaves out the others.
-    """
+def gram(rows: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """`rows @ diag(scales²) @ rows.T`, with its diagonal raised enough to make it definite."""
     scaled = rows * scales
     result = scaled.dot(scaled.T)
     diagonal = result.ravel()[:: len(rows) + 1]
-    diagonal *= 1 + _RIDGE
-    diagonal += _TINY
+    diagonal *= 1 + RIDGE
+    diagonal += TINY
     return result
 
 
@@ -71,31 +55,6 @@ def cholesky(matrix: np.ndarray) -> tuple[Solver, float]:
     return lambda right: dtrsv(upper, dtrsv(upper, right, trans=1)), kept
 
 
-def _solve_among(matrix: np.ndarray, right: np.ndarray, free: np.ndarray) -> np.ndarray:
-    size = len(right)
-    work = np.empty((size + 1, size))
-    result = work[size]
-    for m in range(size):
-        result[m] = right[m]
-        for k in range(m, size):
-            work[m, k] = matrix[m, k]
-    for m in range(size):
-        if free[m]:
-            work[m, m] = 1 / work[m, m]
-            for k in range(m + 1, size):
-                factor = work[m, k] * work[m, m]
-                result[k] -= factor * result[m]
-                for j in range(k, size if free[k] else 0):
-                    work[k, j] -= factor * work[m, j]
-    for m in range(size - 1, -1, -1):
-        total = result[m]
-        for k in range(m + 1, size):
-            total -= work[m, k] * result[k]
-        result[m] = total * work[m, m] if free[m] else 0.0
-    return result
-
-
-@compiled_as(_solve_among)
 def solve_among(matrix: np.ndarray, right: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Solve the `free` rows and columns of a positive definite system; the other unknowns are zero."""
     chosen = free.nonzero()[0]

@@ -13,7 +13,7 @@ import numpy as np
 from .acceleration import compilable, loops
 from .algebra import largest
 from .certificate import TOLERANCE, depth, gap_at
-from .newton import STRETCHED, reciprocal_pull, softened
+from .newton import HIGHEST, STRETCHED, reciprocal_pull, softened
 
 _REACH = 48  # carriers on each side; a tapered pulse has about 1e-5 of its power further out
 _CORE = 4  # leaves out about 1%, so a pass gains two digits; a wider core costs more than it saves
@@ -50,7 +50,7 @@ def narrow_newton(
     if ends[-1] > _WIDEST * len(weights):
         return noise, multipliers, np.inf
     rows, lower = (weights, by_row, by_column, centres, order), np.empty(ends[-1])
-    x, highest, error, goal = np.zeros(n), 16 * (noise + 1), 1.0, _CORRECTED
+    x, highest, error, goal = np.zeros(n), HIGHEST * (noise + 1), 1.0, _CORRECTED
     loads, surcharge = _products(rows, reach, x, multipliers)
     price, is_corrected = cost + surcharge, False
     for count in range(_PASSES):

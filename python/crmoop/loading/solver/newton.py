@@ -1,20 +1,23 @@
 """Projected Newton on the multipliers: a few passes over the carriers, each linear in their number."""
 
+from typing import Any
+
 import numpy as np
 
 from .acceleration import compilable, per_carrier
 from .algebra import column_sums, dot, row_sums, total, within
 from .certificate import TOLERANCE, certify, depth
-from .linear_systems import are_few, gram, solve_among
+from .linear_systems import gram, solve_among
 
-_PASSES = 24
-_BRIEF_PASSES = 10  # unless the rows are few: a pass is dear and a working set is surer
+PASSES = 24
+BRIEF_PASSES = 10  # for compiled loops, unless the rows are few: a pass is dear and a working set is surer
 CLOSE = 1e-9  # Σ (relative change of price)², under which a step is taken in its linear form
 STRETCHED = 1e-3  # the worst load's error, under which the plain step is as good as the reciprocal's
+HIGHEST = 16  # times a full carrier's level: keeps in reach one that a step has left with no price
+GUESS_RANGE = 0.1, 1.5  # of the loads that weigh a first guess: one further out says little
 _SOFTNESS = 0.3  # the most of its level that a carrier at a bound brings to the Hessian
 
 
-@compilable
 def first_guess(cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, top: np.ndarray) -> np.ndarray:
     """Multipliers to start from. When power is free they sum to Σ x / (noise + x).
 
@@ -22,10 +25,9 @@ def first_guess(cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, top: np.n
     """
     guess = np.full(len(rows), total(1 / (1 + 2 * len(noise) * noise)) / max(len(rows), 1))
     loads = row_sums(rows, depth(1 / (cost + column_sums(guess, rows)), noise, top))
-    return guess * np.minimum(np.maximum(loads, 0.1), 1.5)
+    return guess * np.minimum(np.maximum(loads, GUESS_RANGE[0]), GUESS_RANGE[1])
 
 
-@compilable
 def newton(
     cost: np.ndarray, noise: np.ndarray, rows: np.ndarray, top: np.ndarray, multipliers: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
@@ -34,15 +36,15 @@ def newton(
     Row m asks that Σ rows / price over the carriers that are on (`filled`) meet a constant. That sum
     goes as 1 / λ, so the step is Newton's on its reciprocal, which for one row is exact water-filling.
     """
-    x, highest = noise, 16 * (noise + 1)
-    for _ in range(_PASSES if are_few(len(rows), len(cost)) else _BRIEF_PASSES):
+    x, highest = noise, HIGHEST * (noise + 1)
+    for _ in range(PASSES):
         level = _level(cost, column_sums(multipliers, rows), highest)
         x = depth(level, noise, top)
         level = _where_free(level, x, top)
         loads, filled = row_sums(rows, x), row_sums(rows, level)
         pull = reciprocal_pull(loads, filled)
         free = (multipliers > 0) | (pull > 0)
-        hessian = gram(rows, level, free)
+        hessian = gram(rows, level)
         step = solve_among(hessian, pull, free)
         moved = multipliers + step
         if within(moved, 0.0, np.inf):
@@ -62,8 +64,8 @@ def newton(
 
 
 @compilable
-def reciprocal_pull(loads: np.ndarray, filled: np.ndarray) -> np.ndarray:
-    """Each row's excess load, stretched to make the step Newton's on 1 / `filled`."""
+def reciprocal_pull(loads: Any, filled: Any) -> Any:
+    """One row's excess load, or each row's, stretched to make the step Newton's on 1 / `filled`."""
     return (loads - 1) * np.maximum(filled / np.maximum(filled + 1 - loads, 1e-3 * filled + 1e-100), 0.1)
 
 
@@ -86,7 +88,6 @@ def _nearness(level: np.ndarray, noise: np.ndarray, top: np.ndarray) -> np.ndarr
     return np.minimum(level, noise + top) * np.minimum(level / noise, 1.0) / np.sqrt(1 + beyond)
 
 
-@per_carrier
 def _level(cost: np.ndarray, surcharge: np.ndarray, highest: np.ndarray) -> np.ndarray:
     """1 / price, kept within reach where a step has left a carrier with no price."""
     return np.minimum(1 / (cost + surcharge), highest)
@@ -97,7 +98,6 @@ def _where_free(level: np.ndarray, x: np.ndarray, top: np.ndarray) -> np.ndarray
     return level * ((x > 0) & (x < top))
 
 
-@compilable
 def _stop_at_zero(
     hessian: np.ndarray, pull: np.ndarray, free: np.ndarray, multipliers: np.ndarray, step: np.ndarray
 ) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from .certificate import TOLERANCE, certify, depth
 from .hessians import Hessians
 from .linear_systems import Solver
-from .newton import CLOSE, STRETCHED, first_guess, reciprocal_pull, softened
+from .newton import CLOSE, HIGHEST, STRETCHED, first_guess, reciprocal_pull, softened
 
 _PASSES = 40  # 3 to 15 are usual
 _STUCK = 6  # passes that the line search may cut very short: such a problem is nearly a linear program
@@ -32,7 +32,7 @@ def working_set_newton(
     step. Broken rows join the set, and rows whose multiplier reaches zero leave it: an exchange method
     (Hettich and Kortanek, "Semi-infinite programming", 1993).
     """
-    highest = 16 * (noise + 1)  # keeps a level within reach where a step has left a carrier with no price
+    highest = HIGHEST * (noise + 1)
     patience = _PASSES if noise.min() < 1 / _LINEAR else _STUCK
     multipliers = _cold(cost, noise, rows, top, highest) if multipliers is None else multipliers.copy()
     hessians, x, short_steps = Hessians(rows), noise, 0
