@@ -8,6 +8,7 @@ from ..loading.controller import Controller
 from ..model.waveform import Waveform
 from . import limit_messages, messages
 from .messages import Pmt
+from .runtime.values import prefixed
 
 
 class Composer:
@@ -33,7 +34,7 @@ class Composer:
             meta["target_met"] = not (allocation.note or allocation.silent)
         if allocation.silent:
             meta["silent"] = allocation.silent
-        return messages.pdu(meta, allocation.power, self._shared[1])
+        return messages.pdu({}, allocation.power, prefixed(self._shared[1], meta))
 
     def _slow_part(self, controller: Controller) -> dict[str, Any]:
         limits = controller.decision.limits

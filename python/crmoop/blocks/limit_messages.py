@@ -91,9 +91,10 @@ def cancellers(chosen: Cancellers, waveform: Waveform) -> dict[str, np.ndarray]:
 
 def read_cancellers(meta: Pmt, fft_len: int) -> tuple[np.ndarray, np.ndarray] | None:
     """The cancellers' places in a per-subcarrier vector, and a row of weights for each."""
-    bins, theta = np.frombuffer(_flat(meta, "cancelling")) + fft_len // 2, np.frombuffer(_flat(meta, "theta"))
-    if not (len(bins) or len(theta)):
+    signed, weights = _flat(meta, "cancelling"), _flat(meta, "theta")
+    if not (signed or weights):
         return None
+    bins, theta = np.frombuffer(signed) + fft_len // 2, np.frombuffer(weights)
     if not np.all((bins >= 0) & (bins < fft_len) & (bins == np.floor(bins))):
         raise ValueError("cancelling must be signed subcarrier indices")
     if len(theta) != 2 * len(bins) * fft_len or not np.abs(theta).max() < _MOST_WEIGHT:

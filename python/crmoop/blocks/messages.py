@@ -1,6 +1,7 @@
 """Every message format, to and from PMTs. Readers raise ValueError on anything else."""
 
 import re
+import sys
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -10,6 +11,7 @@ import pmt
 
 from ..link.feedback import Feedback, Reception
 from ..loading.registry import USER_FIELDS
+from ..loading.solver.algebra import largest, within
 from ..model.checks import number, whole
 from ..model.primary_user import SIMULATED_FIELDS, PrimaryUser
 from ..model.waveform import Waveform
@@ -38,20 +40,25 @@ _LEAST_DUTY = 0.02  # a report on less than this holds only the edge of a burst
 
 def vector_of(value: Any, length: int, kind: str, what: str) -> np.ndarray:
     """`value` if it is `length` finite numbers of this NumPy kind, `f` or `c`."""
-    if not isinstance(value, np.ndarray) or value.dtype.kind != kind or len(value) != length:
-        raise ValueError(
-            f"{what} must be a vector of {length} {'real' if kind == 'f' else 'complex'} numbers"
-        )
-    if not np.isfinite(value).all():
+    _check_form(value, length, kind, what)
+    if np.count_nonzero(np.isfinite(value)) < value.size:
         raise ValueError(f"{what} is not finite")
     return value
 
 
 def watts_of(value: Any, length: int, what: str, most: float = 1e30) -> np.ndarray:
-    power = vector_of(value, length, "f", what)
-    if power.min() < 0 or power.max() > most:
+    _check_form(value, length, "f", what)
+    if not within(value, 0.0, min(most, sys.float_info.max)):
+        vector_of(value, length, "f", what)
         raise ValueError(f"{what} must be from 0 to {most:g} W")
-    return power
+    return value
+
+
+def _check_form(value: Any, length: int, kind: str, what: str) -> None:
+    if not isinstance(value, np.ndarray) or value.dtype.kind != kind or len(value) != length:
+        raise ValueError(
+            f"{what} must be a vector of {length} {'real' if kind == 'f' else 'complex'} numbers"
+        )
 
 
 def packet(data: bytes) -> Pmt:
@@ -98,7 +105,8 @@ def read_bands(meta: Pmt) -> tuple[list[tuple[float, float]], np.ndarray]:
     flat = lookup(meta, "bands")
     if flat is None:
         return [], np.zeros(0)
-    if not isinstance(flat, np.ndarray) or flat.dtype.kind != "f" or len(flat) % 3 or np.isnan(flat).any():
+    is_real = isinstance(flat, np.ndarray) and flat.dtype.kind == "f"
+    if not is_real or len(flat) % 3 or not within(flat, -np.inf, np.inf):
         raise ValueError("bands must be real numbers in threes")
     return [(low, high) for low, high, _ in flat.reshape(-1, 3).tolist()], flat[2::3]
 
@@ -190,9 +198,9 @@ def read_heard_packets(message: Pmt) -> list[bytes]:
 
 def read_feedback(message: Pmt, waveform: Waveform) -> Feedback:
     meta, vector = split_pdu(message)
-    gain = vector_of(unpack(vector), waveform.fft_len, "c", "the gain")[waveform.bins].astype(complex)
+    gain = vector_of(unpack(vector), waveform.fft_len, "c", "the gain")[waveform.bins]
     noise = watts_of(lookup(meta, "noise_power"), waveform.fft_len, "noise_power")[waveform.bins]
-    if noise.min() < 1e-60 or (np.abs(gain) ** 2 / noise).max() > 1e12:
+    if not within(noise, 1e-60, np.inf) or largest(np.abs(gain) ** 2 / noise) > 1e12:
         raise ValueError("the signal-to-noise ratio is absurd")
     frame, good, bad = (whole(key, lookup(meta, key), 0, 1 << 20) for key in ("frame", "good", "bad"))
     rows, has_ldpc = whole("rows", lookup(meta, "rows"), 1, 255), lookup(meta, "ldpc") is True

@@ -23,7 +23,7 @@ class Permit:
         self._lapses = -math.inf
         self._why_lapsed = ""
         self._first_asked: float | None = None
-        self._last: Pmt = pmt.PMT_NIL
+        self._last: tuple[int | None, Pmt] = None, pmt.PMT_NIL  # its `seq`, and all of it
         #: Whether the allocator has said that it is gone for good.
         self.has_ended = False
         #: The allocator's own reason for allocating nothing.
@@ -45,8 +45,9 @@ class Permit:
                 "the allocation has lapsed: its allocator has stalled, stopped or been cut off. "
                 "This ends with the next allocation"
             )
-        before, self._last = self._last, meta
-        if given is None or _seq(meta) is None or _seq(meta) != _seq(before):
+        (seq_before, before), seq = self._last, _seq(meta)
+        self._last = seq, meta
+        if given is None or seq is None or seq != seq_before:
             return False
         return pmt.equal(_content(before), _content(meta))  # every allocator counts from 0
 

@@ -25,6 +25,7 @@ from . import allocation_message, limit_messages, messages
 from .messages import Pmt
 from .runtime.base import Guarded
 from .runtime.timer import Timer
+from .runtime.values import prefixed
 
 _POWER_RANGE = 1e3  # without an amplifier to go by, `cmd` may raise max_power this far above the first
 _VALID_FOR = 0.5  # seconds for which a stall can go unnoticed: any shorter, a busy machine looks like one
@@ -284,7 +285,7 @@ class power_allocator(Guarded, gr.basic_block):
         """Publish the newest allocation, as good for so many seconds from now."""
         if self._message is not None:
             terms: dict[str, Any] = {} if valid_for is None else {"valid_for": valid_for}
-            meta = messages.extended(pmt.car(self._message), terms | ({"ended": ended} if ended else {}))
+            meta = prefixed(pmt.car(self._message), terms | ({"ended": ended} if ended else {}))
             self.publish("allocation", pmt.cons(meta, pmt.cdr(self._message)))
 
     def _explain(self, allocation: Allocation) -> None:

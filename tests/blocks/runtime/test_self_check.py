@@ -2,7 +2,6 @@
 
 import json
 import os
-import struct
 import subprocess
 import sys
 
@@ -15,7 +14,7 @@ from gnuradio.crmoop.phy import coding
 
 
 def forget_verdicts():
-    for check in (self_check.gateway_is_known, vectors._wire_is_known, viterbi._fec_is_sound):
+    for check in (self_check.gateway_is_known, vectors._memory_is_known, viterbi._fec_is_sound):
         check.cache_clear()
 
 
@@ -35,7 +34,7 @@ def through(block, samples):
 
 
 def test_they_all_pass_on_this_gnu_radio(caplog):
-    assert self_check.gateway_is_known() and vectors._wire_is_known()
+    assert self_check.gateway_is_known() and vectors._memory_is_known()
     assert not caplog.records
 
 
@@ -54,9 +53,9 @@ def test_a_fault_in_a_block_ends_the_run_either_way(stock, monkeypatch):
     assert through(limiter, [1] * 10) == [] and "starts no burst" in str(limiter.failure)
 
 
-def test_another_wire_format_means_the_bindings_own_functions(monkeypatch, caplog):
-    monkeypatch.setattr(vectors, "_HEADER", struct.Struct(">BBIB"))
-    for array in (np.arange(5, dtype=np.uint8), np.array([0.5, 1e-200])):
+def test_vectors_stored_otherwise_mean_the_bindings_own_functions(monkeypatch, caplog):
+    monkeypatch.setattr(vectors, "memory_at", lambda _, size: memoryview(bytearray(size)))
+    for array in (np.arange(5, dtype=np.uint8), np.array([0.5, 1e-200]), np.array([1 - 2j])):
         assert pmt.to_python(vectors.to_pmt(array)).tolist() == array.tolist()
         assert vectors.from_pmt(pmt.to_pmt(array)).tolist() == array.tolist()
     assert caplog.text.count("using its stock way") == 1

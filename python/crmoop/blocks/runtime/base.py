@@ -185,9 +185,11 @@ class Guarded:
 
     def serve(self, lazy: bool = False, only: Sequence[str] = ()) -> None:
         # Counted from the last port, so that a message never overtakes one sent earlier to a port before it.
-        counts = [len(port.waiting) for port in reversed(self._ports.values())]
-        for (name, port), count in zip(self._ports.items(), reversed(counts), strict=True):
-            if count and (lazy or not port.lazy) and (name in only or not only):
+        counts = [
+            (name, port, len(port.waiting)) for name, port in reversed(self._ports.items()) if port.waiting
+        ]
+        for name, port, count in reversed(counts):
+            if (lazy or not port.lazy) and (name in only or not only):
                 self._serve_port(name, port, [port.waiting.popleft() for _ in range(count)])
 
     def _serve_port(self, name: str, port: _Port, messages: list[Pmt]) -> None:

@@ -28,9 +28,14 @@ _ensure = _python_function("PyGILState_Ensure", ctypes.c_int)
 _release = _python_function("PyGILState_Release", None, ctypes.c_int)
 
 
+def memory_at(capsule: Any, size: int) -> memoryview:
+    """So many bytes from a `void*` of the bindings. The caller keeps their owner alive."""
+    return _memory(_address(capsule, None), size, _WRITABLE)
+
+
 def array_at(capsule: Any, item: np.dtype, count: int) -> np.ndarray:
     """A stream's buffer as an array. GNU Radio's own way makes a new class each time."""
-    memory = _memory(_address(capsule, None), count * item.itemsize, _WRITABLE)
+    memory = memory_at(capsule, count * item.itemsize)
     return np.frombuffer(memory, item.base).reshape(count, *item.shape)
 
 

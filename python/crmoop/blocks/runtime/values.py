@@ -15,6 +15,7 @@ Pmt = Any
 _MAX_ENTRIES = 4096
 MAX_VECTOR = 1 << 17
 _MAX_DEPTH = 3
+_NIL = pmt.PMT_NIL
 _FLOATS, _BOOLS, _INTS = (float, np.floating), (bool, np.bool_), (int, np.integer)
 
 
@@ -28,6 +29,8 @@ def pack(value: Any) -> Pmt:
     """A Python value as a PMT. Unlike `pmt.to_pmt`, it takes NumPy scalars and keeps doubles."""
     if isinstance(value, _FLOATS):
         return pmt.from_double(float(value))
+    if type(value) is pmt.pmt_base:
+        return value
     if isinstance(value, _BOOLS):
         return pmt.from_bool(bool(value))
     if isinstance(value, _INTS):
@@ -37,15 +40,14 @@ def pack(value: Any) -> Pmt:
     if isinstance(value, np.ndarray):
         return vectors.to_pmt(value)
     if isinstance(value, dict):
-        result = pmt.PMT_NIL
-        for key, item in value.items():  # `dict_add` would search the whole dict for each key
-            result = pmt.acons(symbol(key), pack(item), result)
-        return result
-    return pmt.PMT_NIL if value is None else value
+        return prefixed(_NIL, value)
+    return _NIL if value is None else value
 
 
 def unpack(value: Pmt, depth: int = 0) -> Any:
     """A PMT as a Python value. One with no use here stays a PMT, which no later check accepts."""
+    if value is _NIL:  # as for each key that a message lacks
+        return None
     if pmt.is_real(value):
         return pmt.to_double(value)
     if pmt.is_uniform_vector(value):
@@ -117,6 +119,13 @@ def texts_in(message: Pmt) -> Iterator[str]:
             yield value.tobytes().decode("latin-1")
 
 
+def prefixed(base: Pmt, entries: dict[str, Any]) -> Pmt:
+    """The dict `base` with entries whose keys it lacks. `extended` would search it for each."""
+    for key, item in entries.items():
+        base = pmt.acons(symbol(key), pack(item), base)
+    return base
+
+
 def extended(base: Pmt, entries: dict[str, Any]) -> Pmt:
     """The dict `base` with these entries."""
     for key, item in entries.items():
@@ -124,13 +133,13 @@ def extended(base: Pmt, entries: dict[str, Any]) -> Pmt:
     return base
 
 
-def pdu(meta: dict[str, Any], vector: np.ndarray, base: Pmt = pmt.PMT_NIL) -> Pmt:
-    return pmt.cons(extended(base, meta), vectors.to_pmt(vector))
+def pdu(meta: dict[str, Any], vector: np.ndarray, base: Pmt = _NIL) -> Pmt:
+    return pmt.cons(prefixed(base, meta) if base is _NIL else extended(base, meta), vectors.to_pmt(vector))
 
 
 def split_pdu(message: Pmt) -> tuple[Pmt, Pmt]:
     """The metadata and the vector of a PDU, or of a bare vector."""
-    meta, vector = (pmt.car(message), pmt.cdr(message)) if pmt.is_pair(message) else (pmt.PMT_NIL, message)
+    meta, vector = (pmt.car(message), pmt.cdr(message)) if pmt.is_pair(message) else (_NIL, message)
     if not (pmt.is_dict(meta) and pmt.is_uniform_vector(vector)):
         raise ValueError("it is neither a PDU nor a vector")
     return meta, vector
@@ -138,4 +147,4 @@ def split_pdu(message: Pmt) -> tuple[Pmt, Pmt]:
 
 def lookup(meta: Pmt, key: str) -> Any:
     """One value of a dict, or None."""
-    return unpack(pmt.dict_ref(meta, symbol(key), pmt.PMT_NIL))
+    return None if meta is _NIL else unpack(pmt.dict_ref(meta, symbol(key), _NIL))

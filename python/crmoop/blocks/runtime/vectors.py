@@ -1,71 +1,84 @@
 """NumPy arrays to and from PMT vectors.
 
-Bytes and doubles go by way of GNU Radio's wire format, which is one copy; the bindings' own functions
-make a Python object of every element. Complex numbers do not, since their order on the wire changed
-within 3.10.
+The elements are copied straight to or from the vector's memory; the bindings' own functions make a Python
+object of every one.
 """
 
-import struct
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
 
+from .gateway import memory_at
 from .self_check import checked_once
 
-_HEADER = struct.Struct(">BBIBx")  # uniform vector, its kind, its length, one byte of padding
-_UNIFORM_VECTOR, _U8, _F64 = 0x0A, 0x00, 0x09
+
+class _Kind(NamedTuple):
+    """A kind of vector: the element that it stores, the one that it is read as, and the bindings for it."""
+
+    stored: np.dtype
+    read: np.dtype
+    matches: Callable[[Any], bool]
+    make: Callable[[int, Any], Any]
+    from_list: Callable[[int, list], Any]
+    to_list: Callable[[Any], list]
+
+    @classmethod
+    def named(cls, name: str, stored: type, read: type) -> "_Kind":
+        forms = "is_{}vector", "make_{}vector", "init_{}vector", "{}vector_elements"
+        return cls(np.dtype(stored), np.dtype(read), *(getattr(pmt, form.format(name)) for form in forms))
+
+
+_F64, _C32, _U8, *_ = _KINDS = (  # the commonest first
+    _Kind.named("f64", np.float64, np.float64),
+    _Kind.named("c32", np.complex64, np.complex128),
+    _Kind.named("u8", np.uint8, np.uint8),
+    _Kind.named("f32", np.float32, np.float64),
+    _Kind.named("c64", np.complex128, np.complex128),
+)
 
 
 def to_pmt(array: np.ndarray) -> Any:
     """A c32vector of complex numbers, a u8vector of bytes, and an f64vector of anything else."""
-    if array.dtype.kind == "c":
-        return pmt.init_c32vector(array.size, array.ravel().tolist())
-    return _to_wire(array) if _wire_is_known() else _to_elements(array)
+    kind = _C32 if array.dtype.kind == "c" else _U8 if array.dtype == _U8.stored else _F64
+    if array.size and _memory_is_known():
+        return _write(kind, array)
+    return kind.from_list(array.size, array.astype(kind.read).ravel().tolist())
 
 
 def from_pmt(vector: Any) -> np.ndarray | None:
     """Bytes, doubles or complex doubles; None for a vector of wider integers."""
-    if pmt.is_f64vector(vector) or pmt.is_u8vector(vector):
-        return _from_wire(vector) if _wire_is_known() else _from_elements(vector)
-    if pmt.is_c32vector(vector):
-        return np.array(pmt.c32vector_elements(vector), complex)
-    if pmt.is_c64vector(vector):
-        return np.array(pmt.c64vector_elements(vector), complex)
-    return np.array(pmt.f32vector_elements(vector), float) if pmt.is_f32vector(vector) else None
+    for kind in _KINDS:
+        if kind.matches(vector):
+            size = pmt.length(vector)
+            if size and _memory_is_known():
+                return _read(kind, vector, size)
+            return np.array(kind.to_list(vector), kind.read)
+    return None
 
 
-def _to_wire(array: np.ndarray) -> Any:
-    kind, element = (_U8, "u1") if array.dtype == np.uint8 else (_F64, ">f8")
-    header = _HEADER.pack(_UNIFORM_VECTOR, kind, array.size, 1)
-    return pmt.deserialize_str(header + array.astype(element).tobytes())
+def _write(kind: _Kind, array: np.ndarray) -> Any:
+    vector, data = kind.make(array.size, 0), array.astype(kind.stored, copy=False).tobytes()
+    memory_at(pmt.blob_data(vector), len(data))[:] = data
+    return vector
 
 
-def _from_wire(vector: Any) -> np.ndarray:
-    if pmt.is_u8vector(vector):
-        return np.frombuffer(pmt.serialize_str(vector), np.uint8, offset=_HEADER.size)
-    return np.frombuffer(pmt.serialize_str(vector), ">f8", offset=_HEADER.size).astype(float)
+def _read(kind: _Kind, vector: Any, size: int) -> np.ndarray:
+    memory = memory_at(pmt.blob_data(vector), size * kind.stored.itemsize)
+    return np.frombuffer(memory, kind.stored).astype(kind.read)
 
 
-def _to_elements(array: np.ndarray) -> Any:
-    if array.dtype == np.uint8:
-        return pmt.init_u8vector(array.size, array.ravel().tolist())
-    return pmt.init_f64vector(array.size, array.astype(float).ravel().tolist())
-
-
-def _from_elements(vector: Any) -> np.ndarray:
-    if pmt.is_u8vector(vector):
-        return np.array(pmt.u8vector_elements(vector), np.uint8)
-    return np.array(pmt.f64vector_elements(vector), float)
-
-
-@checked_once("how it serialises a vector")
-def _wire_is_known() -> bool:
-    """Reading comes first: a PMT that is written in the wrong format can abort the process."""
-    arrays = np.array([1, 2, 254], np.uint8), np.array([0.1, -2e-300, 3e9])
-    return all(
-        np.array_equal(_from_wire(_to_elements(array)), array)
-        and pmt.serialize_str(_to_elements(array))[:2] == bytes([_UNIFORM_VECTOR, kind])
-        and np.array_equal(_from_elements(_to_wire(array)), array)
-        for array, kind in zip(arrays, (_U8, _F64), strict=True)
-    )
+@checked_once("how it stores a vector")
+def _memory_is_known() -> bool:
+    """Sizes come first and then reading, since writing to the wrong place can abort the process."""
+    for kind in _KINDS:
+        array = (np.array([1, 2.5, 254]) * (1 - 2j if kind.stored.kind == "c" else 1)).astype(kind.stored)
+        theirs = kind.from_list(len(array), array.tolist())
+        if not (
+            pmt.blob_length(theirs) == array.nbytes
+            and np.array_equal(_read(kind, theirs, len(array)), array)
+            and pmt.equal(_write(kind, array), theirs)
+        ):
+            return False
+    return True
