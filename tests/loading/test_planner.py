@@ -59,3 +59,24 @@ def test_sounding_reaches_every_carrier_within_the_limits():
 def test_a_floor_that_cannot_fit_names_the_user():
     with pytest.raises(Infeasible, match="floor.*'inside'"):
         Planner(WAVEFORM, 1, Goal(0), [INSIDE], floor=1e-4).plan(GAMMA)
+
+
+CHANGES = {
+    "max_power": lambda planner: setattr(planner, "max_power", 0.01),
+    "headroom": lambda planner: setattr(planner, "headroom", 0.1),
+    "users": lambda planner: planner.model.set_users(WAVEFORM, [BESIDE, INSIDE]),
+    "full scale": lambda planner: planner.model.set_full_scale(1e3),
+    "excess": lambda planner: planner.model.learn(np.full(128, 1e-4), {planner.model.bands[0]: 1e-4}),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_nothing_that_was_kept_from_the_last_plan_outlives_a_change(change):
+    amplifier = Amplifier(1e2, dac_bits=12)
+    used, fresh = (Planner(WAVEFORM, 1.0, Goal(0), [BESIDE], amplifier=amplifier) for _ in range(2))
+    before = used.plan(GAMMA).power
+    for planner in (used, fresh):
+        CHANGES[change](planner)
+    after = used.plan(GAMMA).power
+    assert after != pytest.approx(before, rel=0.05)
+    assert after == pytest.approx(fresh.plan(GAMMA).power, rel=0.01)

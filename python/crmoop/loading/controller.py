@@ -17,10 +17,12 @@ from .mask_registry import MaskRegistry
 from .planner import Allocation, Infeasible, Planner
 from .radio_state import RadioState
 from .registry import UserRegistry, joined
+from .solver.algebra import largest, within
 from .solver.linear_systems import are_many
 
 _GOAL_KEYS = ("alpha", "target_rate", "circuit_power")
 _MAX_GAMMA = 1e30
+_NO_POWER = Goal(1)
 _CANNOT = "the limits cannot be met: {}. This ends with a change to them"
 _CATCHING_UP = "the limits have changed. This ends when the allocation for them has been computed"
 _SLOW = 0.01  # seconds of processor time for a plan, which leave a new limit too little of its 20 ms
@@ -85,7 +87,7 @@ class Controller:
         if noise is None:
             raise FieldError("noise_power", "is neither in the message nor set on the block")
         ratio = np.abs(channel[waveform.bins]) / np.sqrt(noise)
-        if not ratio.max() <= _MAX_GAMMA**0.5:
+        if not largest(ratio) <= _MAX_GAMMA**0.5:
             raise ValueError("the estimate is absurdly large")
         self._gamma, self._stale_at, self._changed = waveform.spread(ratio**2), now + self._csi_timeout, True
 
@@ -227,10 +229,10 @@ class Controller:
         allocation = planner.plan(self._flat if gamma is None else gamma)
         if gamma is None and not allocation.power.any():
             allocation = planner.plan(None)  # a link must be able to begin
-        if planner.goal == Goal(1):  # no power is wanted, not even to sound with
+        if planner.goal == _NO_POWER:  # no power is wanted, not even to sound with
             return Decision(allocation, np.zeros(waveform.fft_len), Limits.of(model))
-        if last and last.sounding.any() and last.allocation.cancellers is allocation.cancellers:
-            return replace(last, allocation=allocation)
+        if last and np.count_nonzero(last.sounding) and last.allocation.cancellers is allocation.cancellers:
+            return Decision(allocation, last.sounding, last.limits)
         sounding = planner.sounding(allocation.cancellers)
         if not sounding.any():
             strictest = int(model.limits.argmin())
@@ -247,6 +249,6 @@ class Controller:
         if noise.shape != (waveform.fft_len,) or noise.dtype.kind not in "fi":
             raise FieldError("noise_power", f"must be a number or {waveform.fft_len} real numbers")
         used = noise[waveform.bins].astype(float)
-        if not (used.min() >= 1e-40 and used.max() <= 1e30 and noise.min() >= 0):
+        if not (within(used, 1e-40, 1e30) and within(noise, 0, math.inf)):
             raise FieldError("noise_power", "must be finite, and above 0 on every carrier in use")
         return used

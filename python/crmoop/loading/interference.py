@@ -4,6 +4,7 @@ import copy
 from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,10 +34,37 @@ class Prediction:
     offset: np.ndarray
 
 
+class Tangent(NamedTuple):
+    """A `Prediction` whose rows are left unformed, since a mask has a thousand and few are wanted.
+
+    They are `gain` times the model's weights, plus `slope` on every carrier. `leakage` is weights @ power.
+    """
+
+    watts: np.ndarray
+    leakage: np.ndarray
+    offset: np.ndarray
+    gain: float = 1.0
+    slope: np.ndarray | None = None
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the model is linear here, so that its own weights are the rows."""
+        return self.gain == 1 and self.slope is None
+
+    def rows(self, weights: np.ndarray, kept: np.ndarray | slice) -> np.ndarray:
+        rows = weights[kept] if self.gain == 1 else weights[kept] * self.gain
+        return rows if self.slope is None else rows + self.slope[kept, None]
+
+    def assumed(self, leakage: np.ndarray, total: float) -> np.ndarray:
+        """The watts that it gives for another allocation, of this `leakage` and `total` power."""
+        return self.gain * leakage - self.offset + (0.0 if self.slope is None else self.slope * total)
+
+
 class InterferenceModel:
     """Leakage, the radio's dirt, the known amplifier's regrowth, and the excess that the monitor has seen.
 
-    Its limits are the `users`, and after them the `windows` of the masks.
+    Its limits are the `users`, and after them the `windows` of the masks. `revision` is a new object
+    after every change, so what is worked out from the model may be kept while that stays.
     """
 
     def __init__(self, waveform: Waveform, amplifier: Amplifier | None, leakage_model: str) -> None:
@@ -82,12 +110,14 @@ class InterferenceModel:
         #: A window of a relative mask may hold more than this: see `allowed`.
         self.limits = np.append([user.limit for user in users], self.windows.watts)
         self.is_relative = np.append(np.zeros(len(users), bool), self.windows.ratios > 0)
+        self.has_relative = bool(self.is_relative.any())
         allowed = (self.limits / np.maximum(self.coupling, 1e-200))[: len(users)]
         #: For each user, its band's edges and the watts that the band may hold at our antenna.
         self.allowances = np.column_stack([np.reshape(self.bands, (-1, 2)), allowed])
         self.weights = np.vstack([*(self._in_use[key] for key in filters), self._window_weights])
         self.weights[: len(users)] *= self.coupling[: len(users), None]
         self._find_dirt()
+        self._revise()
         if self._regrowth and users:
             grid = [self._grid_shares[key] for key in filters]
             self._grid_weights = self.coupling[: len(users), None] * np.array(grid)
@@ -98,11 +128,13 @@ class InterferenceModel:
             self.amplifier = replace(self.amplifier, full_scale_power=full_scale_power)
             self._regrowth = Regrowth(self.amplifier, self.waveform)
             self._find_dirt()
+            self._revise()
 
     def behind(self, cancellers: Cancellers) -> "InterferenceModel":
         """The model for these pulses, until the next change. A carrier's power includes its cancellers'."""
         model = copy.copy(self)
         model.cancellers, model.weights = cancellers, cancellers.shares * self.coupling[:, None]
+        model.revision = object()
         return model
 
     def frozen(self) -> "InterferenceModel":
@@ -119,7 +151,7 @@ class InterferenceModel:
 
     def allowed(self, power: np.ndarray) -> np.ndarray:
         """The watts that each limit allows at this `power`, on which only a relative mask's depend."""
-        if not self.is_relative.any():
+        if not self.has_relative:
             return self.limits
         own = self._own(power)
         return np.maximum(
@@ -132,25 +164,30 @@ class InterferenceModel:
 
     def predict(self, power: np.ndarray, with_excess: bool = True) -> Prediction:
         """For `power` on the carriers in use."""
-        learnt = np.append([self._excess[band] for band in self.bands], self.windows.excess)
-        has_excess = with_excess and learnt.max(initial=0.0) > 0
-        if self._regrowth is None and not has_excess:
-            return Prediction(self.weights @ power + self._dirt, self.weights, -self._dirt)
-        total = float(power.sum())
-        rows, extra = self.weights, np.zeros((2, len(self.limits)))  # watts, and watts times their power law
+        tangent = self.tangent(power, with_excess)
+        rows = self.weights if tangent.is_exact else tangent.rows(self.weights, slice(None))
+        return Prediction(tangent.watts, rows, tangent.offset)
+
+    def tangent(self, power: np.ndarray, with_excess: bool = True) -> Tangent:
+        leakage, missed = self.weights.dot(power), self._missed if with_excess else None
+        if self._regrowth is None and missed is None:
+            return Tangent(leakage + self._dirt, leakage, self._less_dirt)
+        total, gain = float(power.sum()), 1.0
+        extra = []  # watts, each with their power law
         if self._regrowth and len(self.limits):
             terms, law = self._regrowth.terms(total)
             if abs(terms[0] - 1) > 1e-9:
-                rows = rows * terms[0]
-            if np.any(terms[1:].sum() * total * self.coupling > excess.NEGLIGIBLE * self.allowed(power)):
-                extra += np.outer([1, law], self._distortion(self._regrowth, power, terms))
-        if has_excess:
-            missed = np.maximum(learnt, 0) * self.coupling
-            extra += np.outer([1, excess.LAW], excess.MARGIN * missed * total**excess.LAW)
-        watts = rows @ power + extra[0] + self._dirt
-        if not (total and extra.any()):
-            return Prediction(watts, rows, extra[0] - self._dirt)
-        return Prediction(watts, rows + extra[1][:, None] / total, extra[1] - extra[0] - self._dirt)
+                gain = float(terms[0])
+            most = terms[1:].sum() * total * self.coupling
+            if np.count_nonzero(most > excess.NEGLIGIBLE * self.allowed(power)):
+                extra.append((self._distortion(self._regrowth, power, terms), law))
+        if missed is not None:
+            extra.append((missed * total**excess.LAW, excess.LAW))
+        watts, growth = gain * leakage + self._dirt, np.zeros(len(leakage))
+        offset = self._less_dirt
+        for part, law in extra:
+            watts, growth, offset = watts + part, growth + law * part, offset + (law - 1) * part
+        return Tangent(watts, leakage, offset, gain, growth / total if np.count_nonzero(growth) else None)
 
     def learn(
         self,
@@ -166,7 +203,7 @@ class InterferenceModel:
         if not 1e-30 < total < 1e30:
             return False
         coupling = np.maximum(self.coupling, 1e-200)
-        expected = self.predict(power, with_excess=False).watts / coupling
+        expected = self.tangent(power, with_excess=False).watts / coupling
         allowed = self.allowed(power) / coupling
         # Of the users of one band, the strictest speaks for it.
         strictest = {self.bands[index]: index for index in np.argsort(-allowed[:count], kind="stable")}
@@ -181,7 +218,14 @@ class InterferenceModel:
                 known, in_windows / _CHANCE, expected[count:], allowed[count:], total
             )
             matters |= in_mask
+        self._revise()
         return matters
+
+    def _revise(self) -> None:
+        learnt = np.append([self._excess[band] for band in self.bands], self.windows.excess)
+        missed = excess.MARGIN * np.maximum(learnt, 0) * self.coupling
+        self._missed = missed if learnt.max(initial=0.0) > 0 else None  # watts at each limit, at 1 W in all
+        self.revision = object()
 
     def _own(self, power: np.ndarray) -> np.ndarray:
         """Without the cancellers' share."""
@@ -222,6 +266,7 @@ class InterferenceModel:
             self.leak = ours.leak * watts * at_dc
             self.rounding = ours.rounding_noise * watts * np.append(white, self.windows.shares.mean(axis=1))
         self._dirt = self.leak + self.rounding
+        self._less_dirt = -self._dirt
 
     def _distortion(self, regrowth: Regrowth, power: np.ndarray, terms: np.ndarray) -> np.ndarray:
         spectrum = regrowth.distortion(power, terms)

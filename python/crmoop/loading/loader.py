@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.goal import Goal
-from .interference import InterferenceModel, Prediction
-from .policies import Loading, allocate, even_rate
+from .interference import InterferenceModel, Tangent
+from .policies import Loading, Posed, even_rate
 
 _ROUNDS = 40
 _TOLERANCE = 5e-3
@@ -40,6 +40,26 @@ class Terms:
     headroom: float
 
 
+class _Setting:
+    """What follows from a model and the terms alone, and so is kept from one estimate to the next.
+
+    `tangent` is that at the last answer. `posed` is the last problem, with the limits that are its rows, for
+    as long as no answer can change it.
+    """
+
+    def __init__(self, model: InterferenceModel, terms: Terms) -> None:
+        self.key = model.revision, terms
+        self.floor = terms.floor * model.cancellers.cost if model.cancellers is not None else terms.floor
+        self.least = np.zeros(len(model.waveform.carriers)) + self.floor
+        self.aims = model.limits * terms.headroom
+        self.tangent: Tangent | None = None
+        self.posed: tuple[Posed, np.ndarray] | None = None
+        self.cap: np.ndarray | float = math.inf
+        if not model.has_relative:  # or else these depend on the allocation
+            _check_unavoidable(model, self.least, model.limits, terms)
+            self.cap = _cap(model, self.least, self.floor, terms.headroom)
+
+
 class Loader:
     """Regrowth is convex in the total power, so this solves against its tangent until the two agree.
 
@@ -51,6 +71,7 @@ class Loader:
         self._users: tuple = ()
         self._windows: object = None
         self._watched = np.zeros(0, int)  # among the windows
+        self._setting: _Setting | None = None
 
     @property
     def multipliers(self) -> np.ndarray:
@@ -63,59 +84,64 @@ class Loader:
         Behind cancellers, a carrier's power includes theirs.
         """
         last, self._last = self._last_for(model), None
-        floor: np.ndarray | float = terms.floor
-        rate_scale = None
+        setting, self._setting = self._setting, None
+        if setting is None or setting.key != (model.revision, terms):
+            setting = _Setting(model, terms)
+        rate_scale, least, has_relative = None, setting.least, model.has_relative
         if model.cancellers is not None:
-            rate_scale, floor = even_rate(gamma, terms.max_power), terms.floor * model.cancellers.cost
+            rate_scale = even_rate(gamma, terms.max_power)
             gamma = gamma * model.cancellers.is_data / model.cancellers.cost
-        least, has_relative = np.zeros(len(gamma)) + floor, model.is_relative.any()
-        guess = least if last is None else last.power
-        if has_relative and not guess.sum() > least.sum():
-            guess = np.full(len(gamma), terms.max_power / len(gamma))
-        _check_unavoidable(model, least, model.allowed(guess * terms.max_power / (guess.sum() or 1)), terms)
-        tangent = model.predict(guess)
+        guess, tangent = (least, None) if last is None else (last.power, setting.tangent)
+        if has_relative:
+            if not guess.sum() > least.sum():
+                guess, tangent = np.full(len(gamma), terms.max_power / len(gamma)), None
+            _check_unavoidable(model, least, model.allowed(guess * terms.max_power / guess.sum()), terms)
+        tangent = tangent or model.tangent(guess)
         for step in range(_ROUNDS):
-            kept = np.append(np.arange(len(model.users)), len(model.users) + self._watched)
-            rows, bounds = _constraints(model, tangent, guess, kept, terms.headroom)
             try:
-                last = allocate(
-                    gamma,
-                    rows,
-                    bounds,
-                    terms.max_power,
-                    terms.goal,
-                    symbol_time=model.waveform.symbol_time,
-                    policy=terms.policy,
-                    floor=floor,
-                    start=None if last is None else last.multipliers[np.append(kept, -1)],
-                    start_alpha=None if last is None else last.alpha,
-                    cap=_cap(model, guess, floor, terms.headroom),
-                    rate_scale=rate_scale,
-                )
+                posed, kept = self._pose(model, setting, tangent, guess, terms)
+                last = _solved(posed, kept, model, gamma, terms.goal, last, rate_scale)
             except ValueError as error:
                 raise Infeasible(str(error)) from None
-            last = last._replace(multipliers=_spread(last.multipliers, kept, len(model.limits)))
-            before, found = tangent, model.predict(last.power)
+            before, found = tangent, model.tangent(last.power)
             is_damped = has_relative and step >= _PLAIN_STEPS
             guess = (guess + last.power) / 2 if is_damped else last.power
-            tangent = model.predict(guess) if is_damped else found
-            aims = _aims(model, last.power, terms.headroom)
+            tangent = model.tangent(guess) if is_damped else found
+            aims = _aims(model, last.power, terms.headroom) if has_relative else setting.aims
             if has_relative and not last.power.sum() > _COLLAPSED * terms.max_power:
-                _check_not_shut(model, found.watts, aims, kept[bounds == 0])
+                _check_not_shut(model, found.watts, aims, kept[:-1][posed.bounds[:-1] == 0])
             if self._watch_more(model, found.watts, aims):
+                setting.posed = None
                 continue
             if has_relative and not _is_settled(model, found.watts, aims, last.multipliers):
                 continue
-            if found.rows is before.rows or _agree(before, found, last.power, aims):
+            if (found.is_exact and before.is_exact) or _agree(before, found, last.power, aims):
                 break
         assert last is not None
-        self._last = last
+        self._last, self._setting, setting.tangent = last, setting, found
         if len(self._watched) > _MOST_WATCHED:
             self._watched = self._watched[last.multipliers[len(model.users) + self._watched] > 0]
-        at_floor = np.flatnonzero(model.is_relative & (last.multipliers[:-1] > 0) & (found.watts > 0))
-        if len(at_floor) and last.power.sum() < _NEXT_TO_NOTHING * terms.max_power and not terms.goal.alpha:
-            last = last._replace(note=last.note or _OUTSIDE.format(model.describe(at_floor[0])))
+            setting.posed = None
+        if has_relative and not terms.goal.alpha and last.power.sum() < _NEXT_TO_NOTHING * terms.max_power:
+            at_floor = np.flatnonzero(model.is_relative & (last.multipliers[:-1] > 0) & (found.watts > 0))
+            if len(at_floor):
+                last = last._replace(note=last.note or _OUTSIDE.format(model.describe(at_floor[0])))
         return _trimmed(model, last, found.watts, gamma, least, terms.headroom)
+
+    def _pose(
+        self, model: InterferenceModel, setting: _Setting, tangent: Tangent, guess: np.ndarray, terms: Terms
+    ) -> tuple[Posed, np.ndarray]:
+        """The problem near `guess`, and the index of each of its rows among the limits and `max_power`."""
+        is_lasting = tangent.is_exact and not model.has_relative
+        if is_lasting and setting.posed:
+            return setting.posed
+        users = len(model.users)
+        kept = np.concatenate([np.arange(users), users + self._watched, [len(model.limits)]])
+        rows, bounds = _constraints(model, tangent, guess, kept[:-1], terms.headroom)
+        cap = _cap(model, guess, setting.floor, terms.headroom) if model.has_relative else setting.cap
+        posed = Posed(len(guess), rows, bounds, terms.max_power, terms.policy, setting.floor, cap), kept
+        setting.posed = posed if is_lasting else None
+        return posed
 
     def _last_for(self, model: InterferenceModel) -> Loading | None:
         """The last answer. Each user keeps its multiplier as others come and go, and a new one has none."""
@@ -135,21 +161,34 @@ class Loader:
             return False
         shares = (watts / np.maximum(aims, 1e-200))[len(model.users) :]
         shares[self._watched] = 0
+        if not np.count_nonzero(shares > 1 + _TOLERANCE):
+            return False
         beside = np.maximum(np.append(shares[1:], 0), np.append(0, shares[:-1]))
         peaks = np.flatnonzero((shares > 1 + _TOLERANCE) & (shares >= beside))
         self._watched = np.append(self._watched, peaks[np.argsort(-shares[peaks])[:_NEWLY_WATCHED]])
         return bool(len(peaks))
 
 
-def _spread(multipliers: np.ndarray, kept: np.ndarray, limits: int) -> np.ndarray:
-    full = np.zeros(limits + 1)
-    full[kept], full[-1] = multipliers[:-1], multipliers[-1]
-    return full
+def _solved(
+    posed: Posed,
+    kept: np.ndarray,
+    model: InterferenceModel,
+    gamma: np.ndarray,
+    goal: Goal,
+    last: Loading | None,
+    rate_scale: float | None,
+) -> Loading:
+    """The answer from the `last` one. Both have a multiplier for every limit, not only those `kept`."""
+    start, alpha = (None, None) if last is None else (last.multipliers[kept], last.alpha)
+    loading = posed.allocate(gamma, goal, model.waveform.symbol_time, start, alpha, rate_scale)
+    if not model.masks:
+        return loading
+    multipliers = np.zeros(len(model.limits) + 1)
+    multipliers[kept] = loading.multipliers
+    return loading._replace(multipliers=multipliers)
 
 
 def _aims(model: InterferenceModel, power: np.ndarray, headroom: float) -> np.ndarray:
-    if not model.is_relative.any():
-        return model.limits * headroom
     return np.maximum(model.limits, model.allowed(power) * _RELATIVE_HEADROOM) * headroom
 
 
@@ -160,17 +199,17 @@ def _cap(
 
 
 def _constraints(
-    model: InterferenceModel, tangent: Prediction, guess: np.ndarray, kept: np.ndarray, headroom: float
+    model: InterferenceModel, tangent: Tangent, guess: np.ndarray, kept: np.ndarray, headroom: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows and bounds of the `kept` limits, near `guess`.
 
     A relative window may hold a share s of the total power, so its row is w - s, which the solver cannot
     take where it is negative. Those carriers earn room instead, at the powers of the guess.
     """
-    rows = tangent.rows[kept] if len(model.windows) else tangent.rows
+    rows = tangent.rows(model.weights, kept)
     fixed, offset = model.limits[kept] * headroom, tangent.offset[kept]
     bounds = fixed + offset
-    if model.is_relative.any():
+    if model.has_relative:
         aims = _aims(model, guess, headroom)[kept]
         net = rows - (aims / max(guess.sum(), 1e-300))[:, None]
         earned = np.maximum(-net, 0) @ guess + offset
@@ -195,10 +234,10 @@ def _is_settled(model: InterferenceModel, watts: np.ndarray, aims: np.ndarray, p
     return bool(np.all(np.where(binds, np.abs(over), over) <= _RELATIVE_TOLERANCE))
 
 
-def _agree(before: Prediction, found: Prediction, power: np.ndarray, aims: np.ndarray) -> bool:
-    assumed = before.rows @ power - before.offset
+def _agree(before: Tangent, found: Tangent, power: np.ndarray, aims: np.ndarray) -> bool:
+    assumed = before.assumed(found.leakage, power.sum())
     near = np.maximum(assumed, found.watts) > (1 - _TOLERANCE) * aims
-    return not np.any(near & (np.abs(found.watts - assumed) > _TOLERANCE * aims))
+    return not np.count_nonzero(near & (np.abs(found.watts - assumed) > _TOLERANCE * aims))
 
 
 def _trimmed(
@@ -210,16 +249,16 @@ def _trimmed(
     headroom: float,
 ) -> tuple[Loading, np.ndarray]:
     """Take off what the tangent, or a window that was no row, left over a limit."""
-    dirt = model.leak + model.rounding
     for attempt in range(_ROUNDS):
         limits = model.allowed(loading.power) * headroom
-        over = np.flatnonzero(watts > limits * (1 + 1e-9))
+        over = (watts > limits * (1 + 1e-9)).nonzero()[0]
         if not len(over):
             return loading, watts
+        dirt = model.leak + model.rounding
         shares = np.maximum(limits - dirt, 0)[over] / np.maximum(watts - dirt, 1e-300)[over]
         power = least + (loading.power - least) * float(shares.min()) * (1 - 1e-4 * 1.25**attempt)
         loading = loading._replace(power=power, rate=float(np.log2(1 + gamma * power).sum()))
-        watts = model.predict(power).watts
+        watts = model.tangent(power).watts
     worst = int(over[shares.argmin()])
     if model.is_relative[worst]:
         raise Infeasible(_OUTSIDE.format(model.describe(worst)))
@@ -242,5 +281,5 @@ def _check_unavoidable(
             f"the radio's {cause} alone is {over_db:.1f} dB too much for {model.describe(worst)}. "
             f"{cure}, or turn the radio's gain down, with less max_power or backoff"
         )
-    if terms.floor and len(over := np.flatnonzero(model.predict(least).watts > limits)):
+    if terms.floor and len(over := np.flatnonzero(model.tangent(least).watts > limits)):
         raise Infeasible(f"a floor of {terms.floor:g} W a carrier is over {model.describe(int(over[0]))}")

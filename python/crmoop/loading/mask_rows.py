@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ class MaskRows:
         self.sampled = tuple(mask.sampled(waveform) for mask in masks)
         parts = [MaskWindows(mask, _step(mask, waveform)) for mask in self.sampled]
         self.owners = np.repeat(np.arange(len(parts)), [len(part.bands) for part in parts])
+        self._edges = np.searchsorted(self.owners, np.arange(len(parts) + 1)).tolist()
         self.bands = np.vstack([np.zeros((0, 2)), *(part.bands for part in parts)])
         self.watts = np.concatenate([[], *(part.watts for part in parts)])
         self.ratios = np.concatenate([[], *(part.ratios for part in parts)])
@@ -84,14 +86,15 @@ class MaskRows:
     def nearest(self, shares_of_limits: np.ndarray) -> dict[str, Nearest]:
         """For each mask that has windows, the one that is highest against its limit."""
         found = {}
-        for owner, mask in enumerate(self.masks):
-            if len(windows := np.flatnonzero(self.owners == owner)):
-                worst = int(windows[shares_of_limits[windows].argmax()])
+        for mask, (first, end) in zip(self.masks, pairwise(self._edges), strict=True):
+            if first < end:
+                worst = first + int(shares_of_limits[first:end].argmax())
                 found[mask.name] = Nearest.of(shares_of_limits[worst], self._centre(worst))
         return found
 
     def _centre(self, window: int) -> float:
-        return self._waveform.center_freq + float(self.bands[window].mean()) * self._waveform.samp_rate
+        low, high = self.bands[window].tolist()
+        return self._waveform.center_freq + (low + high) / 2 * self._waveform.samp_rate
 
 
 def _step(mask: Mask, waveform: Waveform) -> float:

@@ -46,7 +46,7 @@ class Allocation:
 
     @property
     def total_power(self) -> float:
-        return float(self.power.sum()) + self.cancelling_power
+        return float(np.add.reduce(self.power)) + self.cancelling_power
 
     @property
     def cancelling(self) -> tuple[int, ...]:
@@ -158,7 +158,10 @@ class Planner:
         if model.masks:
             shares = watts / np.maximum(model.allowed(loading.power), 1e-200)
             masks = model.windows.nearest(shares[len(model.users) :])
-        power = loading.power / model.cancellers.cost if model.cancellers else loading.power
+        power, cancelling_power = loading.power, 0.0
+        if model.cancellers:
+            power = power / model.cancellers.cost
+            cancelling_power = float((loading.power - power).sum())
         return Allocation(
             self.waveform.spread(power),
             loading.rate,
@@ -167,7 +170,7 @@ class Planner:
             loading.note,
             masks=masks,
             cancellers=model.cancellers,
-            cancelling_power=float((loading.power - power).sum()),
+            cancelling_power=cancelling_power,
         )
 
 

@@ -1,7 +1,7 @@
 """One allocation for a transmitter: a policy, a goal, the primary users' limits and its own power."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,43 +59,69 @@ def allocate(
     `start` takes the last result's `multipliers`, and is ignored if the number of limits has changed.
     With many limits, a search for a target rate or for efficiency uses it too, given that result's `alpha`.
     """
-    choice("policy", policy, POLICIES)
-    max_power = positive("max_power", max_power)
-    if policy != "moop" or not isinstance(floor, np.ndarray) or not floor.ndim:
-        floor = number("floor", floor, 0)
     gamma = real_array("gamma", gamma)
-    rows, bounds = _with_total_power(
-        gamma, real_array("weights", weights), real_array("limits", limits), max_power
-    )
-    if isinstance(floor, float) and floor:
-        _check_floor(rows, bounds, floor)
-    if policy != "moop" and isinstance(floor, float):
-        solve(gamma, 1.0, rows, bounds, floor)  # refuses what the optimal policy refuses
-        room = np.maximum(bounds - floor * rows.sum(axis=1), 0)
-        power = np.minimum(floor + _BASELINES[policy](gamma, rows, room, floor), cap)
-        return Loading(power, float(np.log1p(gamma * power).sum()) / _LN2, 0.0, np.zeros(len(rows)))
+    if gamma.ndim != 1 or not len(gamma):
+        raise ValueError(f"gamma must have shape (N,) with N above 0, not {gamma.shape}")
+    posed = Posed(len(gamma), weights, limits, max_power, policy, floor, cap)
+    return posed.allocate(gamma, goal, symbol_time, start, start_alpha, rate_scale)
 
-    problem = rows, bounds, floor, cap, max_power, rate_scale or even_rate(gamma, max_power)
-    near = (
-        (start_alpha, start)
-        if start_alpha is not None and start is not None and are_many(*rows.shape)
-        else None
-    )
-    if goal.target_rate is not None:
-        chosen = least_power(
-            gamma, goal.target_rate * positive("symbol_time", symbol_time), *problem, start=near
+
+class Posed:
+    """All of `allocate`'s problem that outlasts a channel estimate, checked once."""
+
+    def __init__(
+        self,
+        carriers: int,
+        weights: ArrayLike,
+        limits: ArrayLike,
+        max_power: float,
+        policy: str,
+        floor: float | np.ndarray,
+        cap: float | np.ndarray,
+    ) -> None:
+        self._policy, self._max_power = choice("policy", policy, POLICIES), positive("max_power", max_power)
+        if policy != "moop" or not isinstance(floor, np.ndarray) or not floor.ndim:
+            floor = number("floor", floor, 0)
+        self._floor, self._cap = floor, cap
+        self.rows, self.bounds = _with_total_power(
+            carriers, real_array("weights", weights), real_array("limits", limits), self._max_power
         )
-    elif goal.circuit_power is not None:
-        chosen = most_efficient(gamma, goal.circuit_power, *problem, start=near)
-    else:
-        fits = start is not None and np.shape(start) == bounds.shape
-        solution = solve(gamma, goal.alpha, *problem, start=start if fits else None)
-        return Loading(solution.power, solution.rate, goal.alpha, solution.multipliers)
-    note = ""
-    if not chosen.reached:
-        best = chosen.rate / symbol_time
-        note = f"the target rate of {goal.target_rate:.6g} bit/s is unreachable: the best is {best:.6g} bit/s"
-    return Loading(chosen.power, chosen.rate, chosen.alpha, chosen.multipliers, note)
+        if isinstance(floor, float) and floor:
+            _check_floor(self.rows, self.bounds, floor)
+
+    def allocate(
+        self,
+        gamma: np.ndarray,
+        goal: Goal,
+        symbol_time: float,
+        start: ArrayLike | None,
+        start_alpha: float | None,
+        rate_scale: float | None,
+    ) -> Loading:
+        rows, bounds, floor, max_power = self.rows, self.bounds, self._floor, self._max_power
+        if self._policy != "moop" and isinstance(floor, float):
+            solve(gamma, 1.0, rows, bounds, floor)  # refuses what the optimal policy refuses
+            room = np.maximum(bounds - floor * rows.sum(axis=1), 0)
+            power = np.minimum(floor + _BASELINES[self._policy](gamma, rows, room, floor), self._cap)
+            return Loading(power, float(np.log1p(gamma * power).sum()) / _LN2, 0.0, np.zeros(len(rows)))
+
+        problem = rows, bounds, floor, self._cap, max_power, rate_scale or even_rate(gamma, max_power)
+        is_near = start_alpha is not None and start is not None and are_many(*rows.shape)
+        near: Any = (start_alpha, start) if is_near else None
+        if goal.target_rate is not None:
+            bits = goal.target_rate * positive("symbol_time", symbol_time)
+            chosen = least_power(gamma, bits, *problem, start=near)
+        elif goal.circuit_power is not None:
+            chosen = most_efficient(gamma, goal.circuit_power, *problem, start=near)
+        else:
+            fits = start is not None and np.asarray(start).shape == bounds.shape
+            solution = solve(gamma, goal.alpha, *problem, start=start if fits else None)
+            return Loading(solution.power, solution.rate, goal.alpha, solution.multipliers)
+        note = ""
+        if not chosen.reached:
+            wanted, best = goal.target_rate, chosen.rate / symbol_time
+            note = f"the target rate of {wanted:.6g} bit/s is unreachable: the best is {best:.6g} bit/s"
+        return Loading(chosen.power, chosen.rate, chosen.alpha, chosen.multipliers, note)
 
 
 def even_rate(gamma: np.ndarray, max_power: float) -> float:
@@ -103,18 +129,16 @@ def even_rate(gamma: np.ndarray, max_power: float) -> float:
 
     It is 1 where that is no unit: with every carrier dead, or for a `gamma` that `solve` will refuse.
     """
-    rate = float(np.log1p(np.abs(gamma) * (max_power / len(gamma))).sum()) / _LN2
+    rate = float(np.add.reduce(np.log1p(np.abs(gamma) * (max_power / len(gamma))))) / _LN2
     return rate if 1e-300 < rate < math.inf else 1.0
 
 
 def _with_total_power(
-    gamma: np.ndarray, weights: np.ndarray, limits: np.ndarray, max_power: float
+    n: int, weights: np.ndarray, limits: np.ndarray, max_power: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    if gamma.ndim != 1 or not len(gamma) or limits.ndim != 1:
-        raise ValueError(
-            f"gamma and limits must have shapes (N,) and (M,), not {gamma.shape} and {limits.shape}"
-        )
-    m, n = len(limits), len(gamma)
+    if limits.ndim != 1:
+        raise ValueError(f"limits must have shape (M,), not {limits.shape}")
+    m = len(limits)
     if weights.shape != (m, n) and (m or weights.size):
         raise ValueError(f"weights must have shape ({m}, {n}) to match limits and gamma, not {weights.shape}")
     rows, bounds = np.empty((m + 1, n)), np.empty(m + 1)

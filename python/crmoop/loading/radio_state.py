@@ -85,6 +85,8 @@ class RadioState:
 
     def reasons(self) -> list[str]:
         """Why it is not safe to transmit, and what ends each cause."""
+        if not self._unknown:
+            return []
         texts = {
             _FREQ: "the radio's frequency is unknown after a command: {}. This ends with 'freq' on cmd",
             _SCALE: "the radio's full scale is unknown after a command: {}. This ends with "
