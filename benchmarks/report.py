@@ -3,19 +3,27 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+NO_TARGET = "none"
+
 
 class Row(NamedTuple):
+    """`met` is not shown where the `target` is `NO_TARGET`."""
+
     what: str
     ours: str
     peer: str
     result: str
     target: str
-    met: bool
+    met: bool = False
+
+    @property
+    def verdict(self) -> str:
+        return "" if self.target == NO_TARGET else "yes" if self.met else "NO"
 
 
 def table(rows: Sequence[Row]) -> str:
     """The rows as a Markdown table with aligned columns."""
-    cells = [list(Row._fields), *([*row[:-1], "yes" if row.met else "NO"] for row in rows)]
+    cells = [list(Row._fields), *([*row[:-1], row.verdict] for row in rows)]
     widths = [max(len(line[column]) for line in cells) for column in range(len(Row._fields))]
     cells.insert(1, ["-" * width for width in widths])
     return "\n".join(

@@ -2,6 +2,7 @@
 
 The solver's path is fixed for the life of a process, so each is measured in a process of its own. There
 it takes turns with the peers, and each figure is the best turn's, so that a busy machine slows both alike.
+For that the turns must be about as long, since a short one more easily finds a quiet moment.
 """
 
 import multiprocessing
@@ -9,6 +10,7 @@ import os
 import time
 import timeit
 import tracemalloc
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -19,12 +21,14 @@ from gnuradio import crmoop
 from gnuradio.crmoop.loading.solver import warm_up
 from gnuradio.crmoop.model.leakage import leakage_rows
 
-from .report import Row
+from .report import NO_TARGET, Row
 
 PEERS = ("CLARABEL", "ECOS")
 ALPHA = 0.05
 BATCH = 10_000
+COLD_TARGET, BATCH_TARGET, NUMPY_TARGET = 400, 1000, 10  # times the peer
 SIZES = (128, 8192)
+SCALING_BATCH = 32  # so that the call's own cost does not flatter the slope
 FEW_LIMITS, MANY_LIMITS = 80, 800
 WARM_TARGET = 5e-3  # seconds
 
@@ -75,23 +79,24 @@ def _measure(with_numba: bool, quick: bool) -> list[Row]:
     gamma, weights, limits, scale = _problems(128, BATCH)
     solve = partial(crmoop.solve, alpha=ALPHA, weights=weights, limits=limits, rate_scale=scale)
     count = BATCH if with_numba else BATCH // (50 if quick else 10)
+    singles = gamma[: 4000 if with_numba else 200]
     peers: dict[str, list[float]] = {name: [] for name in PEERS}
     cold, batch = [], []
     for _ in range(2 if quick else 10):
         for name, turns in peers.items():
             turns.append(float(np.mean([_solve_peer(name, g, weights, limits, scale) for g in gamma[:8]])))
-        cold.append(_seconds(lambda: [solve(g) for g in gamma[:200]]) / 200)
+        cold.append(_seconds(lambda: deque(map(solve, singles), maxlen=0)) / len(singles))
         batch.append(_seconds(lambda: solve(gamma[:count])) / count)
     peer, name = min((min(turns), name) for name, turns in peers.items())
 
     def row(what: str, seconds: float, target: int | None) -> Row:
         ours, theirs, ratio = f"{seconds * 1e6:.1f} µs", f"{name} {peer * 1e3:.2f} ms", peer / seconds
-        wanted = f"{target}×" if target else "none"
+        wanted = f"{target}×" if target else NO_TARGET
         return Row(f"{what}, {path}", ours, theirs, f"{ratio:.0f}×", wanted, ratio >= (target or 0))
 
     return [
-        row("one cold `solve`, N = 128", min(cold), 150 if with_numba else 10),
-        row(f"batch of {count:,}, per problem", min(batch), 500 if with_numba else None),
+        row("one cold `solve`, N = 128", min(cold), COLD_TARGET if with_numba else NUMPY_TARGET),
+        row(f"batch of {count:,}, per problem", min(batch), BATCH_TARGET if with_numba else None),
         _scaling(path, quick),
         *_many_limits(path, quick),
         *_mask(path, quick),
@@ -99,15 +104,17 @@ def _measure(with_numba: bool, quick: bool) -> list[Row]:
 
 
 def _scaling(path: str, quick: bool) -> Row:
-    seconds, peaks = [], []
+    calls: list[Callable[[], object]] = []
+    peaks = []
     for n in SIZES:
-        gamma, weights, limits, scale = _problems(n, 8)
-        solve = partial(crmoop.solve, gamma, ALPHA, weights, limits, rate_scale=scale)
-        seconds.append(min(_seconds(solve) for _ in range(5 if quick else 40)) / len(gamma))
+        gamma, weights, limits, scale = _problems(n, SCALING_BATCH)
+        solve = partial(crmoop.solve, alpha=ALPHA, weights=weights, limits=limits, rate_scale=scale)
+        calls.append(partial(solve, gamma))
         tracemalloc.start()  # NumPy and Numba both report their arrays to it
-        crmoop.solve(gamma[0], ALPHA, weights, limits, rate_scale=scale)
+        solve(gamma[0])
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
+    seconds = [whole / SCALING_BATCH for whole in _cpu_seconds(calls, quick)]
     slopes = [np.log(values[1] / values[0]) / np.log(SIZES[1] / SIZES[0]) for values in (seconds, peaks)]
     small, large = (f"{s * 1e6:.0f} µs, {peak / 1e3:.0f} kB" for s, peak in zip(seconds, peaks, strict=True))
     result = f"time N^{slopes[0]:.2f}, memory N^{slopes[1]:.2f}"
@@ -139,11 +146,12 @@ def _many_limits(path: str, quick: bool) -> list[Row]:
         rng = np.random.default_rng(n)
         gamma = rng.exponential(400 * n, n)
         few, many = (_narrow_limits(n, m) for m in (FEW_LIMITS, MANY_LIMITS))
-        start = crmoop.solve(gamma, 0.0, *many).multipliers
+        start = crmoop.solve(gamma * rng.lognormal(0, 0.1, n), 0.0, *many).multipliers
         calls = [partial(crmoop.solve, gamma, 0.0, *problem) for problem in (few, many)]
-        calls.append(partial(crmoop.solve, gamma * rng.lognormal(0, 0.1, n), 0.0, *many, start=start))
+        calls.append(partial(crmoop.solve, gamma, 0.0, *many, start=start))
         base, cold, warm = _cpu_seconds(calls, quick)
-        what = f"{MANY_LIMITS} limits ({np.count_nonzero(start)} bind), N = {n}, {path}"
+        binding = np.count_nonzero(crmoop.solve(gamma, 0.0, *many).multipliers)
+        what = f"{MANY_LIMITS} limits ({binding} bind), N = {n}, {path}"
         ours, theirs = f"{cold * 1e3:.1f} ms", f"{FEW_LIMITS} limits: {base * 1e3:.1f} ms"
         rows.append(Row(what, ours, theirs, f"{cold / base:.0f}×", "under 100×", cold < 100 * base))
         rows.append(_warm_row(warm, cold, path == "Numba"))
@@ -152,8 +160,10 @@ def _many_limits(path: str, quick: bool) -> list[Row]:
 
 def _warm_row(warm: float, cold: float, has_target: bool) -> Row:
     ours, theirs = f"{warm * 1e3:.1f} ms", f"cold: {cold * 1e3:.1f} ms"
-    wanted, is_met = (f"{WARM_TARGET * 1e3:.0f} ms", warm <= WARM_TARGET) if has_target else ("none", True)
-    return Row("the same, warm, for the next estimate", ours, theirs, f"{cold / warm:.1f}×", wanted, is_met)
+    wanted, is_met = f"{WARM_TARGET * 1e3:.0f} ms" if has_target else NO_TARGET, warm <= WARM_TARGET
+    return Row(
+        "the same, from the last estimate's answer", ours, theirs, f"{cold / warm:.1f}×", wanted, is_met
+    )
 
 
 def _mask(path: str, quick: bool) -> list[Row]:
@@ -167,12 +177,13 @@ def _mask(path: str, quick: bool) -> list[Row]:
     rng = np.random.default_rng(0)
     gamma = rng.exponential(25 * 376, 376)
     solve = partial(crmoop.solve, alpha=0.0, weights=weights, limits=limits, cap=0.97 * 0.0182 / 6.4)
-    start = solve(gamma).multipliers
-    calls = [partial(solve, gamma), partial(solve, gamma * rng.lognormal(0, 0.1, 376), start=start)]
+    start = solve(gamma * rng.lognormal(0, 0.1, 376)).multipliers
+    calls = [partial(solve, gamma), partial(solve, gamma, start=start)]
     few, cold, warm = _cpu_seconds(
         [partial(crmoop.solve, gamma, 0.0, *_narrow_limits(376, FEW_LIMITS)), *calls], quick
     )
-    what = f"a mask of {len(windows)} windows ({np.count_nonzero(start)} bind), N = 376, {path}"
+    binding = np.count_nonzero(solve(gamma).multipliers)
+    what = f"a mask of {len(windows)} windows ({binding} bind), N = 376, {path}"
     ours, theirs = f"{cold * 1e3:.1f} ms", f"{FEW_LIMITS} limits: {few * 1e3:.1f} ms"
     row = Row(what, ours, theirs, f"{cold / few:.1f}×", "under 10×", cold < 10 * few)
     return [row, _warm_row(warm, cold, path == "Numba")]
