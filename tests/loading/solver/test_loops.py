@@ -15,7 +15,7 @@ def varied(case, n):
     changes = {
         "plain": {},
         "priced power": {"alpha": 0.3, "rate_scale": 8.0 * n},
-        "bounds": {"floor": 0.05 / n, "cap": 1.0 / n},
+        "bounds": {"floor": 0.05 / n, "cap": np.where(np.arange(n) == n // 2, 0.2 / n, np.inf)},
         "slack row": {"limits": limits * [1, 100, 1]},
         "closed row": {
             "weights": np.vstack([np.arange(n) % 5 == 1, weights]),
