@@ -2,15 +2,21 @@
 
 import queue
 import time
+from collections.abc import Sequence
 
 import numpy as np
 from gnuradio import gr
 from gnuradio.crmoop.blocks import messages
-from gnuradio.crmoop.blocks.message_sink import message_sink
 from gnuradio.crmoop.flowgraphs.cores import threads_on, usable_cores
 
-from .report import Row
+from .report import NO_TARGET, Row
 from .rigs import MIC, WAVEFORM, LiveLink, estimates, new_allocator, post
+
+LATENCY_TARGET = 150e-6  # seconds
+RATE_TARGET = 2000  # estimates a second
+_KEPT_UP = 0.98  # of a rate: what is in the queues at either end of a run makes up the rest
+_TURN = 100  # estimates that go to one block before the other has its turn
+_PATIENCE = 10.0  # seconds for an answer
 
 
 class _Stopwatch(gr.basic_block):
@@ -18,63 +24,112 @@ class _Stopwatch(gr.basic_block):
 
     def __init__(self) -> None:
         gr.basic_block.__init__(self, "stopwatch", None, None)
-        self.stamps: queue.SimpleQueue[float] = queue.SimpleQueue()
+        self.arrivals: queue.SimpleQueue[tuple[float, messages.Pmt]] = queue.SimpleQueue()
+        self._seq = -1
         self.message_port_register_in(messages.symbol("in"))
         self.set_msg_handler(messages.symbol("in"), self.take)
 
     def take(self, message: messages.Pmt) -> None:
-        self.stamps.put(time.perf_counter())
+        self.arrivals.put((time.perf_counter(), message))
+
+    def next_answer(self) -> float:
+        """When the next message came. An allocation that only renews the last is no answer."""
+        while True:
+            stamp, message = self.arrivals.get(timeout=_PATIENCE)
+            if self._is_new(message):
+                return stamp
+
+    def count_answers(self) -> int:
+        """How many have come and not been taken."""
+        return sum(self._is_new(self.arrivals.get()[1]) for _ in range(self.arrivals.qsize()))
+
+    def _is_new(self, message: messages.Pmt) -> bool:
+        before, self._seq = self._seq, messages.lookup(messages.split_pdu(message)[0], "seq")
+        return self._seq is None or self._seq != before
+
+
+class _Relay(gr.basic_block):
+    """Passes each message on unread: what GNU Radio itself takes to get one through a Python block."""
+
+    def __init__(self) -> None:
+        gr.basic_block.__init__(self, "relay", None, None)
+        self._out = messages.symbol("allocation")
+        self.message_port_register_out(self._out)
+        self.message_port_register_in(messages.symbol("csi"))
+        self.set_msg_handler(messages.symbol("csi"), self.take)
+
+    def take(self, message: messages.Pmt) -> None:
+        self.gateway.message_port_pub(self._out, message)
+
+
+def _delays(block: gr.basic_block, stopwatch: _Stopwatch, turn: Sequence[messages.Pmt]) -> list[float]:
+    delays = []
+    for estimate in turn:
+        sent = time.perf_counter()
+        post(block, "csi", estimate)
+        delays.append(stopwatch.next_answer() - sent)
+    return delays
 
 
 def _latency(count: int, core: int | None) -> Row:
-    graph, allocator, stopwatch, delays = gr.top_block(), new_allocator(), _Stopwatch(), []
-    graph.msg_connect(allocator, "allocation", stopwatch, "in")
+    graph, flood = gr.top_block(), estimates(count)
+    ours, peer = pairs = (new_allocator(), _Stopwatch()), (_Relay(), _Stopwatch())
+    for block, stopwatch in pairs:
+        graph.msg_connect(block, "allocation", stopwatch, "in")
+    delays, floors = [], []
     with threads_on(core):
         graph.start()
-        stopwatch.stamps.get()
-        for estimate in estimates(count):
-            sent = time.perf_counter()
-            post(allocator, "csi", estimate)
-            delays.append(stopwatch.stamps.get() - sent)
-    graph.stop()
-    graph.wait()
-    median, what = (
-        float(np.median(delays)),
+        try:
+            ours[1].next_answer()  # the one before any estimate
+            for first in range(0, count, _TURN):
+                delays += _delays(*ours, flood[first : first + _TURN])
+                floors += _delays(*peer, flood[first : first + _TURN])
+        finally:
+            graph.stop()
+            graph.wait()
+    median, floor = float(np.median(delays)), float(np.median(floors))
+    return Row(
         "`csi` to `allocation`" + ("" if core is None else " on one core"),
+        f"{median * 1e6:.0f} µs",
+        f"an empty Python block {floor * 1e6:.0f} µs",
+        "median",
+        f"{LATENCY_TARGET * 1e6:.0f} µs",
+        median <= LATENCY_TARGET,
     )
-    return Row(what, f"{median * 1e6:.0f} µs", "", "median", "300 µs", median < 300e-6)
 
 
-def _under_load(seconds: float) -> Row:
-    link, flood, answers = LiveLink(), estimates(500), []
-    sink = message_sink(allocation=lambda message: answers.append(None))
-    link.graph.msg_connect(link.allocator, "allocation", sink, "allocation")
+def _under_load(seconds: float, waits: bool) -> Row:
+    """Estimates fall due at `RATE_TARGET`, and one that is late goes at once.
+
+    If the source `waits` for each answer, none is superseded, so the figure is what the allocator can serve.
+    """
+    link, flood, stopwatch, answers = LiveLink(), estimates(500), _Stopwatch(), 0
+    link.graph.msg_connect(link.allocator, "allocation", stopwatch, "in")
     with link.running():
         time.sleep(0.5)
-        start, taken, packets, before = (
-            time.perf_counter(),
-            link.pacer.taken,
-            link.tx.packets_sent,
-            len(answers),
-        )
-        for number in range(int(2000 * seconds)):
-            if (early := start + number / 2000 - time.perf_counter()) > 0:
+        stopwatch.count_answers()
+        start, taken, packets = time.perf_counter(), link.pacer.taken, link.tx.packets_sent
+        for number in range(int(RATE_TARGET * seconds)):
+            if (early := start + number / RATE_TARGET - time.perf_counter()) > 0:
                 time.sleep(early)
+            if waits:
+                stopwatch.count_answers()  # those for the transmitter's own estimates
             post(link.allocator, "csi", flood[number % len(flood)])
+            if waits:
+                stopwatch.next_answer()
+                answers += 1
         elapsed = time.perf_counter() - start
-        pace, rate = (
-            (link.pacer.taken - taken) / WAVEFORM.samp_rate / elapsed,
-            (len(answers) - before) / elapsed,
-        )
+        pace = (link.pacer.taken - taken) / WAVEFORM.samp_rate / elapsed
+        rate = (answers if waits else stopwatch.count_answers()) / elapsed
         assert link.tx.packets_sent > packets
-    ours, result = f"{rate:.0f} allocations/s", f"samples at {pace:.2f}× their rate"
     return Row(
-        "2,000 estimates/s while sending",
-        ours,
+        f"{RATE_TARGET:,} estimates/s while sending"
+        + (", each after the last one's answer" if waits else ""),
+        f"{rate:.0f} allocations/s",
         "air time",
-        result,
-        "2,000/s at 1×",
-        pace > 0.98 and rate > 1950,
+        f"samples at {pace:.2f}× their rate",
+        NO_TARGET if waits else f"{RATE_TARGET:,}/s at 1×",
+        min(pace, rate / RATE_TARGET) > _KEPT_UP,
     )
 
 
@@ -96,4 +151,5 @@ def _leaving(trials: int) -> Row:
 
 def run(quick: bool = False) -> list[Row]:
     delays = [_latency(300 if quick else 3000, core) for core in (None, *usable_cores()[:1])]
-    return [*delays, _under_load(1 if quick else 5), _leaving(8 if quick else 50)]
+    loads = [_under_load(1 if quick else 5, waits) for waits in (False, True)]
+    return [*delays, *loads, _leaving(8 if quick else 50)]
