@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from gnuradio import gr
 from gnuradio.crmoop.blocks import messages
+from gnuradio.crmoop.blocks.runtime.base import Guarded
 from gnuradio.crmoop.flowgraphs.cores import threads_on, usable_cores
 
 from .report import NO_TARGET, Row
@@ -19,8 +20,11 @@ _TURN = 100  # estimates that go to one block before the other has its turn
 _PATIENCE = 10.0  # seconds for an answer
 
 
-class _Stopwatch(gr.basic_block):
-    """Notes when a message comes, with as little delay of its own as a Python block can have."""
+class _Stopwatch(Guarded, gr.basic_block):
+    """Notes when a message comes, with as little delay of its own as a Python block can have.
+
+    It is `Guarded` only so that its thread stays known to Python, as those of our blocks do.
+    """
 
     def __init__(self) -> None:
         gr.basic_block.__init__(self, "stopwatch", None, None)
@@ -48,7 +52,7 @@ class _Stopwatch(gr.basic_block):
         return self._seq is None or self._seq != before
 
 
-class _Relay(gr.basic_block):
+class _Relay(Guarded, gr.basic_block):
     """Passes each message on unread: what GNU Radio itself takes to get one through a Python block."""
 
     def __init__(self) -> None:
