@@ -23,6 +23,7 @@ from .runtime.values import (
     pack as pack,
     pdu as pdu,
     read_dict as read_dict,
+    read_pdu,
     split_pdu as split_pdu,
     symbol as symbol,
     texts_in,
@@ -66,8 +67,8 @@ def packet(data: bytes) -> Pmt:
 
 
 def read_packet(message: Pmt) -> bytes:
-    data = unpack(split_pdu(message)[1])
-    if not isinstance(data, np.ndarray) or data.dtype != np.uint8:
+    data = read_pdu(message)[1]
+    if data is None or data.dtype != np.uint8:
         raise ValueError("a packet must be a short vector of bytes")
     return data.tobytes()
 
@@ -80,14 +81,14 @@ def csi(channel: np.ndarray, noise_power: np.ndarray | None = None) -> Pmt:
 
 def read_csi(message: Pmt, fft_len: int) -> tuple[np.ndarray, Any]:
     """The channel, and the noise power as given, if it is."""
-    meta, vector = split_pdu(message)
-    return vector_of(unpack(vector), fft_len, "c", "the estimate"), lookup(meta, "noise_power")
+    meta, vector = read_pdu(message)
+    return vector_of(vector, fft_len, "c", "the estimate"), lookup(meta, "noise_power")
 
 
 def read_allocation(message: Pmt, fft_len: int, most: float = 1e30) -> tuple[Pmt, np.ndarray]:
     """The metadata, still a PMT, and the watts."""
-    meta, vector = split_pdu(message)
-    return meta, watts_of(unpack(vector), fft_len, "the allocation", most)
+    meta, vector = read_pdu(message)
+    return meta, watts_of(vector, fft_len, "the allocation", most)
 
 
 def read_mean_power(tag_value: Pmt, fft_len: int) -> np.ndarray | None:
@@ -197,8 +198,8 @@ def read_heard_packets(message: Pmt) -> list[bytes]:
 
 
 def read_feedback(message: Pmt, waveform: Waveform) -> Feedback:
-    meta, vector = split_pdu(message)
-    gain = vector_of(unpack(vector), waveform.fft_len, "c", "the gain")[waveform.bins]
+    meta, vector = read_pdu(message)
+    gain = vector_of(vector, waveform.fft_len, "c", "the gain")[waveform.bins]
     noise = watts_of(lookup(meta, "noise_power"), waveform.fft_len, "noise_power")[waveform.bins]
     if not within(noise, 1e-60, np.inf) or largest(np.abs(gain) ** 2 / noise) > 1e12:
         raise ValueError("the signal-to-noise ratio is absurd")

@@ -29,4 +29,4 @@ def updated(
     after = np.maximum(before + pace * (sample - before), _LOWEST * expected / scale)
     after = np.where(expected <= _TOO_LOUD * limits, after, before)
     change = np.abs(np.maximum(after, 0) - np.maximum(before, 0)) * scale
-    return after, bool(np.any(change > NEGLIGIBLE * limits))
+    return after, bool(np.count_nonzero(change > NEGLIGIBLE * limits))

@@ -64,7 +64,8 @@ class InterferenceModel:
     """Leakage, the radio's dirt, the known amplifier's regrowth, and the excess that the monitor has seen.
 
     Its limits are the `users`, and after them the `windows` of the masks. `revision` is a new object
-    after every change, so what is worked out from the model may be kept while that stays.
+    after every change but to the excess, and `lesson` after that too. What is worked out from the model may
+    be kept while they stay.
     """
 
     def __init__(self, waveform: Waveform, amplifier: Amplifier | None, leakage_model: str) -> None:
@@ -117,7 +118,7 @@ class InterferenceModel:
         self.weights = np.vstack([*(self._in_use[key] for key in filters), self._window_weights])
         self.weights[: len(users)] *= self.coupling[: len(users), None]
         self._find_dirt()
-        self._revise()
+        self._find_missed()
         if self._regrowth and users:
             grid = [self._grid_shares[key] for key in filters]
             self._grid_weights = self.coupling[: len(users), None] * np.array(grid)
@@ -128,7 +129,6 @@ class InterferenceModel:
             self.amplifier = replace(self.amplifier, full_scale_power=full_scale_power)
             self._regrowth = Regrowth(self.amplifier, self.waveform)
             self._find_dirt()
-            self._revise()
 
     def behind(self, cancellers: Cancellers) -> "InterferenceModel":
         """The model for these pulses, until the next change. A carrier's power includes its cancellers'."""
@@ -168,8 +168,12 @@ class InterferenceModel:
         rows = self.weights if tangent.is_exact else tangent.rows(self.weights, slice(None))
         return Prediction(tangent.watts, rows, tangent.offset)
 
-    def tangent(self, power: np.ndarray, with_excess: bool = True) -> Tangent:
-        leakage, missed = self.weights.dot(power), self._missed if with_excess else None
+    def tangent(
+        self, power: np.ndarray, with_excess: bool = True, leakage: np.ndarray | None = None
+    ) -> Tangent:
+        """`leakage` is that of an earlier tangent at this `power` and `revision`, if there is one."""
+        leakage = self.weights.dot(power) if leakage is None else leakage
+        missed = self._missed if with_excess else None
         if self._regrowth is None and missed is None:
             return Tangent(leakage + self._dirt, leakage, self._less_dirt)
         total, gain = float(power.sum()), 1.0
@@ -205,27 +209,37 @@ class InterferenceModel:
         coupling = np.maximum(self.coupling, 1e-200)
         expected = self.tangent(power, with_excess=False).watts / coupling
         allowed = self.allowed(power) / coupling
-        # Of the users of one band, the strictest speaks for it.
-        strictest = {self.bands[index]: index for index in np.argsort(-allowed[:count], kind="stable")}
-        bands = [band for band, index in strictest.items() if band in measured and self.coupling[index] > 0]
-        rows = [strictest[band] for band in bands]
-        before, seen = np.reshape([(self._excess[band], measured[band]) for band in bands], (-1, 2)).T
-        after, matters = excess.updated(before, seen, expected[rows], allowed[rows], total)
-        self._excess.update(zip(bands, after.tolist(), strict=True))
+        matters = bool(count) and self._learn_bands(measured, expected, allowed, total)
         if in_windows is not None:
             known = self.windows.excess
             known[:], in_mask = excess.updated(
                 known, in_windows / _CHANCE, expected[count:], allowed[count:], total
             )
             matters |= in_mask
-        self._revise()
+        self._find_missed()
         return matters
 
-    def _revise(self) -> None:
-        learnt = np.append([self._excess[band] for band in self.bands], self.windows.excess)
+    def _learn_bands(
+        self,
+        measured: dict[tuple[float, float], float],
+        expected: np.ndarray,
+        allowed: np.ndarray,
+        total: float,
+    ) -> bool:
+        """Of the users of one band, the strictest speaks for it."""
+        strictest = {self.bands[i]: i for i in (-allowed[: len(self.users)]).argsort(kind="stable").tolist()}
+        bands = [band for band, index in strictest.items() if band in measured and self.coupling[index] > 0]
+        rows = np.array([strictest[band] for band in bands], int)
+        before, seen = np.array([self._excess[b] for b in bands]), np.array([measured[b] for b in bands])
+        after, matters = excess.updated(before, seen, expected[rows], allowed[rows], total)
+        self._excess.update(zip(bands, after.tolist(), strict=True))
+        return matters
+
+    def _find_missed(self) -> None:
+        learnt = np.concatenate([[self._excess[band] for band in self.bands], self.windows.excess])
         missed = excess.MARGIN * np.maximum(learnt, 0) * self.coupling
-        self._missed = missed if learnt.max(initial=0.0) > 0 else None  # watts at each limit, at 1 W in all
-        self.revision = object()
+        self._missed = missed if np.count_nonzero(learnt > 0) else None  # watts at each limit, at 1 W in all
+        self.lesson = object()
 
     def _own(self, power: np.ndarray) -> np.ndarray:
         """Without the cancellers' share."""
@@ -266,7 +280,7 @@ class InterferenceModel:
             self.leak = ours.leak * watts * at_dc
             self.rounding = ours.rounding_noise * watts * np.append(white, self.windows.shares.mean(axis=1))
         self._dirt = self.leak + self.rounding
-        self._less_dirt = -self._dirt
+        self._less_dirt, self.revision = -self._dirt, object()
 
     def _distortion(self, regrowth: Regrowth, power: np.ndarray, terms: np.ndarray) -> np.ndarray:
         spectrum = regrowth.distortion(power, terms)

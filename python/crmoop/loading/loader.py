@@ -43,8 +43,8 @@ class Terms:
 class _Setting:
     """What follows from a model and the terms alone, and so is kept from one estimate to the next.
 
-    `tangent` is that at the last answer. `posed` is the last problem, with the limits that are its rows, for
-    as long as no answer can change it.
+    `tangent` is that at the last answer, as of the model's `lesson`. `posed` is the last problem, with the
+    limits that are its rows, for as long as no answer can change it.
     """
 
     def __init__(self, model: InterferenceModel, terms: Terms) -> None:
@@ -53,6 +53,7 @@ class _Setting:
         self.least = np.zeros(len(model.waveform.carriers)) + self.floor
         self.aims = model.limits * terms.headroom
         self.tangent: Tangent | None = None
+        self.lesson = model.lesson
         self.posed: tuple[Posed, np.ndarray] | None = None
         self.cap: np.ndarray | float = math.inf
         if not model.has_relative:  # or else these depend on the allocation
@@ -96,7 +97,9 @@ class Loader:
             if not guess.sum() > least.sum():
                 guess, tangent = np.full(len(gamma), terms.max_power / len(gamma)), None
             _check_unavoidable(model, least, model.allowed(guess * terms.max_power / guess.sum()), terms)
-        tangent = tangent or model.tangent(guess)
+        if tangent is None or setting.lesson is not model.lesson:
+            setting.lesson = model.lesson
+            tangent = model.tangent(guess, leakage=None if tangent is None else tangent.leakage)
         for step in range(_ROUNDS):
             try:
                 posed, kept = self._pose(model, setting, tangent, guess, terms)

@@ -23,6 +23,7 @@ from .loader import Infeasible as Infeasible, Loader, Terms
 from .policies import Loading
 
 _FLAT_SNR = 1e3  # assumed of an unknown channel, at the highest even power that the limits allow
+_MOST_RATE = Goal(0)
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ class Planner:
 
     def sounding(self, cancellers: Cancellers | None = None) -> np.ndarray:
         """A safe allocation behind these cancellers, with something on every carrier that can bear it."""
-        terms = replace(self.terms, goal=Goal(0), policy="moop")
+        terms = Terms(_MOST_RATE, "moop", self.max_power, self.floor, self.headroom)
         power = self._load("sounding", self._flat_gamma(), terms, cancellers)[1].power
         return self.waveform.spread(power / cancellers.cost if cancellers else power)
 

@@ -35,8 +35,7 @@ def memory_at(capsule: Any, size: int) -> memoryview:
 
 def array_at(capsule: Any, item: np.dtype, count: int) -> np.ndarray:
     """A stream's buffer as an array. GNU Radio's own way makes a new class each time."""
-    memory = memory_at(capsule, count * item.itemsize)
-    return np.frombuffer(memory, item.base).reshape(count, *item.shape)
+    return np.frombuffer(memory_at(capsule, count * item.itemsize), item)
 
 
 def buffers(

@@ -51,7 +51,7 @@ def unpack(value: Pmt, depth: int = 0) -> Any:
     if pmt.is_real(value):
         return pmt.to_double(value)
     if pmt.is_uniform_vector(value):
-        array = vectors.from_pmt(value) if pmt.length(value) <= MAX_VECTOR else None
+        array = vectors.from_pmt(value, MAX_VECTOR)
         return value if array is None else array
     if pmt.is_integer(value):
         return pmt.to_long(value)
@@ -122,7 +122,7 @@ def texts_in(message: Pmt) -> Iterator[str]:
 def prefixed(base: Pmt, entries: dict[str, Any]) -> Pmt:
     """The dict `base` with entries whose keys it lacks. `extended` would search it for each."""
     for key, item in entries.items():
-        base = pmt.acons(symbol(key), pack(item), base)
+        base = pmt.acons(symbol(key), pmt.from_double(item) if type(item) is float else pack(item), base)
     return base
 
 
@@ -143,6 +143,12 @@ def split_pdu(message: Pmt) -> tuple[Pmt, Pmt]:
     if not (pmt.is_dict(meta) and pmt.is_uniform_vector(vector)):
         raise ValueError("it is neither a PDU nor a vector")
     return meta, vector
+
+
+def read_pdu(message: Pmt) -> tuple[Pmt, np.ndarray | None]:
+    """As `split_pdu`, with the vector as an array, or None if it has no use here."""
+    meta, vector = split_pdu(message)
+    return meta, vectors.from_pmt(vector, MAX_VECTOR)
 
 
 def lookup(meta: Pmt, key: str) -> Any:

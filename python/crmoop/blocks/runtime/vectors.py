@@ -4,6 +4,7 @@ The elements are copied straight to or from the vector's memory; the bindings' o
 object of every one.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -47,11 +48,13 @@ def to_pmt(array: np.ndarray) -> Any:
     return kind.from_list(array.size, array.astype(kind.read).ravel().tolist())
 
 
-def from_pmt(vector: Any) -> np.ndarray | None:
-    """Bytes, doubles or complex doubles; None for a vector of wider integers."""
+def from_pmt(vector: Any, most: float = math.inf) -> np.ndarray | None:
+    """Bytes, doubles or complex doubles; None for wider integers, or for more than `most` elements."""
     for kind in _KINDS:
         if kind.matches(vector):
             size = pmt.length(vector)
+            if size > most:
+                return None
             if size and _memory_is_known():
                 return _read(kind, vector, size)
             return np.array(kind.to_list(vector), kind.read)
