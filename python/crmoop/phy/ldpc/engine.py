@@ -5,6 +5,8 @@ from functools import cache
 from threading import Lock
 from typing import NamedTuple
 
+import numpy as np
+
 from ..compiled import compiled
 from . import arrays, graph, loops, rules
 
@@ -38,4 +40,18 @@ def kernels() -> Kernels:
 def _chosen() -> Kernels:
     signatures = {loops.encode: loops.ENCODE_SIGNATURE, loops.decode: loops.DECODE_SIGNATURE}
     fast = compiled(signatures, loops.CALLEES, depends_on=(rules, graph))
-    return NUMPY if fast is None else Kernels(*fast)
+    return NUMPY if fast is None else Kernels(fast[0], _with_wide(fast[1]))
+
+
+def _with_wide(any_size: Callable[..., None]) -> Callable[..., None]:
+    """A decoder that hands `wide.py` the liftings that suit it."""
+    from .. import lanes
+    from . import wide
+
+    fast = compiled({wide.decode: loops.DECODE_SIGNATURE}, wide.CALLEES, depends_on=(rules, lanes))
+    whole_vectors = any_size if fast is None else fast[0]
+
+    def decode(beliefs: np.ndarray, *more: object) -> None:
+        (any_size if beliefs.shape[2] % lanes.SHORTS else whole_vectors)(beliefs, *more)
+
+    return decode
