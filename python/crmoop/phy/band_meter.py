@@ -10,6 +10,7 @@ from ..model.mask import MAX_MASKS
 from ..model.selectivity import Skirt
 from ..model.waveform import Waveform
 from .energy import energy_between, total_power
+from .fourier import quick_len, spectrum_of, transform
 from .spectrum import Band, band_sums, skirt_gains
 
 _RINGING = 8  # a band's filter is followed for this many times 1 / its width, which leaves about 1% out
@@ -43,8 +44,8 @@ def energy_by_cell(
     energy is weighted by the share that the continuous-time pulse puts there. That, and what passes
     the `skirts`, is spread over the burst as its whole energy is.
     """
-    size = fft.next_fast_len(max(len(burst) + _PADDING, 2 * reach), real=True)
-    spectrum = fft.fft(burst, size)
+    size = quick_len(max(len(burst) + _PADDING, 2 * reach))
+    spectrum = spectrum_of(burst, size)
     energy = np.zeros((len(bands), len(edges) - 1))
     whole, groups = _filter_bank(bands, size, 1 << len(edges).bit_length())
     middle = (len(burst) + size) / 2  # of the silence: before it the burst rings on, after it it leads
@@ -53,7 +54,7 @@ def energy_by_cell(
         decimation = bins.shape[1] / size
         filtered = spectrum.take(bins)
         filtered *= weights
-        cells = energy_between(fft.ifft(filtered, overwrite_x=True), times * decimation + 0.5)
+        cells = energy_between(transform(filtered, True, 1 / bins.shape[1]), times * decimation + 0.5)
         energy[rows] = _fold_last(cells) * decimation
     shares = None if pulse is None else shares_beyond(bands, pulse, skirts)
     is_spread = skirts or shares is not None
@@ -101,10 +102,10 @@ def joint_spectrum(before: np.ndarray, after: np.ndarray, reach: int) -> np.ndar
     of them, and narrow in the whole.
     """
     before, after, fade = before[-reach:], after[:reach], _fade(reach)
-    both = np.zeros((2, fft.next_fast_len(3 * reach)), np.complex64)
+    both = np.zeros((2, quick_len(3 * reach)), np.complex64)
     both[0, reach - len(before) : reach] = before * fade[reach - len(before) :]
     both[1, reach : reach + len(after)] = after * fade[::-1][: len(after)]
-    first, second = fft.fft(both, overwrite_x=True)
+    first, second = transform(both)
     return (first * second.conj()).real * (2 / both.shape[1])
 
 

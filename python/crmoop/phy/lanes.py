@@ -13,8 +13,10 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
+
+intrinsic: Callable[[Any], Any] = extending.intrinsic  # whose own annotation counts `typing` as an argument
 
 #: Two AVX2 registers of integers, so that one's latency hides behind the other's work; one of floats.
 SHORTS, FLOATS = 32, 8
@@ -140,3 +142,23 @@ def excess(typing: Any, first: Any, second: Any) -> Any:
         return builder.select(is_more, builder.sub(first, second), first.type(None))
 
     return _typed(build, first, second)
+
+
+def _shuffle(*places: int) -> Any:
+    """Picks floats from two vectors, whose lanes are numbered on from the first into the second."""
+
+    @intrinsic
+    def pick(typing: Any, first: Any, second: Any) -> Any:
+        return _typed(
+            lambda builder, _, *both: builder.shuffle_vector(*both, _order([*places])), first, second
+        )
+
+    return pick
+
+
+#: For four complex numbers, given twice: each one's parts swapped, its real part twice, its other part twice.
+swapped, reals = _shuffle(1, 0, 3, 2, 5, 4, 7, 6), _shuffle(0, 0, 2, 2, 4, 4, 6, 6)
+imaginaries = _shuffle(1, 1, 3, 3, 5, 5, 7, 7)
+#: For the complex numbers a b c d and e f g h: a e c g, b f d h, a b e f, and c d g h.
+evens, odds = _shuffle(0, 1, 8, 9, 4, 5, 12, 13), _shuffle(2, 3, 10, 11, 6, 7, 14, 15)
+fronts, backs = _shuffle(0, 1, 2, 3, 8, 9, 10, 11), _shuffle(4, 5, 6, 7, 12, 13, 14, 15)

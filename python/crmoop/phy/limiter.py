@@ -10,6 +10,7 @@ from ..model.mask import Mask
 from ..model.waveform import Waveform
 from .band_meter import Skirts, energy_by_cell, filter_reach, joint_energy, joint_spectrum
 from .energy import has_loops
+from .fourier import compiled_passes
 from .loops import limiter_account
 from .loops.engine import is_compiled
 from .mask_account import MaskAccount
@@ -61,6 +62,7 @@ class Limiter:
         self._into_cell = 0.0
         self._tail = np.zeros(0, np.complex64)  # the end of what has left
         self._is_compiled = has_loops() and is_compiled(limiter_account)
+        compiled_passes()  # now, and not in mid-stream
 
     def gain(
         self,

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from ..model.mask import Mask
 from ..model.mask_windows import sliding_windows
@@ -12,6 +11,7 @@ from ..model.waveform import Waveform
 from .arrays import power_taper
 from .band_meter import carrier_bands, shares_beyond
 from .energy import is_on_air, total_power
+from .fourier import quick_len, spectrum_of
 from .spectrum import band_sums, window_sums
 
 _PIECE_TIME = 0.01  # a burst of twice this is measured in pieces, so that no part of it can hold it all
@@ -58,8 +58,8 @@ class MaskAccount:
         count, rows, on_air = len(self._windows.bands), [], []
         beyond = shares_beyond(self._far_bands, pulse) if pulse and len(self._far) else None
         for piece, samples in _pieces(burst, self._piece_len):
-            size = fft.next_fast_len(int(max(len(piece) + _PADDING, _BINS / self.mask.resolution)), real=True)
-            spectrum = total_power(fft.fft(piece, size)[None])
+            size = quick_len(int(max(len(piece) + _PADDING, _BINS / self.mask.resolution)))
+            spectrum = total_power(spectrum_of(piece, size)[None])
             energy = np.maximum(window_sums(spectrum, self._bands), 0) / size
             if pulse and beyond is not None:
                 energy[self._far] += beyond @ band_sums(spectrum, carrier_bands(pulse.fft_len)) / size

@@ -11,6 +11,7 @@ from ..model.selectivity import Skirt
 from ..model.waveform import Waveform
 from .arrays import power, power_taper, rows_of
 from .energy import as_argument, has_loops, is_on_air, total_power
+from .fourier import compiled_passes, transform
 from .loops import energy_sums
 from .sample_buffer import SampleBuffer
 
@@ -92,7 +93,7 @@ class SpectrumMeter:
         rise = power_taper(self._hop)
         self._window = np.repeat(np.concatenate([rise, rise[::-1]]), 2)  # for I and for Q
         self._windowed = np.empty((hops, 2 * size), np.float32)
-        has_loops()  # now, and not in mid-stream
+        compiled_passes()  # now, and not in mid-stream
         self._input = SampleBuffer(lead_in=self._hop // 2)
 
     def feed(self, samples: np.ndarray) -> None:
@@ -107,7 +108,7 @@ class SpectrumMeter:
         parts = self._input.read(start, self.period + self._hop).view(np.float32)
         windows = rows_of(parts, len(self._windowed), 2 * self._size, 2 * self._hop)
         np.multiply(windows, self._window, out=self._windowed)
-        spectrum = total_power(fft.fft(self._windowed.view(np.complex64), overwrite_x=True))
+        spectrum = total_power(transform(self._windowed.view(np.complex64)))
         active = is_on_air(self._input.read(self.position, self.period))
         self.position += self.period
         return spectrum / (self._size * self.period), active

@@ -10,7 +10,8 @@ from ..model.primary_user import PrimaryUser
 from ..model.scenario import Link
 from ..model.user_signal import heard_density
 from ..model.waveform import Waveform
-from ..phy.arrays import phasors, rows_of
+from ..phy.arrays import phasors
+from ..phy.fourier import compiled_passes, transform, transform_stretches
 from ..phy.sample_buffer import SampleBuffer
 from . import noise
 from .playback import Playback
@@ -59,6 +60,7 @@ class Channel:
         self.produced = 0
         self._playbacks: dict[PrimaryUser, Playback] = {}
         self.set_users(users)
+        compiled_passes()  # now, and not in mid-stream
 
     def set_users(self, users: Sequence[PrimaryUser]) -> None:
         """The primary users whose signals reach our receiver, each while it is `on_air`."""
@@ -87,10 +89,10 @@ class Channel:
         history = self._size - self._step
         self._input.forget_before(start - history)
         samples = self._input.read(start - history, history + self.block_len)
-        spectra = fft.fft(rows_of(samples, len(self._ramp), self._size, self._step))
+        spectra = transform_stretches(samples, len(self._ramp), self._size, self._step)
         spectra *= first + (last - first) * self._ramp
         block = self._noise.draw(self._noise_colour(), self.block_len // noise.HOP)
-        block.reshape(-1, self._step)[:] += fft.ifft(spectra, overwrite_x=True)[:, history:]
+        block.reshape(-1, self._step)[:] += transform(spectra, True, 1 / self._size)[:, history:]
         for playback in self._playbacks.values():
             playback.add_to(block, self.produced)
         self.produced += self.block_len

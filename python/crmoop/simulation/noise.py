@@ -1,9 +1,9 @@
 """Gaussian noise with a chosen spectrum."""
 
 import numpy as np
-from scipy import fft
 
 from ..phy.arrays import phasors, power_taper
+from ..phy.fourier import transform
 
 SIZE = 2048  # bins in which the spectrum is given
 _TAPER = 512
@@ -26,7 +26,7 @@ class ColouredNoise:
         level, turn = self._rng.random((2, hops, SIZE), np.float32)
         spectra = phasors(turn * np.float32(2 * np.pi))
         spectra *= np.sqrt(np.log(1 - level) * -watts.astype(np.float32))
-        parts = fft.ifft(spectra, norm="forward", overwrite_x=True).view(np.float32)
+        parts = transform(spectra, inverse=True).view(np.float32)
         tails = parts[:, 2 * HOP :] * self._rise[::-1]
         parts[:, : 2 * _TAPER] *= self._rise
         parts[0, : 2 * _TAPER] += self._tail
