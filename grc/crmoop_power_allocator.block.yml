@@ -36,7 +36,7 @@ parameters:
 - id: policy
   label: Policy
   category: Goal
-  dtype: enum
+  dtype: string
   default: moop
   options: [moop, uniform, waterfill, guard-band]
   option_labels: [Optimal, Uniform, Water-filling, Guard band]
@@ -167,7 +167,7 @@ templates:
         primary_users=${primary_users},
         noise_power=${noise_power},
         margin_db=${margin_db},
-        policy='${policy}',
+        policy=${policy},
         target_rate=${target_rate},
         circuit_power=${circuit_power},
         floor=${floor},
@@ -185,6 +185,8 @@ templates:
   - set_max_power(${max_power})
   - set_primary_users(${primary_users})
   - set_masks(${masks})
+  - set_policy(${policy})
+  - set_cancellation(${cancellation})
   - |-
     % if target_rate() is not None:
     set_target_rate(${target_rate})\
@@ -225,7 +227,8 @@ documentation: |-
   - Primary Users: a list of Primary User variables, protected whatever their On Air says. Live.
   - Noise (W): on each subcarrier, a number or a vector, for estimates that bring none; or None.
   - Margin (dB): lowers the users' limits and the masks.
-  - Policy: the optimum, or a baseline scaled to the same limits.
+  - Policy: the optimum, or a baseline scaled to the same limits. Or type FILE.py:FUNCTION, for a rule \
+  of your own. Live.
   - Target Rate (bit/s): in place of Alpha, the least power that reaches this Shannon rate; or None. \
   Live.
   - Circuit Power (W): in place of Alpha, the most bits per joule with this power spent beside; or \
@@ -241,6 +244,6 @@ documentation: |-
   - External Clock: for simulations that keep their own time: shows the ports for it.
   - Masks: a list of Mask variables. Live.
   - Cancellation: subcarriers in and beside a protected band may cancel the others' leakage, instead of \
-  carrying data. The receiver needs no change.
+  carrying data. The receiver needs no change. Live.
 
 file_format: 1

@@ -12,6 +12,7 @@ import pmt
 from gnuradio import gr
 
 from ..loading.controller import Controller
+from ..loading.own_policy import Policy
 from ..loading.planner import Allocation, Planner
 from ..loading.solver import warm_up
 from ..model.amplifier import Amplifier
@@ -63,7 +64,7 @@ class power_allocator(Guarded, gr.basic_block):
         noise_power: Any = None,
         margin_db: float = 0.5,
         *,
-        policy: str = "moop",
+        policy: Policy = "moop",
         target_rate: float | None = None,
         circuit_power: float | None = None,
         floor: float = 0.0,
@@ -102,8 +103,9 @@ class power_allocator(Guarded, gr.basic_block):
         self._lock = threading.RLock()
         self._timer = Timer(self._on_timer)
         self._composer = allocation_message.Composer(waveform)
-        if planner.designer and not external_clock:
-            planner.designer.on_ready = self._timer.wake
+        if not external_clock:
+            planner.on_design = self._timer.wake
+            planner.use(planner.policy, planner.cancellation)
         warm_up()
 
         self.open_outputs("allocation")
@@ -139,6 +141,16 @@ class power_allocator(Guarded, gr.basic_block):
     def set_full_scale_power(self, full_scale_power: float) -> None:
         """The radio's gain has changed, and a sample of magnitude 1 is now this many watts."""
         self._command(full_scale_power=full_scale_power)
+
+    def set_policy(self, policy: Policy) -> None:
+        """Change the way in which the power is shared out."""
+        with self._changing():
+            self._controller.set_method(policy=policy)
+
+    def set_cancellation(self, cancellation: bool) -> None:
+        """Switch cancellation carriers on or off."""
+        with self._changing():
+            self._controller.set_method(cancellation=cancellation)
 
     def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
         """Replace the users that were given as an argument. Those from messages stay."""
@@ -289,7 +301,9 @@ class power_allocator(Guarded, gr.basic_block):
             self.publish("allocation", pmt.cons(meta, pmt.cdr(self._message)))
 
     def _explain(self, allocation: Allocation) -> None:
-        self.set_silent(allocation.silent)
+        if allocation.silent or allocation.power.any():  # or else it is not transmitting again
+            self.set_silent(allocation.silent)
+        self.silent = allocation.silent
         if allocation.note and not self._note:
             self.warn(allocation.note)
         self._note = allocation.note

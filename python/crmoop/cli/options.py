@@ -1,6 +1,8 @@
 """Options that several commands take."""
 
+import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Any
 
@@ -35,6 +37,23 @@ open_loop_option = click.option(
 )
 
 
+class PolicyChoice(click.ParamType):
+    """It stays text, which a study's workers can be given."""
+
+    name, choices = "|".join([*POLICIES, "FILE.py:FUNCTION"]), POLICIES
+
+    def get_metavar(self, *_: Any, **__: Any) -> str:
+        return f"[{self.name}]"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        if value not in POLICIES:
+            from ..loading.own_policy import checked_policy
+
+            with redirect_stdout(sys.stderr):  # the file may print, and the output may be JSON
+                checked_policy(value)
+        return value
+
+
 def loading_options(command: Callable[..., None]) -> Callable[..., None]:
     """--policy, --alpha and --set. Pass the last two to `chosen_scenario`."""
     for option in (
@@ -52,10 +71,10 @@ def loading_options(command: Callable[..., None]) -> Callable[..., None]:
         ),
         click.option(
             "--policy",
-            type=click.Choice(POLICIES),
+            type=PolicyChoice(),
             default="moop",
             show_default=True,
-            help="How to share out the power.",
+            help="How to share out the power. FILE.py:FUNCTION is a rule of your own.",
         ),
     ):
         command = option(command)

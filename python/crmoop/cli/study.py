@@ -11,10 +11,9 @@ import click
 
 from ..files import units
 from ..install.interpreter import require_gnuradio
-from ..model.goal import POLICIES
 from ..model.scenario import Scenario
 from ..studies.runner import MAX_WORKERS, Runner
-from .options import Quantity, chosen_scenario, json_option
+from .options import PolicyChoice, Quantity, chosen_scenario, json_option
 from .running import StatusLine, stdout_to_stderr
 from .tables import scaled
 
@@ -104,16 +103,31 @@ def paper(max_power: float, realizations: int, seed: int, out: Path, as_json: bo
 @study.command()
 @click.argument("name", metavar="SCENARIO")
 @_set_option
+@click.option(
+    "--policy",
+    "policies",
+    type=PolicyChoice(),
+    metavar="FILE.py:FUNCTION",
+    multiple=True,
+    help="Add a rule of your own.",
+)
 @_study_options("tradeoff", 200, "Channel draws at each point.")
 def tradeoff(
-    name: str, settings: tuple[str, ...], realizations: int, seed: int, out: Path, as_json: bool, **where: Any
+    name: str,
+    settings: tuple[str, ...],
+    policies: tuple[str, ...],
+    realizations: int,
+    seed: int,
+    out: Path,
+    as_json: bool,
+    **where: Any,
 ) -> None:
     """Draw rate against power and interference, and price each limit."""
     from ..studies.tradeoff import study_tradeoff
 
     scenario = chosen_scenario(name, None, settings)
     with _runner(**where) as runner:
-        summary = study_tradeoff(scenario, out, runner, realizations, seed)
+        summary = study_tradeoff(scenario, out, runner, realizations, seed, policies)
     points = [["", "alpha", "power", "Shannon rate"]]
     for point in summary["points"]:
         label = {"goal": "this scenario", "front": "optimal"}.get(point["kind"], point["policy"])
@@ -142,7 +156,7 @@ def tradeoff(
 @click.option(
     "--policy",
     "policies",
-    type=click.Choice(POLICIES),
+    type=PolicyChoice(),
     multiple=True,
     help="Repeat it to compare.  [default: moop]",
 )
@@ -198,7 +212,7 @@ def sweep(
     _report(summary, _aligned(table) + ([f"and {more} more"] if more > 0 else []), out, as_json)
 
 
-def _run_link(scenario: Scenario, duration: float, seed: int, policy: str) -> dict[str, Any]:
+def _run_link(scenario: Scenario, duration: float, seed: int, policy: Any) -> dict[str, Any]:
     from ..flowgraphs.loopback import run_loopback
 
     return run_loopback(scenario, duration=duration, seed=seed, policy=policy).summary()

@@ -12,6 +12,7 @@ from ..blocks.pu_source import pu_source
 from ..blocks.transceiver import transceiver
 from ..files.user_file import load_users
 from ..loading.information import MOST_BITS
+from ..loading.own_policy import Policy
 from ..model.primary_user import PrimaryUser
 from ..model.scenario import Scenario
 
@@ -36,7 +37,7 @@ class TransmitterChain:
         scenario: Scenario,
         packets: Iterable[bytes],
         *,
-        policy: str = "moop",
+        policy: Policy = "moop",
         sensed: tuple[PrimaryUser, ...] = (),
         users_path: str = "",
         external_clock: bool = False,

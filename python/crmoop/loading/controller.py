@@ -14,6 +14,7 @@ from ..model.goal import Goal
 from ..model.mask import Mask
 from .decision import Decision, Limits, Situation
 from .mask_registry import MaskRegistry
+from .own_policy import Policy, PolicyError
 from .planner import Allocation, Infeasible, Planner
 from .radio_state import RadioState
 from .registry import UserRegistry, joined
@@ -23,7 +24,7 @@ from .solver.linear_systems import are_many
 _GOAL_KEYS = ("alpha", "target_rate", "circuit_power")
 _MAX_GAMMA = 1e30
 _NO_POWER = Goal(1)
-_CANNOT = "the limits cannot be met: {}. This ends with a change to them"
+_CANNOT = "the limits cannot be met: {}. This ends when that is mended"
 _CATCHING_UP = "the limits have changed. This ends when the allocation for them has been computed"
 _SLOW = 0.01  # seconds of processor time for a plan, which leave a new limit too little of its 20 ms
 
@@ -62,6 +63,7 @@ class Controller:
         self._stale_at = math.inf
         self._full_scale: float | None = None
         self._doubt = ""
+        self._method = planner.policy, planner.cancellation  # which the planner gets between plans
         self._limits_changed = self._changed = True
 
     @property
@@ -79,7 +81,10 @@ class Controller:
         has_new_windows = bool(masks) and (masks != model.masks or self._waveform != model.waveform)
         has_many = are_many(len(self.users.active), len(self._waveform.bins))
         is_designing = self.planner.designer is not None and self.planner.designer.is_busy
-        return self._is_planning or self._was_slow or has_new_windows or has_many or is_designing
+        is_foreign = callable(self._method[0])  # a user's rule may take any time
+        return (
+            self._is_planning or self._was_slow or has_new_windows or has_many or is_designing or is_foreign
+        )
 
     def take_csi(self, channel: np.ndarray, noise_power: Any, now: float) -> None:
         waveform = self._waveform
@@ -102,6 +107,12 @@ class Controller:
     def set_masks(self, masks: Iterable[Mask], now: float) -> None:
         self._limits_changed = True
         self.masks.set_own(masks, now)
+
+    def set_method(self, policy: Policy | None = None, cancellation: bool | None = None) -> None:
+        """What is None stays as it is."""
+        ours, cancels = self._method
+        method = ours if policy is None else policy, cancels if cancellation is None else cancellation
+        self._method, self._changed = self.planner.checked_method(*method), True
 
     def take_command(self, command: Mapping[str, Any]) -> None:
         """Our own commands, and those for the radio, which may share the wire."""
@@ -164,6 +175,8 @@ class Controller:
         """
         if self._gamma is not None and now >= self._stale_at:
             self._gamma, self._changed = None, True
+        if self._method != (self.planner.policy, self.planner.cancellation):
+            self.planner.use(*self._method)
         reason = self._reasons(now)
         self._limits_changed |= reason != self._doubt
         has_design = not reason and self.planner.designer is not None and self.planner.designer.collect()
@@ -180,6 +193,8 @@ class Controller:
                     decision = self._plan(situation, gamma, None if is_anew or not planned else planned[1])
             except Infeasible as error:
                 reason = _CANNOT.format(error)
+            except PolicyError as error:
+                reason = f"{error}. It is tried again at the next message"
             except Exception as error:  # whatever went wrong, the last allocation may no longer be safe
                 reason = f"the allocation failed: {error!r}. It is tried again at the next message"
             finally:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.goal import Goal
 from .interference import InterferenceModel, Tangent
+from .own_policy import Policy, PolicyError
 from .policies import Loading, Posed, even_rate
 
 _ROUNDS = 40
@@ -34,7 +35,7 @@ class Terms:
     """What an allocation is to achieve, and with what. `headroom` is the share of each limit to aim for."""
 
     goal: Goal
-    policy: str
+    policy: Policy
     max_power: float
     floor: float
     headroom: float
@@ -104,6 +105,8 @@ class Loader:
             try:
                 posed, kept = self._pose(model, setting, tangent, guess, terms)
                 last = _solved(posed, kept, model, gamma, terms.goal, last, rate_scale)
+            except PolicyError:
+                raise
             except ValueError as error:
                 raise Infeasible(str(error)) from None
             before, found = tangent, model.tangent(last.power)

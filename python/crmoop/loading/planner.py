@@ -1,7 +1,7 @@
 """From a channel to an allocation that keeps every limit once it has passed the amplifier."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.amplifier import Amplifier
 from ..model.checks import FieldError, choice, flag, number, positive
-from ..model.goal import POLICIES, Goal
+from ..model.goal import Goal
 from ..model.leakage import MODELS
 from ..model.mask import Mask, checked_masks
 from ..model.mask_windows import Nearest
@@ -20,6 +20,7 @@ from .cancellation import LEAST_ADVANTAGE, MAX_FFT_LEN, Designer, advantage
 from .cancellers import Cancellers
 from .interference import InterferenceModel
 from .loader import Infeasible as Infeasible, Loader, Terms
+from .own_policy import Policy, checked_policy
 from .policies import Loading
 
 _FLAT_SNR = 1e3  # assumed of an unknown channel, at the highest even power that the limits allow
@@ -65,7 +66,7 @@ class Planner:
         users: Iterable[PrimaryUser] = (),
         *,
         margin_db: float = 0.5,
-        policy: str = "moop",
+        policy: Policy = "moop",
         floor: float = 0.0,
         amplifier: Amplifier | None = None,
         leakage_model: str = "pulse",
@@ -75,19 +76,19 @@ class Planner:
         if not isinstance(waveform, Waveform):
             raise FieldError("waveform", f"must be a Waveform, not a {type(waveform).__name__}")
         self.max_power, self.goal = positive("max_power", max_power, 1e12), goal
-        self.floor, self.policy = number("floor", floor, 0), choice("policy", policy, POLICIES)
+        self.floor = number("floor", floor, 0)
         #: The share of each limit that is aimed for.
         self.headroom = 10 ** (-number("margin_db", margin_db, 0, 100) / 10)
-        if flag("cancellation", cancellation) and waveform.fft_len > MAX_FFT_LEN:
-            raise FieldError("cancellation", f"needs an fft_len of at most {MAX_FFT_LEN}")
-        #: The baselines stand for what is done without us, so they do not cancel.
-        self.designer = Designer() if cancellation and policy == "moop" else None
         self.model = InterferenceModel(waveform, amplifier, choice("leakage_model", leakage_model, MODELS))
         self.model.set_users(waveform, checked_users(users), checked_masks(masks))
         self._loaders: defaultdict[tuple[str, bool], Loader] = defaultdict(Loader)
+        #: Called from another thread when new cancellers are ready. If None, `plan` waits for them.
+        self.on_design: Callable[[], None] | None = None
+        self.designer: Designer | None = None
+        self.use(*self.checked_method(policy, cancellation))
 
     @classmethod
-    def for_scenario(cls, scenario: Scenario, policy: str = "moop") -> "Planner":
+    def for_scenario(cls, scenario: Scenario, policy: Policy = "moop") -> "Planner":
         """With every primary user of the scenario on the air."""
         ours = scenario.transmitter
         return cls(
@@ -110,6 +111,18 @@ class Planner:
     @property
     def terms(self) -> Terms:
         return Terms(self.goal, self.policy, self.max_power, self.floor, self.headroom)
+
+    def checked_method(self, policy: Policy, cancellation: bool) -> tuple[Policy, bool]:
+        if flag("cancellation", cancellation) and self.waveform.fft_len > MAX_FFT_LEN:
+            raise FieldError("cancellation", f"needs an fft_len of at most {MAX_FFT_LEN}")
+        return checked_policy(policy), bool(cancellation)
+
+    def use(self, policy: Policy, cancellation: bool) -> None:
+        """A `checked_method`. Other policies stand for what is done without us, so they do not cancel."""
+        self.policy, self.cancellation = policy, cancellation
+        self.designer = (self.designer or Designer()) if cancellation and policy == "moop" else None
+        if self.designer:
+            self.designer.on_ready = self.on_design
 
     def plan(self, gamma: np.ndarray | None = None) -> Allocation:
         """The allocation for `fft_len` ratios of channel gain to noise, or for a good flat channel."""

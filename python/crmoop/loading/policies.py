@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.checks import choice, number, positive
-from ..model.goal import POLICIES, Goal
+from ..model.checks import number, positive
+from ..model.goal import Goal
 from . import baselines
 from .goals import least_power, most_efficient
+from .own_policy import Policy, checked_policy, held_to_limits
 from .solver import real_array, solve
 from .solver.kernel import FLOOR_ROUNDING
 from .solver.linear_systems import are_many
@@ -44,7 +45,7 @@ def allocate(
     goal: Goal,
     *,
     symbol_time: float,
-    policy: str = "moop",
+    policy: Policy = "moop",
     floor: float | np.ndarray = 0.0,
     start: ArrayLike | None = None,
     start_alpha: float | None = None,
@@ -75,11 +76,11 @@ class Posed:
         weights: ArrayLike,
         limits: ArrayLike,
         max_power: float,
-        policy: str,
+        policy: Policy,
         floor: float | np.ndarray,
         cap: float | np.ndarray,
     ) -> None:
-        self._policy, self._max_power = choice("policy", policy, POLICIES), positive("max_power", max_power)
+        self._policy, self._max_power = checked_policy(policy), positive("max_power", max_power)
         if policy != "moop" or not isinstance(floor, np.ndarray) or not floor.ndim:
             floor = number("floor", floor, 0)
         self._floor, self._cap = floor, cap
@@ -102,7 +103,11 @@ class Posed:
         if self._policy != "moop" and isinstance(floor, float):
             solve(gamma, 1.0, rows, bounds, floor)  # refuses what the optimal policy refuses
             room = np.maximum(bounds - floor * rows.sum(axis=1), 0)
-            power = np.minimum(floor + _BASELINES[self._policy](gamma, rows, room, floor), self._cap)
+            if isinstance(self._policy, str):
+                added = _BASELINES[self._policy](gamma, rows, room, floor)
+            else:
+                added = held_to_limits(self._policy, gamma, rows, room)
+            power = np.minimum(floor + added, self._cap)
             return Loading(power, float(np.log1p(gamma * power).sum()) / _LN2, 0.0, np.zeros(len(rows)))
 
         problem = rows, bounds, floor, self._cap, max_power, rate_scale or even_rate(gamma, max_power)

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..files.scenario_file import load_scenario
+from ..loading.own_policy import Policy, checked_policy, policy_fingerprint, policy_name
 from ..loading.planner import Planner
-from ..model.checks import choice, positive, whole
-from ..model.goal import POLICIES
+from ..model.checks import positive, whole
 from ..model.scenario import Scenario
 from .averages import chunks, estimate, sums
 from .channels import draw_gammas, draws_needed, fingerprint
@@ -37,7 +37,7 @@ _LINK_MEASURES = {
 class Link(NamedTuple):
     """`run(scenario, duration, seed, policy)` gives a loopback's summary. Workers import it by name."""
 
-    run: Callable[[Scenario, float, int, str], Mapping[str, Any]]
+    run: Callable[[Scenario, float, int, Policy], Mapping[str, Any]]
     duration: float
 
 
@@ -47,7 +47,7 @@ class Sweep:
 
     scenario: str | os.PathLike[str]
     variations: Sequence[Variation]
-    policies: Sequence[str] = ("moop",)
+    policies: Sequence[Policy] = ("moop",)
     fixed: Mapping[str, Any] | None = None
     link: Link | None = None
 
@@ -59,7 +59,7 @@ class Sweep:
             if keys.count(key) > 1:
                 raise ValueError(f"{key} is given twice")
         for policy in self.policies:
-            choice("policy", policy, POLICIES)
+            checked_policy(policy)
         if self.link:
             positive("duration", self.link.duration)
         count = math.prod(len(variation.values) for variation in self.variations)
@@ -94,11 +94,12 @@ def study_sweep(sweep: Sweep, out: Path, runner: Runner, realizations: int, seed
     )
     duration = sweep.link.duration if sweep.link else None
     count = sum(len(firsts) for _, firsts, _ in plan) * len(sweep.policies)
-    results = runner.results(tasks, count, repr(("sweep", plan, list(sweep.policies), duration, seed)), out)
+    policies = list(map(policy_fingerprint, sweep.policies))
+    results = runner.results(tasks, count, repr(("sweep", plan, policies, duration, seed)), out)
     rows = [
         {
             **varied,
-            "policy": policy,
+            "policy": policy_name(policy),
             "realizations": firsts.stop,
             **_means(itertools.islice(results, len(firsts))),
         }
@@ -115,7 +116,7 @@ def study_sweep(sweep: Sweep, out: Path, runner: Runner, realizations: int, seed
     return summary
 
 
-def _on_model(scenario: Scenario, policy: str, seed: int, first: int, count: int) -> dict[str, list]:
+def _on_model(scenario: Scenario, policy: Policy, seed: int, first: int, count: int) -> dict[str, list]:
     planner, measured = Planner.for_scenario(scenario, policy), []
     for gamma in draw_gammas(scenario, seed, first, count):
         plan = planner.plan(gamma)
@@ -132,7 +133,9 @@ def _on_model(scenario: Scenario, policy: str, seed: int, first: int, count: int
     return {name: sums([draw[name] for draw in measured]).tolist() for name in measured[0]}
 
 
-def _on_link(link: Link, scenario: Scenario, policy: str, seed: int, first: int, _: int) -> dict[str, list]:
+def _on_link(
+    link: Link, scenario: Scenario, policy: Policy, seed: int, first: int, _: int
+) -> dict[str, list]:
     summary = link.run(scenario, link.duration, seed + first, policy)
     measured = {name: summary[key] for name, key in _LINK_MEASURES.items()}
     measured |= {

@@ -1,6 +1,7 @@
 """The front of rate against power and interference for one scenario, and the price of each limit."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..loading.own_policy import Policy, checked_policy, policy_fingerprint, policy_name
 from ..loading.planner import Allocation, Planner
 from ..loading.policies import even_rate
 from ..model.checks import whole
@@ -21,18 +23,30 @@ from .tradeoff_figure import draw_tradeoff
 
 ALPHAS = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99)
 _CHUNK = 20
+_Choice = tuple[str, Policy, Goal]  # with its kind of point
 _PER_DB = math.log(10) / 10
 
 
 def study_tradeoff(
-    scenario: Scenario, out: Path, runner: Runner, realizations: int = 200, seed: int = 0
+    scenario: Scenario,
+    out: Path,
+    runner: Runner,
+    realizations: int = 200,
+    seed: int = 0,
+    policies: Sequence[Policy] = (),
 ) -> dict[str, Any]:
-    """Write the front with the baselines on it, and what 1 dB at each limit buys. Returns the summary."""
+    """Write the front with the baselines on it, and what 1 dB at each limit buys. Returns the summary.
+
+    The user's own `policies` join the baselines.
+    """
     whole("seed", seed, 0)
     realizations = draws_needed(scenario, chunks(realizations, 1).stop)
-    starts = chunks(realizations, _CHUNK)
-    tasks = (partial(_run, scenario, seed, first, min(_CHUNK, realizations - first)) for first in starts)
-    settings = repr(("tradeoff", fingerprint(scenario), ALPHAS, starts, seed))
+    own = [policy for policy in policies if callable(checked_policy(policy))]
+    starts, choices = chunks(realizations, _CHUNK), _choices(scenario, own)
+    tasks = (
+        partial(_run, scenario, choices, seed, first, min(_CHUNK, realizations - first)) for first in starts
+    )
+    settings = repr(("tradeoff", fingerprint(scenario), ALPHAS, starts, seed, *map(policy_fingerprint, own)))
     totals: dict[str, Any] = {}
     for result in runner.results(tasks, len(starts), settings, out):
         totals = {name: totals.get(name, 0) + np.array(values) for name, values in result.items()}
@@ -42,7 +56,7 @@ def study_tradeoff(
     points = [
         {
             "kind": kind,
-            "policy": policy,
+            "policy": policy_name(policy),
             "alpha": alpha if kind == "goal" else goal.alpha,
             "power_w": power,
             "rate_bps": rate,
@@ -51,7 +65,7 @@ def study_tradeoff(
             "interference_w": dict(zip(names, watts, strict=True)),
         }
         for (kind, policy, goal), (alpha, power, rate, missed, *watts), margin in zip(
-            _choices(scenario), measured.mean.tolist(), measured.margin.tolist(), strict=True
+            choices, measured.mean.tolist(), measured.margin.tolist(), strict=True
         )
     ]
     keys = [*(f"primary_users.{name}.limit" for name in names), "transmitter.max_power"]
@@ -71,18 +85,18 @@ def study_tradeoff(
     return summary
 
 
-def _choices(scenario: Scenario) -> list[tuple[str, str, Goal]]:
+def _choices(scenario: Scenario, own: list[Policy]) -> list[_Choice]:
     return [
         ("goal", "moop", scenario.transmitter.goal),
         *(("front", "moop", Goal(alpha)) for alpha in ALPHAS),
-        *(("baseline", policy, Goal(0)) for policy in POLICIES if policy != "moop"),
+        *(("baseline", policy, Goal(0)) for policy in (*POLICIES, *own) if policy != "moop"),
     ]
 
 
-def _run(scenario: Scenario, seed: int, first: int, count: int) -> dict[str, list]:
+def _run(scenario: Scenario, choices: list[_Choice], seed: int, first: int, count: int) -> dict[str, list]:
     planners = [
         Planner.for_scenario(replace(scenario, transmitter=replace(scenario.transmitter, goal=goal)), policy)
-        for _, policy, goal in _choices(scenario)
+        for _, policy, goal in choices
     ]
     points, gains = [], []
     for gamma in draw_gammas(scenario, seed, first, count):

@@ -47,12 +47,14 @@ def _draw(
     )
     front = np.array([point["kind"] == "front" for point in points])
     curve(axes, levels[front], rates.at(front), 0, "optimal front")
+    policies = list(dict.fromkeys(point["policy"] for point in points))
     for point, level, rate in zip(points, levels, rates.mean, strict=True):
         if point["kind"] != "front":
             policy = point["policy"]
-            colour, size = COLOURS[list(_MARKERS).index(policy)], 13 if policy == "moop" else 7
-            label = "this scenario's goal" if policy == "moop" else policy
-            axes.plot(level, rate, _MARKERS[policy], color=colour, markersize=size, label=label)
+            place_in_legend = policies.index(policy)
+            colour, size = COLOURS[place_in_legend % len(COLOURS)], 13 if policy == "moop" else 7
+            label = "this scenario's goal" if policy == "moop" else literal(policy)
+            axes.plot(level, rate, _MARKERS.get(policy, "D"), color=colour, markersize=size, label=label)
         elif point["alpha"] in _MARKED_ALPHAS and np.isfinite(level):
             axes.plot(level, rate, ".", color=COLOURS[0])
             if with_alphas:

@@ -10,6 +10,7 @@ from gnuradio import gr
 
 from ...blocks.air_clock import Route
 from ...blocks.transceiver import split_transceiver
+from ...loading.own_policy import Policy
 from ...model.scenario import Scenario
 from .result import LoopbackResult
 from .run import Loopback
@@ -68,7 +69,7 @@ class DuplexLoopback(_Direction):
         scenario: Scenario,
         duration: float | None = None,
         seed: int = 0,
-        policy: str = "moop",
+        policy: Policy = "moop",
         record: str | os.PathLike[str] | None = None,
         packets: Iterator[bytes] | None = None,
         deliver: Callable[[bytes], None] | None = None,

@@ -23,6 +23,7 @@ from ...blocks.leakage_monitor import leakage_monitor
 from ...blocks.message_sink import message_sink
 from ...blocks.power_amplifier import power_amplifier
 from ...blocks.sigmf_recorder import sigmf_recorder
+from ...loading.own_policy import Policy, policy_name
 from ...model.checks import positive, whole
 from ...model.fading import link_fading
 from ...model.scenario import Link, Scenario
@@ -59,7 +60,7 @@ class Loopback:
         scenario: Scenario,
         duration: float | None = None,
         seed: int = 0,
-        policy: str = "moop",
+        policy: Policy = "moop",
         record: str | os.PathLike[str] | None = None,
         packets: Iterator[bytes] | None = None,
         deliver: Callable[[bytes], None] | None = None,
@@ -236,7 +237,7 @@ class Loopback:
     def _result(self, wall_time: float) -> LoopbackResult:
         return LoopbackResult(
             self._scenario,
-            self._policy,
+            policy_name(self._policy),
             self._seed,
             wall_time,
             self.tally,
@@ -339,7 +340,7 @@ def _without(scenario: Scenario, names: Collection[str]) -> Scenario:
 
 
 def run_loopback(
-    scenario: Scenario, duration: float | None = None, seed: int = 0, policy: str = "moop"
+    scenario: Scenario, duration: float | None = None, seed: int = 0, policy: Policy = "moop"
 ) -> LoopbackResult:
     gc.collect()  # earlier flowgraphs' buffers are shared memory, of which a system allows only so much
     return Loopback(scenario, duration, seed, policy).run()

@@ -1,0 +1,94 @@
+"""A user's own rule for sharing out the power, held to the same limits as ours."""
+
+import hashlib
+import marshal
+import os
+import runpy
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.checks import FieldError
+from ..model.goal import POLICIES
+
+#: `rule(gamma, weights, limits, max_power)` gives the watts on each carrier in use.
+Rule = Callable[[np.ndarray, np.ndarray, np.ndarray, float], ArrayLike]
+#: One of `POLICIES`, a rule, or "FILE.py:FUNCTION", which names one.
+Policy = str | Rule
+
+
+class PolicyError(ValueError):
+    """A user's rule has failed."""
+
+
+def checked_policy(policy: Policy) -> Policy:
+    """One of `POLICIES`, or a rule. A file that is named is run, as an import would run it."""
+    if callable(policy) or (isinstance(policy, str) and policy in POLICIES):
+        return policy
+    path, _, name = policy.rpartition(":") if isinstance(policy, str) else ("", "", "")
+    if not path.endswith(".py"):
+        options = ", ".join(POLICIES)
+        raise FieldError("policy", f"must be one of {options}, or FILE.py:FUNCTION, not {policy!r}")
+    try:
+        names = _run(os.path.abspath(path), os.stat(path).st_mtime_ns)
+    except Exception as error:  # the user's code may raise anything
+        raise FieldError("policy", f"cannot be loaded from {path}: {_described(error)}") from None
+    if not callable(names.get(name)):
+        raise FieldError("policy", f"names {name!r}, but {path} has no such function")
+    return names[name]
+
+
+def policy_name(policy: Policy) -> str:
+    """For tables and JSON."""
+    return policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
+
+
+def policy_fingerprint(policy: Policy) -> str:
+    """It changes with the rule's code, so that a study does not resume with another rule's results."""
+    if isinstance(policy, str) and policy in POLICIES:
+        return policy
+    if isinstance(policy, str):
+        with open(policy.rpartition(":")[0], "rb") as file:
+            code = file.read()
+    else:
+        code = marshal.dumps(policy.__code__) if hasattr(policy, "__code__") else repr(policy).encode()
+    return f"{policy_name(policy)} {hashlib.sha256(code).hexdigest()}"
+
+
+def held_to_limits(rule: Rule, gamma: np.ndarray, rows: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """The rule's answer, scaled down as a whole until `rows @ power <= bounds`. The last row is the total.
+
+    It gets copies, so that nothing that it does to its arguments can loosen a limit.
+    """
+    name = policy_name(rule)
+    try:
+        answer = np.asarray(rule(gamma.copy(), rows[:-1].copy(), bounds[:-1].copy(), float(bounds[-1])))
+    except Exception as error:
+        raise PolicyError(f"the policy {name!r} failed with {_described(error)}") from error
+    if answer.shape != gamma.shape or answer.dtype.kind not in "biuf":
+        got = f"{answer.dtype} in the shape {answer.shape}"
+        raise PolicyError(f"the policy {name!r} must return {len(gamma)} real powers, not {got}")
+    power = answer.astype(float)
+    if not np.all((power >= 0) & (power < np.inf)):
+        raise PolicyError(f"the policy {name!r} returned a power that is negative, infinite or not a number")
+    loads = rows @ power
+    over = loads > bounds
+    return power * (bounds[over] / loads[over]).min(initial=1.0)
+
+
+@lru_cache(maxsize=8)
+def _run(path: str, changed: int) -> dict:
+    return runpy.run_path(path, run_name="policy")
+
+
+def _described(error: Exception) -> str:
+    """With the line of the user's code that it came from, since no traceback is shown."""
+    trace, place = error.__traceback__, ""
+    while trace and not place:
+        code = trace.tb_frame.f_code
+        if code.co_filename != __file__ and "runpy" not in code.co_filename:
+            place = f", at line {trace.tb_lineno} of {os.path.basename(code.co_filename)}"
+        trace = trace.tb_next
+    return f"{type(error).__name__}: {error}{place}"
