@@ -31,6 +31,7 @@ _MODULES = {
     "coexistence_channel": "blocks.coexistence_channel",
     "energy_detector": "blocks.energy_detector",
     "leakage_monitor": "blocks.leakage_monitor",
+    "link_display": "blocks.link_display",
     "link_probe": "blocks.link_probe",
     "packet_source": "blocks.packet_source",
     "power_allocator": "blocks.power_allocator",

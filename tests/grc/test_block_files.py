@@ -69,7 +69,9 @@ def place(platform, name, **values):
 def build(platform, name, **values):
     block, errors = place(platform, name, **values)
     assert errors == []
-    return block, eval(block.templates.render("make"), dict(block.parent_flowgraph.namespace))
+    return block, eval(
+        block.templates.render("make").partition("\nself.")[0], dict(block.parent_flowgraph.namespace)
+    )
 
 
 def values_of(platform, name, **given):
@@ -106,7 +108,7 @@ def test_the_help_covers_every_port_and_parameter(name):
 @pytest.mark.parametrize("name", BLOCKS)
 def test_parameters_and_defaults_are_the_constructors(platform, name):
     arguments = inspect.signature(getattr(crmoop, name)).parameters
-    assert parameters(name) == list(arguments)
+    assert [key for key in parameters(name) if key != "gui_hint"] == list(arguments)
     block, _ = place(platform, name)
     for key, argument in arguments.items():
         assert f"{key}=" in FILES[name]["templates"]["make"]
@@ -192,7 +194,7 @@ def test_only_open_loop_may_leave_feedback_unconnected(platform, open_loop):
 @pytest.mark.parametrize("goal", ["alpha", "target_rate", "circuit_power"])
 def test_only_the_chosen_goal_has_a_callback(platform, goal):
     block, _ = place(platform, "power_allocator", **{goal: 0.25})
-    assert block.get_callbacks()[4:] == [f"self.power_allocator.set_{goal}(0.25)"]
+    assert block.get_callbacks()[6:] == [f"self.power_allocator.set_{goal}(0.25)"]
 
 
 @pytest.mark.parametrize(

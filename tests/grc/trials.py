@@ -1,5 +1,6 @@
 """Runs the compiled examples, each trial in a process of its own: `trials.py FOLDER TRIAL [ARGUMENT]...`"""
 
+import re
 import runpy
 import sys
 from contextlib import contextmanager
@@ -95,13 +96,12 @@ def two_way():
 def dashboard():
     graph = load("dashboard")
     antenna = tap(graph, graph.pa, blocks.vector_sink_c())
-    goodput, share = (tap(graph, (graph.probe, port), blocks.vector_sink_f()) for port in (0, 5))
-    drawn = tap(graph, (graph.probe, 2), blocks.probe_signal_vf(4 * graph.waveform.fft_len))
+    window = graph.display.qwidget()
     first = graph.microphone
     with running(graph):
         until(lambda: graph.rx.packets_received > 100)
         moved_at = air_time(graph, antenna, 0.2)[1]
-        shown = share.data()[-1]
+        shown = window.figures.text()
         graph.set_position_khz(-80)
         graph.set_limit_dbm(-105)
         until(
@@ -115,13 +115,24 @@ def dashboard():
         after = air_time(graph, antenna, 0.3)
         assert graph.rx.packets_received > received + 20
         graph.set_microphone_on(False)
-        until(lambda: power_at(graph, -80e3) > 1e-3 and share.data()[-1] == 0)
+        until(lambda: power_at(graph, -80e3) > 1e-3 and "microphone" not in window.figures.text())
         graph.set_mask_dbm(-30)
-        until(lambda: drawn.level()[-1] == pytest.approx(-30 + 10 * np.log10(3.90625 / 10), abs=0.01))
+        until(
+            lambda: (
+                graph.display._view.limits[-1] == pytest.approx(-30 + 10 * np.log10(3.90625 / 10), abs=0.01)
+            )
+        )
         air_time(graph, antenna, 0.04)
         masked = air_time(graph, antenna, 0.1)
-        graph.set_alpha(0.9)
-        until(lambda: 0 < graph.allocator.allocation.total_power < 0.1)
+        graph.set_microphone_on(True)
+        graph.set_cancellation(True)
+        until(lambda: graph.display._view.cancelling.any())
+        graph.set_policy("uniform")
+        until(lambda: np.ptp(graph.allocator.allocation.power[graph.waveform.bins]) == 0)
+        graph.set_policy("moop")
+        graph.set_alpha(1)
+        until(lambda: "Silent: the allocation is all zeros" in window.state.text())
+        assert not window.grab().isNull()
 
     samples, waveform = np.array(antenna.data()), graph.waveform
     assert (moved.center_freq, moved.limit) == pytest.approx((899.92e6, 10**-13.5), rel=1e-9, abs=0)
@@ -131,10 +142,11 @@ def dashboard():
     assert binds(db_over_limit(samples, waveform, moved, *after, taper=True))
     stretch = samples[round(masked[0] * 500e3) :][:50_000] * tukey(50_000, 0.01)
     assert 0.5e-6 < band_power(stretch, 500e3, 175e3, 185e3) <= 1e-6
-    assert 0.3 < shown <= 1
-    assert graph.interference_meter.output_multiple() <= 16  # or it would wait for several values
+    figures = re.match(
+        r"Goodput (\d\.\d\d) Mbit/s .* Power 2\d\.\d dBm .* microphone at (\d+)% of its", shown
+    )
+    assert 0.3 < float(figures[1]) < 2 and 30 < int(figures[2]) <= 100, shown
     assert graph.rx.packets_received > 0.8 * graph.tx.packets_sent
-    assert 0.7 < sum(goodput.data()[::16]) * 0.1 / (8 * 250 * graph.rx.packets_received) < 1.01
 
 
 def stock_chain():

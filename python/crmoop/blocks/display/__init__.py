@@ -1,0 +1,1 @@
+"""What `link_display` draws with. Only this folder imports Qt."""
