@@ -53,7 +53,7 @@ def _draw(
             policy = point["policy"]
             place_in_legend = policies.index(policy)
             colour, size = COLOURS[place_in_legend % len(COLOURS)], 13 if policy == "moop" else 7
-            label = "this scenario's goal" if policy == "moop" else literal(policy)
+            label = "this scenario's goal" if policy == "moop" else literal(policy.rpartition(":")[2])
             axes.plot(level, rate, _MARKERS.get(policy, "D"), color=colour, markersize=size, label=label)
         elif point["alpha"] in _MARKED_ALPHAS and np.isfinite(level):
             axes.plot(level, rate, ".", color=COLOURS[0])
