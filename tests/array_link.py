@@ -17,13 +17,13 @@ WAVEFORM = Waveform(256, 32, 2.5e6, 900e6, 8, [k for k in range(-64, 65) if k])
 
 
 def modulate(waveform, points):
-    """Rows of carriers as one windowed burst."""
+    """Symbols of carriers as one windowed burst."""
     symbols = np.fft.ifft(np.fft.ifftshift(waveform.spread(points), axes=1), norm="forward")
     shape = pulse(waveform)
     shaped = symbols[:, (np.arange(len(shape)) - waveform.cp_len) % waveform.fft_len] * shape
     burst = np.zeros(len(points) * waveform.symbol_len + waveform.flank_len + TAIL_LEN, np.complex64)
-    for row, symbol in enumerate(shaped):
-        burst[row * waveform.symbol_len :][: len(shape)] += symbol
+    for symbol, symbol in enumerate(shaped):
+        burst[symbol * waveform.symbol_len :][: len(shape)] += symbol
     return burst
 
 
@@ -65,7 +65,7 @@ def run(
     builder.allocate(power, even)
     outcome.builder, outcome.channel = builder, channel
     while now < seconds + 0.02:
-        while builder.queue.backlog < 2 * len(even) * builder.format.max_rows:
+        while builder.queue.backlog < 2 * len(even) * builder.format.max_symbols:
             outcome.sent.append(rng.bytes(packet_len))
             builder.queue.put(outcome.sent[-1])
         while returning and returning[0].end / waveform.samp_rate + link.feedback_delay <= now:

@@ -29,7 +29,7 @@ def test_pilots_follow_the_motion_and_a_strong_carrier_gets_1024_qam():
     assert still.frames[-2].bits.max() == 10
     cells = [np.mean([report.unknowns for report in each.reports[-10:]]) for each in (still, moving)]
     assert cells[1] > 5 * cells[0]
-    assert run(seconds=0.2, delay_spread=1e-6, doppler=300).builder.link.rows < 45
+    assert run(seconds=0.2, delay_spread=1e-6, doppler=300).builder.link.symbols < 45
 
 
 @needs_numba
@@ -107,7 +107,7 @@ def test_no_feedback_that_the_port_accepts_stops_the_transmitter_or_raises_its_p
         if frame is None:
             continue
         assert np.isfinite(frame.points).all() and frame.mean_power.sum() <= power.sum() * (1 + 1e-9)
-        with_data += frame.lead.payload_rows > 0
+        with_data += frame.header.payload_symbols > 0
         noise = 10 ** (rng.choice([-55.0, -9, -9, -9, 20]) + rng.uniform(0, rng.choice([0.1, 9]), 80))
         gain = (noise * 10 ** rng.uniform(-3, 12)) ** 0.5 * (
             rng.random(80) < rng.choice([0, 0.5, 1, 1, 1])
@@ -115,9 +115,9 @@ def test_no_feedback_that_the_port_accepts_stops_the_transmitter_or_raises_its_p
         facts = [
             rng.choice([None, 0, usual, usual, most]) for usual, most in ((5, 1e3), (3, 1e9), (1e-3, 1e3))
         ]
-        rows, bad = rng.choice([1, 255]), int(rng.random() < 0.2)
+        symbols, bad = rng.choice([1, 255]), int(rng.random() < 0.2)
         builder.link.update(
-            Feedback(frame.lead.number, gain, noise, rows, 1, bad, rng.random() < 0.5, *facts), now
+            Feedback(frame.header.number, gain, noise, symbols, 1, bad, rng.random() < 0.5, *facts), now
         )
         assert np.isfinite(builder.link.channel).all()
     assert with_data > 5

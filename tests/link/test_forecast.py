@@ -15,9 +15,9 @@ def errors(doppler):
     for time in np.arange(300) * SPACING:
         seen = fading.response(time) + rng.standard_normal(256).view(complex) * (ERROR / 2) ** 0.5
         forecast.add(time, seen * np.exp(7j * rng.random()), ERROR, 1.0, doppler)
-        (gain, doubt), truth = forecast.at(time + AGE), np.abs(fading.response(time + AGE)) ** 2
+        (gain, uncertainty), truth = forecast.at(time + AGE), np.abs(fading.response(time + AGE)) ** 2
         misses = [np.mean((guess - truth) ** 2) for guess in (gain, np.abs(seen) ** 2, forecast.mean)]
-        rows.append([*misses, np.mean(gain**2 * doubt * (2 - doubt))])
+        rows.append([*misses, np.mean(gain**2 * uncertainty * (2 - uncertainty))])
     return np.mean(rows[30:], axis=0)
 
 

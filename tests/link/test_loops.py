@@ -74,11 +74,11 @@ def test_the_transmitters_agree(link, monkeypatch):
             builder.link.update(replace(report, frame=step - 1, rounding=rounding), 0.012 * step)
             frames.append(builder.build(0.012 * step))
         one, other = frames
-        assert one.lead == other.lead and np.array_equal(one.bits, other.bits)
+        assert one.header == other.header and np.array_equal(one.bits, other.bits)
         assert np.allclose(one.points, other.points, atol=1e-6)
         assert np.allclose([one.power, one.mean_power], [other.power, other.mean_power], atol=0)
         assert one.capacity is None or np.allclose(one.capacity, other.capacity)
-        payloads += one.lead.payload_rows > 0
+        payloads += one.header.payload_symbols > 0
     assert payloads and np.allclose(builders[0].link.channel, builders[1].link.channel, rtol=1e-4, atol=0)
 
 
@@ -91,7 +91,7 @@ def test_the_forecasts_agree_while_carriers_go_unheard(doppler):
         results = []
         for forecast in forecasts:
             forecast.add(0.008 * step, channel, error, 1e-3, doppler)
-            figures = forecast.doppler, forecast.diversity(0.008), forecast.usual_doubt(0.01, 0.008)
+            figures = forecast.doppler, forecast.diversity(0.008), forecast.usual_uncertainty(0.01, 0.008)
             results.append([*np.concatenate(forecast.at(0.008 * step + 0.01)), *figures])
         assert results[0] == pytest.approx(results[1], rel=1e-4)
 

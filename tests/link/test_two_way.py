@@ -28,7 +28,7 @@ def test_it_starts_in_open_loop_adapts_both_ways_and_spends_under_5_percent_on_f
     for sender, sent, got in ((a, there, b.got), (b, back, a.got)):
         assert got == sent[: len(got)] and 8 * 200 * len(got) / 0.4 > 1e6
         # What the frames could have held, less what arrived of the user's, is feedback and framing.
-        held = sum(f.code_rate * f.bits.sum() * f.lead.payload_rows / 8 for f in sender.frames[3:])
+        held = sum(f.code_rate * f.bits.sum() * f.header.payload_symbols / 8 for f in sender.frames[3:])
         assert 200 * sender.link.outbox.sent > 0.85 * held
         assert 0.005 < sender.link.reporter.spent / sender.link.reporter.capacity < 0.05
 

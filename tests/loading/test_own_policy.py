@@ -111,7 +111,9 @@ def test_the_studies_put_it_between_even_power_and_the_optimum(tmp_path, capfd):
     points = json.loads(command(capfd, "study", "tradeoff", *common)[1])["points"]
     rates = {point["policy"]: point["rate_bps"] for point in reversed(points) if not point["alpha"]}
     assert rates["uniform"] < rates[EXAMPLE] < rates["moop"]
-    rows = json.loads(command(capfd, "study", "sweep", *common, "--vary", "link.path_loss_db=100")[1])["points"]
+    rows = json.loads(command(capfd, "study", "sweep", *common, "--vary", "link.path_loss_db=100")[1])[
+        "points"
+    ]
     assert [row["policy"] for row in rows] == [EXAMPLE]
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from array_link import WAVEFORM
 from gnuradio.crmoop.phy import viterbi
-from gnuradio.crmoop.phy.header_words import Lead, Table
+from gnuradio.crmoop.phy.header_words import Header, Table
 from gnuradio.crmoop.phy.layout import Layout, payload_bits
 from gnuradio.crmoop.phy.payload import Payload
 
@@ -13,10 +13,10 @@ from gnuradio.crmoop.phy.payload import Payload
 def test_a_header_comes_back_whole_and_any_flipped_bit_shows():
     rng = np.random.default_rng(0)
     table = Table(200, 5, rng.integers(0, 11, 99).astype(np.uint8), rng.integers(0, 32, 99).astype(np.uint8))
-    lead, back = Lead(65535, 7, 255, 8191, 2, 255), Table.unpack(table.pack(), 99)
-    assert Lead.unpack(lead.pack()) == lead and (back.code, back.pilots) == (200, 5)
+    header, back = Header(65535, 7, 255, 8191, 2, 255), Table.unpack(table.pack(), 99)
+    assert Header.unpack(header.pack()) == header and (back.code, back.pilots) == (200, 5)
     assert np.array_equal([back.bits, back.levels], [table.bits, table.levels])
-    for data, unpack in ((lead.pack(), Lead.unpack), (table.pack(), lambda data: Table.unpack(data, 99))):
+    for data, unpack in ((header.pack(), Header.unpack), (table.pack(), lambda data: Table.unpack(data, 99))):
         word = int.from_bytes(data, "big")
         assert not any(unpack((word ^ 1 << bit).to_bytes(len(data), "big")) for bit in range(8 * len(data)))
 
@@ -32,10 +32,10 @@ def test_a_table_of_rubbish_with_a_good_check_is_refused_or_within_bounds():
 @pytest.mark.parametrize("table_len", range(20, 44))
 def test_a_table_of_any_length_survives_a_notch_of_a_quarter_of_the_band(table_len):
     layout, data = Layout(WAVEFORM), np.random.default_rng(0).bytes(table_len)
-    lead = Lead(0, 1, layout.least_header_rows(1, table_len * 3 // 2, 0), table_len, 0, 1)
+    header = Header(0, 1, layout.least_header_symbols(1, table_len * 3 // 2, 0), table_len, 0, 1)
     snr = np.where(np.abs(np.arange(128) - 50) < 16, 0, 30)
-    rows = layout.known(lead, data)[2 : 2 + lead.header_rows]
-    assert layout.table_field(lead).read(rows * snr, snr, viterbi.decode) == data
+    symbols = layout.known(header, data)[2 : 2 + header.header_symbols]
+    assert layout.table_field(header).read(symbols * snr, snr, viterbi.decode) == data
 
 
 @pytest.mark.parametrize("code", [0, 3, 16, 85, 236])
@@ -54,7 +54,7 @@ def test_the_format_stays_as_it_is():
     table = Table(190, 2, (np.arange(128) // 12).astype(np.uint8), (np.arange(128) // 30).astype(np.uint8))
     cells = payload_bits(table, 30)
     payload = Payload(table.code, int(cells.sum()))
-    known = Layout(WAVEFORM).known(Lead(9, 1, 4, len(table.pack()), 1, 30), table.pack())
+    known = Layout(WAVEFORM).known(Header(9, 1, 4, len(table.pack()), 1, 30), table.pack())
     parts = (
         np.rint(known.view(np.float32) * 20).astype(np.int8),
         cells,

@@ -34,9 +34,10 @@ class frame_receiver(Guarded, gr.sync_block):
                 continue
             for packet in reception.packets:
                 self.publish("pdus", messages.packet(packet))
-            self.publish(
-                "feedback", messages.feedback(reception.feedback, self._waveform, reception.end / rate)
-            )
+            if self.has_listener("feedback"):
+                self.publish(
+                    "feedback", messages.feedback(reception.feedback, self._waveform, reception.end / rate)
+                )
         if self._receiver.hint != self.hint:
             self.hint = self._receiver.hint
             if self.hint:

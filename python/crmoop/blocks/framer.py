@@ -55,9 +55,9 @@ class framer(Guarded, gr.basic_block):
             whole("max_bits", max_bits, 1, MOST_BITS),
             open_loop,
         )
-        self._idle_rows = math.ceil(_IDLE_TIME / waveform.symbol_time)
-        self._quiet_rows = math.ceil(number("quiet_time", quiet_time, 0, 0.01) / waveform.symbol_time)
-        self.max_rows = max(self.builder.format.max_rows + self._quiet_rows, self._idle_rows)
+        self._idle_symbols = math.ceil(_IDLE_TIME / waveform.symbol_time)
+        self._quiet_symbols = math.ceil(number("quiet_time", quiet_time, 0, 0.01) / waveform.symbol_time)
+        self.max_symbols = max(self.builder.format.max_symbols + self._quiet_symbols, self._idle_symbols)
         self._permit = Permit(timeout)
         self.external_clock = external_clock
         self._allocation: Pmt | None = None  # its metadata
@@ -207,11 +207,13 @@ class framer(Guarded, gr.basic_block):
             frame = self.builder.build(self.air_time, self._until)
             if frame is not None:
                 self._describe(frame, self._allocation)
-                self._last_frame = frame.lead.number
-                burst = np.zeros((len(frame.points) + self._quiet_rows, self._waveform.fft_len), np.complex64)
+                self._last_frame = frame.header.number
+                burst = np.zeros(
+                    (len(frame.points) + self._quiet_symbols, self._waveform.fft_len), np.complex64
+                )
                 burst[: len(frame.points), self._waveform.bins] = frame.points
                 return burst
-        return np.zeros((self._idle_rows, self._waveform.fft_len), np.complex64)
+        return np.zeros((self._idle_symbols, self._waveform.fft_len), np.complex64)
 
     def _describe(self, frame: Frame, meta: Pmt) -> None:
         spread = self._waveform.spread
@@ -219,9 +221,9 @@ class framer(Guarded, gr.basic_block):
             self._tagged = frame.power
             mean = {"mean_power": spread(frame.mean_power)}
             self._tag(ALLOCATION_TAG, messages.pdu(mean, spread(frame.power), meta))
-        if frame.lead.payload_rows and self.has_listener("loading"):
+        if frame.header.payload_symbols and self.has_listener("loading"):
             facts = {
-                "frame": frame.lead.number,
+                "frame": frame.header.number,
                 "code_rate": frame.code_rate,
                 "margin_db": self.builder.link.margin_db,
                 "doppler": self.builder.link.forecast.doppler,
@@ -234,7 +236,7 @@ class framer(Guarded, gr.basic_block):
     def _appetite(self) -> tuple[int, int]:
         """The packets that there is room for, and the bytes that would keep the link busy."""
         queue, layout = self.builder.queue, self.builder.format
-        wanted = 3 * layout.max_rows * layout.carriers - queue.backlog  # a cell holds about a byte
+        wanted = 3 * layout.max_symbols * layout.carriers - queue.backlog  # a cell holds about a byte
         return 0 if self._is_closing else queue.capacity - len(queue), wanted
 
     def _announce(self) -> None:

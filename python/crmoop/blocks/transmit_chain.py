@@ -42,16 +42,16 @@ class TransmitChain(Composite):
         self._limiter = burst_limiter(
             waveform.samp_rate, full_scale_power, amplifier=amplifier, drop_idle=drop_idle, padding=TAIL_LEN
         )
-        rows = 2 * self._framer.max_rows + 2  # a block is offered at most half its buffer
-        samples = self._framer.builder.format.samples(rows)
+        symbols = 2 * self._framer.max_symbols + 2  # a block is offered at most half its buffer
+        samples = self._framer.builder.format.samples(symbols)
         # The output buffer holds a whole burst, since a tagged-stream block reads no less. Samples in it are
         # out of a new limit's reach, so the next frame waits until it is half empty, unless a clock holds it.
-        frame_time = self._framer.builder.format.max_rows * waveform.symbol_time
+        frame_time = self._framer.builder.format.max_symbols * waveform.symbol_time
         lead = min(_LEAD_TIME, _PROMISED_REACTION - _SOLVING_TIME - frame_time) * waveform.samp_rate
         pages = max(math.ceil((self.max_burst_len + 1) / _PAGE), int(2 * lead / _PAGE))
         waiting = (math.ceil(samples / _PAGE) if first.external_clock else pages) * _PAGE
         self._limiter.room_for_next = 1 if first.external_clock else waiting // 2
-        self._buffers = [(block, rows) for block in (self._framer, self._scaler, inverse_fft)]
+        self._buffers = [(block, symbols) for block in (self._framer, self._scaler, inverse_fft)]
         self._buffers += [(prefixer, samples), (self._limiter, waiting)]
         reaction = frame_time + (0 if first.external_clock else waiting / 2 / waveform.samp_rate)
         if reaction > _PROMISED_REACTION:
@@ -80,7 +80,7 @@ class TransmitChain(Composite):
     @property
     def max_burst_len(self) -> int:
         """The most samples in a burst. A tagged-stream block with an output needs a buffer of twice this."""
-        return self._framer.builder.format.samples(self._framer.max_rows)
+        return self._framer.builder.format.samples(self._framer.max_symbols)
 
     @property
     def silent(self) -> str:

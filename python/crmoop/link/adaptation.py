@@ -42,10 +42,10 @@ class Adaptation:
 
     _forecast_class = ChannelForecast
 
-    def __init__(self, waveform: Waveform, target_per: float, max_rows: int) -> None:
-        self.heard, self.margin_db, self.rows = -math.inf, 0.0, max_rows
+    def __init__(self, waveform: Waveform, target_per: float, max_symbols: int) -> None:
+        self.heard, self.margin_db, self.symbols = -math.inf, 0.0, max_symbols
         self.forecast, self._margin = self._forecast_class(), Margin(target_per)
-        self._row_time, self._max_rows = waveform.symbol_time, max_rows
+        self._symbol_time, self._max_symbols = waveform.symbol_time, max_symbols
         self._sent: dict[int, _Sent] = {}
         self._estimated = -math.inf  # the end of the frame behind the newest estimate
         self._unknowns, self.has_ldpc, self._fading = _FIRST_UNKNOWNS, False, 0.0
@@ -54,17 +54,19 @@ class Adaptation:
 
     def outlook(self, now: float, watts: np.ndarray) -> Outlook:
         """For a frame that starts `now`, with this allocation."""
-        gain, doubt = self._gain_at(now)
+        gain, uncertainty = self._gain_at(now)
         snr_per_watt, forecast = gain / self.noise, self.forecast
-        variance = self._mean_variance(doubt, watts * snr_per_watt)
-        self._fading = variance / forecast.diversity(self.rows * self._row_time)
+        variance = self._mean_variance(uncertainty, watts * snr_per_watt)
+        self._fading = variance / forecast.diversity(self.symbols * self._symbol_time)
         self.margin_db, header_db = map(self._margin.db, (self._fading, variance / forecast.branches))
-        cycles = forecast.doppler * self._row_time
-        return Outlook(snr_per_watt, doubt, self.margin_db, header_db, self._unknowns, cycles, self.has_ldpc)
+        cycles = forecast.doppler * self._symbol_time
+        return Outlook(
+            snr_per_watt, uncertainty, self.margin_db, header_db, self._unknowns, cycles, self.has_ldpc
+        )
 
     def remember(self, frame: Frame, now: float, is_adapted: bool = True) -> None:
         """A frame that is not adapted to the forecast says nothing of the margin."""
-        end, number = now + frame.rows * self._row_time, frame.lead.number
+        end, number = now + frame.symbols * self._symbol_time, frame.header.number
         self._sent.pop(number, None)
         self._sent[number] = _Sent(
             end, frame.without_points(), self._fading, self._margin.spread_db(self._fading), is_adapted
@@ -85,20 +87,23 @@ class Adaptation:
             return False
         frame, is_whole = sent.frame, feedback.capacity is not None
         watts = np.maximum(frame.power, 1e-20 * frame.power.max()) * sent.gain
-        head_rows = frame.rows - frame.lead.payload_rows
+        head_symbols = frame.symbols - frame.header.payload_symbols
         # A frame that was not followed to its end is known from its header alone.
-        time = sent.end - (0 if is_whole else frame.lead.payload_rows + head_rows / 2) * self._row_time
+        time = (
+            sent.end
+            - (0 if is_whole else frame.header.payload_symbols + head_symbols / 2) * self._symbol_time
+        )
         told = frame.told if is_whole and frame.told is not None else np.ones(len(watts))
-        channel, error, noise = self._channel_of(feedback, watts, told, head_rows)
+        channel, error, noise = self._channel_of(feedback, watts, told, head_symbols)
         if feedback.rounding is not None:
             channel = with_least_phase(channel, error)
         self.forecast.add(time, channel, error, noise, feedback.doppler or 0.0)
         self.noise, self.has_ldpc, self._forecast = feedback.noise, feedback.ldpc, None
         self._reported = channel
-        if feedback.unknowns is not None and frame.lead.payload_rows >= self._telling_rows(feedback):
+        if feedback.unknowns is not None and frame.header.payload_symbols >= self._telling_symbols(feedback):
             self._unknowns = (self._unknowns + feedback.unknowns) / 2
             if self._reports % _REVIEW == 0:
-                self.rows = self._best_rows(frame, now - sent.end)
+                self.symbols = self._best_symbols(frame, now - sent.end)
             self._reports += 1
         self._estimated, self.heard = sent.end, now
         return True
@@ -110,7 +115,7 @@ class Adaptation:
 
     def _gain_at(self, now: float) -> tuple[np.ndarray, np.ndarray]:
         if self._forecast is None or self._forecast[0] != now:
-            self._forecast = now, *self.forecast.at(now + self.rows * self._row_time / 2)
+            self._forecast = now, *self.forecast.at(now + self.symbols * self._symbol_time / 2)
         return self._forecast[1:]
 
     def judge(self, number: int, capacity: float | None, has_errors: bool) -> bool:
@@ -130,51 +135,52 @@ class Adaptation:
             self._margin.delivered()
         return True
 
-    def _telling_rows(self, feedback: Feedback) -> int:
+    def _telling_symbols(self, feedback: Feedback) -> int:
         """Of payload, from which a frame shows how many pilots a full one needs.
 
         On a two-way link most frames may hold only a report, and their few cells would ask for too many.
         """
-        return 1 if feedback.rounding is None else max(self.rows // 4, 1)
+        return 1 if feedback.rounding is None else max(self.symbols // 4, 1)
 
-    def _best_rows(self, frame: Frame, delay: float) -> int:
+    def _best_symbols(self, frame: Frame, delay: float) -> int:
         """Short frames spend more on headers, but bring fresher reports. This weighs the two, in bits."""
-        head_rows, forecast = frame.rows - frame.lead.payload_rows, self.forecast
+        head_symbols, forecast = frame.symbols - frame.header.payload_symbols, self.forecast
         snr_db = 10 * math.log10(float((frame.power / self.noise)[frame.bits > 0].mean()) * forecast.mean)
         most = min(
-            self._max_rows, max(_MOST_CYCLES / (forecast.doppler + 1e-9) / self._row_time, 4 * head_rows)
+            self._max_symbols,
+            max(_MOST_CYCLES / (forecast.doppler + 1e-9) / self._symbol_time, 4 * head_symbols),
         )
 
-        def worth(rows: int) -> float:
-            time = rows * self._row_time
-            mean_db, variance = spread_db(np.array(forecast.usual_doubt(delay + time / 2, time)))
+        def worth(symbols: int) -> float:
+            time = symbols * self._symbol_time
+            mean_db, variance = spread_db(np.array(forecast.usual_uncertainty(delay + time / 2, time)))
             usable_db = snr_db + float(mean_db) - self._margin.db(float(variance) / forecast.diversity(time))
-            return (1 - head_rows / rows) * math.log2(1 + 2 ** (usable_db / _DB_PER_BIT))
+            return (1 - head_symbols / symbols) * math.log2(1 + 2 ** (usable_db / _DB_PER_BIT))
 
         return max((max(int(most * share), 1) for share in _LENGTHS), key=worth)
 
     def _channel_of(
-        self, feedback: Feedback, watts: np.ndarray, told: np.ndarray, head_rows: int
+        self, feedback: Feedback, watts: np.ndarray, told: np.ndarray, head_symbols: int
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """The channel that a report shows, the variance of its error, and the median noise.
 
         The receiver smooths across carriers. Where our amplitudes vary in a way that it was not `told`, a
         carrier's report holds some of its neighbours'. Where no level was told, it has only the header.
         """
-        rows, mean = (
-            np.where(told, feedback.rows, min(feedback.rows, head_rows)),
+        symbols, mean = (
+            np.where(told, feedback.rows, min(feedback.rows, head_symbols)),
             power(feedback.gain).sum() / watts.sum(),
         )
         untold = np.sqrt(watts) / np.where(told, told, np.inf)
         nearby = smoothed(untold, NEIGHBOURS) / np.maximum(smoothed(told > 0, NEIGHBOURS), 1e-9)
-        error = (feedback.noise / rows + ((untold - nearby) * told) ** 2 * mean) / watts
+        error = (feedback.noise / symbols + ((untold - nearby) * told) ** 2 * mean) / watts
         return (
             feedback.gain / np.sqrt(watts),
             error + (feedback.rounding or 0) * mean,
             float(np.median(feedback.noise)),
         )
 
-    def _mean_variance(self, doubt: np.ndarray, snr: np.ndarray) -> float:
+    def _mean_variance(self, uncertainty: np.ndarray, snr: np.ndarray) -> float:
         """Of a carrier's gain in dB, where each counts by what a decibel adds to its capacity."""
         weights = snr / (1 + snr) + 1e-30
-        return float(spread_db(doubt)[1] @ weights / weights.sum())
+        return float(spread_db(uncertainty)[1] @ weights / weights.sum())

@@ -8,7 +8,7 @@ import numpy as np
 from ..loading.information import MOST_BITS, Carriers
 from ..model.waveform import Waveform
 from ..phy import ldpc
-from ..phy.header_words import FRAME_NUMBERS, LEAD_REPEATS
+from ..phy.header_words import FRAME_NUMBERS, HEADER_REPEATS
 from .frames import Frame, Frames
 from .outlook import Mode, Outlook
 from .packets import Cargo, PacketQueue
@@ -17,11 +17,11 @@ from .parts import transmitter_parts
 #: QPSK at rate 1/3, which needs an SNR of about 0 dB.
 OPEN_LOOP = Mode(2, 1 / 3)
 
-_DOUBT = 0.05  # seconds without feedback, after which the link sounds between its data frames
+_STALE_AFTER = 0.05  # seconds without feedback, after which the link sounds between its data frames
 _TIMEOUT = 0.25  # and after which packets wait
-_CALL_TIME = 0.1
-_SOUNDING_ROWS = 4  # of header at least: the noise estimate needs them
-_ROBUST_LEAD = LEAD_REPEATS.index(22)  # is heard as far down as the training is found
+_ACQUISITION_TIME = 0.1
+_SOUNDING_SYMBOLS = 4  # of header at least: the noise estimate needs them
+_ROBUST_HEADER = HEADER_REPEATS.index(22)  # is heard as far down as the training is found
 _SOUNDING_INTERVAL = 0.01
 _SOUNDING_SNR = 10.0
 _WEAK_SNR = 1.5  # below which a short sounding may be missed
@@ -44,13 +44,13 @@ class FrameBuilder:
         layout, adaptation, self._frames_class = transmitter_parts()
         self.format = layout(waveform)
         self.queue = PacketQueue(queue_len)
-        self.link = adaptation(waveform, target_per, self.format.max_rows)
+        self.link = adaptation(waveform, target_per, self.format.max_symbols)
         self.number = first_number % FRAME_NUMBERS
         self._frames = self._frames_class(self.format, target_per, max_bits, mode)
         self._mode = mode
         self._power = self._sounding = np.zeros(self.format.carriers)
         self._sounding_due = 0.0
-        self._first_call = math.inf  # when there first was something to send
+        self._first_wait = math.inf  # when there first was something to send
         Carriers(self._power, self._power).bhattacharyya(1, 0)  # builds the tables, before a frame is due
         ldpc.warm_up()
 
@@ -61,23 +61,23 @@ class FrameBuilder:
     def build(self, now: float, until: float = math.inf) -> Frame | None:
         """The frame to send at `now` and end by `until`, or None to stay quiet."""
         waveform, unheard = self.format.waveform, now - self.link.heard
-        rows = self._rows_until(now, until)
+        symbols = self._symbols_until(now, until)
         has_data = bool(self.queue) and self._power.any()
         if self._mode is not None:
-            fixed = self._frames, self._mode, self._power, rows, self.queue
+            fixed = self._frames, self._mode, self._power, symbols, self.queue
             return self._numbered(self._fixed_frame(*fixed) if has_data else None)
         if has_data:
-            self._first_call = min(self._first_call, now)
-        may_sound = (now >= self._sounding_due or self._is_calling(now)) and self._sounding.any()
+            self._first_wait = min(self._first_wait, now)
+        may_sound = (now >= self._sounding_due or self._is_acquiring(now)) and self._sounding.any()
         frame = None
-        if has_data and unheard < (_DOUBT if may_sound else _TIMEOUT):
-            frame = self._data_frame(self.link.outlook(now, self._power), rows, self.queue)
+        if has_data and unheard < (_STALE_AFTER if may_sound else _TIMEOUT):
+            frame = self._data_frame(self.link.outlook(now, self._power), symbols, self.queue)
         if frame is None and may_sound:
             frame = self._sounding_frame(self._sounding * self._sounding_level(now))
-        if frame is None or frame.rows > rows:
+        if frame is None or frame.symbols > symbols:
             return None
-        if unheard < _DOUBT or not frame.lead.payload_rows:
-            self._sounding_due = now + max(_SOUNDING_INTERVAL, 2 * frame.rows * waveform.symbol_time)
+        if unheard < _STALE_AFTER or not frame.header.payload_symbols:
+            self._sounding_due = now + max(_SOUNDING_INTERVAL, 2 * frame.symbols * waveform.symbol_time)
         self.link.remember(frame, now)
         return self._numbered(frame)
 
@@ -93,44 +93,44 @@ class FrameBuilder:
         advice = "" if self.link.has_ldpc else ". With Numba it could use LDPC, which needs 5 dB less"
         return f"the receiver reports too little SNR to carry data at this allocation{advice}"
 
-    def _rows_until(self, now: float, until: float) -> int:
+    def _symbols_until(self, now: float, until: float) -> int:
         waveform = self.format.waveform
         room = ((until - now) * waveform.samp_rate - self.format.samples(0)) / waveform.symbol_len
-        return int(min(room, self.format.max_rows))
+        return int(min(room, self.format.max_symbols))
 
     def _numbered(self, frame: Frame | None) -> Frame | None:
         self.number = (self.number + (frame is not None)) % FRAME_NUMBERS
         return frame
 
-    def _data_frame(self, outlook: Outlook, rows: int, cargo: Cargo) -> Frame | None:
+    def _data_frame(self, outlook: Outlook, symbols: int, cargo: Cargo) -> Frame | None:
         """As long as the channel's pace allows, unless that is too short for its header."""
-        for most in sorted({min(self.link.rows, rows), rows}):
+        for most in sorted({min(self.link.symbols, symbols), symbols}):
             if frame := self._frames.data(self.number, cargo, self._power, self._sounding, outlook, most):
                 return frame
         return None
 
     def _fixed_frame(
-        self, frames: Frames, mode: Mode, power: np.ndarray, rows: int, cargo: Cargo
+        self, frames: Frames, mode: Mode, power: np.ndarray, symbols: int, cargo: Cargo
     ) -> Frame | None:
         """Its header is sized for the weakest channel in which its payload arrives, or as near as fits."""
         snr, nothing = _least_snr(mode), np.zeros(self.format.carriers)
         snr_per_watt = np.full(len(power), snr * power.sum() / (power @ power))
         for better_db in (0, 3, 6, 12):
             outlook = Outlook(snr_per_watt, nothing, -better_db, -better_db, _FIXED_UNKNOWNS, 0.0, True)
-            if frame := frames.data(self.number, cargo, power, nothing, outlook, rows):
+            if frame := frames.data(self.number, cargo, power, nothing, outlook, symbols):
                 return frame
         return None
 
-    def _is_calling(self, now: float) -> bool:
+    def _is_acquiring(self, now: float) -> bool:
         """While the first packets wait for the first answer, soundings follow one another without a pause."""
-        return self.link.heard < 0 and self._first_call <= now < self._first_call + _CALL_TIME
+        return self.link.heard < 0 and self._first_wait <= now < self._first_wait + _ACQUISITION_TIME
 
     def _sounding_level(self, now: float) -> float:
         """No more than the allocation, or than the receiver needs, unless it has failed to answer."""
         level = self._power.sum() / self._sounding.sum()
-        if now - self.link.heard < _DOUBT:
+        if now - self.link.heard < _STALE_AFTER:
             return min(max(level, _SOUNDING_SNR / (self._snr(self._sounding) + 1e-9)), 1.0)
-        return min(level, 1.0) if self._is_calling(now) else 1.0
+        return min(level, 1.0) if self._is_acquiring(now) else 1.0
 
     def _snr(self, power: np.ndarray) -> float:
         return float(np.median(power * np.abs(self.link.channel) ** 2 / self.link.noise))
@@ -139,13 +139,18 @@ class FrameBuilder:
         """Short, but every fourth one is robust, and so is each one on a link that is known to be weak."""
         layout = self.format
         short = max(
-            (size for size in layout.lead_sizes if layout.lead_rows(size) <= _SOUNDING_ROWS), default=0
+            (size for size in layout.header_sizes if layout.fixed_symbols(size) <= _SOUNDING_SYMBOLS),
+            default=0,
         )
         is_weak = self.link.heard > -math.inf and self._snr(power) < _WEAK_SNR
         size = (
-            short if self.number % 4 and not is_weak else max(min(_ROBUST_LEAD, layout.lead_sizes[-1]), short)
+            short
+            if self.number % 4 and not is_weak
+            else max(min(_ROBUST_HEADER, layout.header_sizes[-1]), short)
         )
-        return self._frames.sounding(self.number, size, max(layout.lead_rows(size), _SOUNDING_ROWS), power)
+        return self._frames.sounding(
+            self.number, size, max(layout.fixed_symbols(size), _SOUNDING_SYMBOLS), power
+        )
 
 
 @cache

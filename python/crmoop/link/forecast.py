@@ -76,7 +76,7 @@ class ChannelForecast:
         self._reports, self._stack = [*self._reports, report][-_TAPS:], None
 
     def at(self, time: float) -> tuple[np.ndarray, np.ndarray]:
-        """Each carrier's mean gain, and its doubt: the share of that which is not known."""
+        """Each carrier's mean gain, and its uncertainty: the share of that which is not known."""
         times, gains, errors = self._stacked()
         weights, explained = self._wiener(time - times, errors.max(axis=0) / self.mean)
         gain = 1 + (weights * (gains.T / self.mean - 1)).sum(axis=1)
@@ -85,7 +85,7 @@ class ChannelForecast:
         gain = np.maximum(np.where(older_explained > explained, older, gain), unknown)
         return gain * self.mean, unknown / gain
 
-    def usual_doubt(self, age: float, spacing: float) -> float:
+    def usual_uncertainty(self, age: float, spacing: float) -> float:
         """Of a carrier at the mean gain, were reports to come every `spacing` seconds and be so old."""
         error = self._reports[-1].error
         known, ages = error[error < np.inf], age + max(spacing, _LEAST_SPACING) * np.arange(_TAPS)

@@ -11,10 +11,10 @@ from ..phy import constellations, ldpc
 from ..phy.header_words import (
     PILOT_SPACINGS,
     PLAIN_BITS,
-    Lead,
+    Header,
     Table,
 )
-from ..phy.layout import TRAINING_ROWS, Layout
+from ..phy.layout import TRAINING_SYMBOLS, Layout
 from ..phy.payload import FIRST_LDPC, LAST_LDPC, LEAST_BLOCK, RATE_UNITS, Payload, code_rate
 from .header_plan import LDPC_GAP, HeaderPlanner
 from .outlook import Mode, Outlook
@@ -38,11 +38,11 @@ class Frame:
     """
 
     points: np.ndarray
-    rows: int
+    symbols: int
     power: np.ndarray
     mean_power: np.ndarray
     bits: np.ndarray
-    lead: Lead
+    header: Header
     told: np.ndarray | None = None
     code_rate: float = 0.0
     capacity: np.ndarray | None = None
@@ -59,10 +59,10 @@ class Frames:
         plain_bits = [bits for bits in PLAIN_BITS if bits <= max_bits and (mode is None or bits == mode.bits)]
         self._planner = self._planner_class(layout, target_per, plain_bits)
 
-    def sounding(self, number: int, lead_size: int, rows: int, power: np.ndarray) -> Frame:
-        lead, nothing = Lead(number, lead_size, rows), np.zeros(len(power), np.uint8)
-        points = self._layout.known(lead, b"")
-        return Frame(points, len(points), power, power, nothing, lead)
+    def sounding(self, number: int, header_size: int, symbols: int, power: np.ndarray) -> Frame:
+        header, nothing = Header(number, header_size, symbols), np.zeros(len(power), np.uint8)
+        points = self._layout.known(header, b"")
+        return Frame(points, len(points), power, power, nothing, header)
 
     def data(
         self,
@@ -71,11 +71,11 @@ class Frames:
         power: np.ndarray,
         sounding: np.ndarray,
         outlook: Outlook,
-        most_rows: int,
+        most_symbols: int,
     ) -> Frame | None:
         """A frame with as much of the queue as fits, or None if nothing does."""
         plan = self._planner.plan(self._load(power, outlook, queue), power, sounding, outlook)
-        room = 0 if plan is None else most_rows - TRAINING_ROWS - plan.lead.header_rows
+        room = 0 if plan is None else most_symbols - TRAINING_SYMBOLS - plan.header.header_symbols
         if plan is None or room < 1:
             return None
         bits, information = plan.table.bits, plan.information
@@ -86,23 +86,23 @@ class Frames:
         if code is None:
             return None
         table = Table(code, pilots, bits, plan.table.levels)
-        for rows in range(min(math.ceil(8 * queue.backlog / (code_rate(code) * width)), room), room + 1):
-            cells, coded_len = self._layout.payload_bits(table, rows)
+        for symbols in range(min(math.ceil(8 * queue.backlog / (code_rate(code) * width)), room), room + 1):
+            cells, coded_len = self._layout.payload_bits(table, symbols)
             payload = Payload(code, coded_len)
             if payload.size >= queue.backlog:
                 break
         if payload.size < MIN_ROOM:
             return None
 
-        head = plan.lead
+        head = plan.header
         word = table.plain_word if head.is_plain else head.table
-        lead = Lead(number, head.size, head.header_rows, word, head.table_order, rows)
-        points = self._layout.known(lead, b"" if lead.is_plain else self._layout.pack_table(table))
-        share, watts, mean = self._watts(bits, power, plan.power, rows / len(points))
-        self._fill(points[-rows:], payload.encode(queue.fill(payload.size), number), bits, cells, share)
+        header = Header(number, head.size, head.header_symbols, word, head.table_order, symbols)
+        points = self._layout.known(header, b"" if header.is_plain else self._layout.pack_table(table))
+        share, watts, mean = self._watts(bits, power, plan.power, symbols / len(points))
+        self._fill(points[-symbols:], payload.encode(queue.fill(payload.size), number), bits, cells, share)
         capacity = plan.carriers.capacity(bits, SHIFTS_DB)
         return Frame(
-            points, len(points), watts, mean, bits, lead, table.amplitudes, code_rate(code), capacity
+            points, len(points), watts, mean, bits, header, table.amplitudes, code_rate(code), capacity
         )
 
     def _watts(
@@ -111,7 +111,7 @@ class Frames:
         """Each carrier's power in the payload over that in the `head`; the watts to scale it to; their mean.
 
         A carrier too weak for data still gets its allocation, so the spectrum is the one predicted. What the
-        header's probes and rounding add is paid for out of the allocation.
+        header's sounding and rounding add is paid for out of the allocation.
         """
         share = np.where(loading, 1, np.minimum(allocated / np.maximum(head, 1e-300), 1))
         mean = head * (1 - (1 - share) * payload_share)
@@ -136,7 +136,7 @@ class Frames:
         if self._mode is not None:
             is_strong = power >= _FIXED_RANGE * np.median(power[power >= 1e-3 * power.max()])
             return (is_strong * self._mode.bits).astype(np.uint8)
-        carriers = self._carriers(power * outlook.snr_per_watt, outlook.doubt)
+        carriers = self._carriers(power * outlook.snr_per_watt, outlook.uncertainty)
         if outlook.ldpc:
             return carriers.load(-outlook.margin_db, _LDPC_PRICE, self._max_bits)[0][0]
         shift_db = -outlook.margin_db - _ROUNDING_DB
@@ -147,7 +147,7 @@ class Frames:
 
     def _convolutional_needs(self, queue: Cargo) -> np.ndarray:
         """The mutual information for each of its rates."""
-        exposure = queue.exposure(self._layout.max_rows * self._layout.carriers / 2)
+        exposure = queue.exposure(self._layout.max_symbols * self._layout.carriers / 2)
         return information_at(tolerable_z(self._target_per, exposure))
 
     def _code(self, information: float, room: float, queue: Cargo, outlook: Outlook) -> int | None:

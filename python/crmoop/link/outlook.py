@@ -6,14 +6,14 @@ import numpy as np
 
 
 class Outlook(NamedTuple):
-    """Each carrier's mean SNR for a watt, and its doubt. `cycles` is the Doppler frequency, for a row.
+    """Each carrier's mean SNR for a watt, and its uncertainty. `cycles` is of the Doppler, in a symbol.
 
     A header is too short to outlast a fade, so it has a margin of its own.
     `unknowns` and `ldpc` are as in `Feedback`.
     """
 
     snr_per_watt: np.ndarray
-    doubt: np.ndarray
+    uncertainty: np.ndarray
     margin_db: float
     header_margin_db: float
     unknowns: float

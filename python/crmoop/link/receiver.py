@@ -26,17 +26,19 @@ class Receiver:
     """
 
     def __init__(self, waveform: Waveform, viterbi: coding.Viterbi) -> None:
-        layout, symbols, reader = receiver_parts()
+        layout, stream, reader = receiver_parts()
         self.format = layout(waveform)
-        self._step, self._symbols = waveform.symbol_len, symbols(self.format)
-        self.reader = reader(self.format, self._symbols, viterbi)
+        self._step, self._stream = waveform.symbol_len, stream(self.format)
+        self.reader = reader(self.format, self._stream, viterbi)
         self._readers: list[Reader | FirstReader] = [
             self.reader,
-            FirstReader(waveform, self._symbols, viterbi),
+            FirstReader(waveform, self._stream, viterbi),
         ]
         self._viterbi, self.hint = viterbi, ""
         rate = waveform.samp_rate
-        self._examined_len = max(round(_EXAMINED_TIME * rate), 3 * self.format.samples(self.format.max_rows))
+        self._examined_len = max(
+            round(_EXAMINED_TIME * rate), 3 * self.format.samples(self.format.max_symbols)
+        )
         self._patience = max(_PATIENCE * rate, 2 * self._examined_len)
         self._examine_at = self._patience
         self._offset: float | None = None
@@ -46,9 +48,9 @@ class Receiver:
 
     def feed(self, samples: np.ndarray) -> list[Reception]:
         """The frames that these samples complete."""
-        self._symbols.buffer.append(samples)
+        self._stream.buffer.append(samples)
         with np.errstate(all="ignore"):  # overloads and dropouts end as failed checks
-            while self._needed <= self._symbols.buffer.end:
+            while self._needed <= self._stream.buffer.end:
                 self._needed = max(self._needed, next(self._process))
         done, self._done = self._done, []
         return done
@@ -56,10 +58,10 @@ class Receiver:
     def _run(self) -> Generator[int, None, None]:
         cursor = -self._step
         while True:
-            self._symbols.buffer.forget_before(int(min(cursor - 3 * self._step, self._examine_at)))
+            self._stream.buffer.forget_before(int(min(cursor - 3 * self._step, self._examine_at)))
             if cursor >= self._examine_at + self._examined_len:
                 self._examine(cursor)
-            candidates = yield from self._symbols.search(cursor, self._offset)
+            candidates = yield from self._stream.search(cursor, self._offset)
             start, cursor = cursor, cursor + SEARCH_SYMBOLS * self._step
             for position, offset in candidates:
                 if reading := (yield from self._read(position, offset)):
@@ -79,7 +81,7 @@ class Receiver:
             self._done.append(Reception(reading.packets, reading.feedback, self._needed))
             self._offset = reading.offset
             self.hint, self._examine_at = "", reading.position + self._patience
-            self._symbols.buffer.forget_before(reading.resume - 3 * self._step)
+            self._stream.buffer.forget_before(reading.resume - 3 * self._step)
             following = yield from self._readers[0].read(reading.position, reading.offset, True)
             if following is None:
                 return reading.resume
@@ -87,7 +89,7 @@ class Receiver:
 
     def _examine(self, cursor: int) -> None:
         waveform = self.format.waveform
-        samples = self._symbols.buffer.read(int(self._examine_at), self._examined_len)
+        samples = self._stream.buffer.read(int(self._examine_at), self._examined_len)
         self.hint = hint(samples, waveform, lambda trial: bool(Receiver(waveform, self._viterbi).feed(trial)))
         self._offset = None
         self._examine_at = cursor + (_HINT_TIME * waveform.samp_rate if self.hint else self._patience)

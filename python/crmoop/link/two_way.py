@@ -17,10 +17,10 @@ from .packets import PacketQueue
 from .reporter import LONGEST_PAUSE, Reporter, size
 from .retransmission import Inbox, Outbox
 
-_DOUBT = 1.5 * LONGEST_PAUSE  # without a report, after which frames in open loop go between the data
+_STALE_AFTER = 1.5 * LONGEST_PAUSE  # without a report, after which frames in open loop go between the data
 _TIMEOUT = 3.5 * LONGEST_PAUSE  # and after which the data waits
 _OPEN_RATES = (OPEN_LOOP.rate, 1 / 8)  # in turn. The second is heard as far down as any data could be sent
-_CALL_INTERVAL = 0.01  # seconds between frames in open loop, or twice their length if that is more
+_BEACON_INTERVAL = 0.01  # seconds between frames in open loop, or twice their length if that is more
 _ANSWER_INTERVAL, _IDLE_INTERVAL = 0.008, 0.02  # between frames with no data, while data comes and otherwise
 _FRAMES_KEPT = FRAME_NUMBERS // 16
 _USUAL_PACKET = 1000  # bytes, for the error rate that the convolutional code is chosen by
@@ -83,7 +83,7 @@ class TwoWayLink(FrameBuilder):
         self._their_patience = math.inf
         self._count = 0  # of our frames
         self._counts: OrderedDict[int, int] = OrderedDict()  # by their numbers
-        self._answered = self._listened = self._last_frame = self._call_due = -math.inf
+        self._answered = self._listened = self._last_frame = self._beacon_due = -math.inf
         self._has_data_come = False
 
     def hear(self, packets: list[bytes], feedback: Feedback, now: float) -> bool:
@@ -103,9 +103,12 @@ class TwoWayLink(FrameBuilder):
         self.inbox.expire(now, self._their_patience)
 
     def build(self, now: float, until: float = math.inf) -> Frame | None:
-        rows, may_call = self._rows_until(now, until), now >= self._call_due and self._sounding.any()
-        is_in_doubt = now - self._answered >= _DOUBT or self.reporter.is_overdue(now)
-        if self._power.any() and self.is_up(now) and not (is_in_doubt and may_call):
+        symbols, may_beacon = (
+            self._symbols_until(now, until),
+            now >= self._beacon_due and self._sounding.any(),
+        )
+        is_stale = now - self._answered >= _STALE_AFTER or self.reporter.is_overdue(now)
+        if self._power.any() and self.is_up(now) and not (is_stale and may_beacon):
             interval = _ANSWER_INTERVAL if self._has_data_come else _IDLE_INTERVAL
             if not (self.outbox.backlog or now - self._last_frame >= interval):
                 return None
@@ -113,16 +116,16 @@ class TwoWayLink(FrameBuilder):
             cargo = _Cargo(self, control, lambda room: self.outbox.fill(room, self._count, now))
             if not cargo.backlog:
                 return None
-            if frame := self._data_frame(self.link.outlook(now, self._power), rows, cargo):
+            if frame := self._data_frame(self.link.outlook(now, self._power), symbols, cargo):
                 return self._sent(frame, cargo, now, self._rate_of(frame, cargo.room))
-        if not may_call:
+        if not may_beacon:
             return None
         cargo = _Cargo(self, self.reporter.within(self._control(), MAX_PACKET_LEN), None)
-        frame = self._fixed_frame(*self._open_loop[0], self._sounding, rows, cargo)
+        frame = self._fixed_frame(*self._open_loop[0], self._sounding, symbols, cargo)
         self._open_loop.rotate()
         if frame is None:
             return None
-        self._call_due = now + max(_CALL_INTERVAL, 2 * frame.rows * self.format.waveform.symbol_time)
+        self._beacon_due = now + max(_BEACON_INTERVAL, 2 * frame.symbols * self.format.waveform.symbol_time)
         return self._sent(frame, cargo, now, None)
 
     def is_up(self, now: float) -> bool:
@@ -149,15 +152,23 @@ class TwoWayLink(FrameBuilder):
         return Control(self._epoch, self._theirs, oldest, patience, self.inbox.acknowledgement)
 
     def _rate_of(self, frame: Frame, room: int) -> float:
-        head_rows, rows = frame.rows - frame.lead.payload_rows, max(self.link.rows, frame.rows)
-        return room / frame.lead.payload_rows * (1 - head_rows / rows) / self.format.waveform.symbol_time
+        head_symbols, symbols = (
+            frame.symbols - frame.header.payload_symbols,
+            max(self.link.symbols, frame.symbols),
+        )
+        return (
+            room
+            / frame.header.payload_symbols
+            * (1 - head_symbols / symbols)
+            / self.format.waveform.symbol_time
+        )
 
     def _sent(self, frame: Frame, cargo: _Cargo, now: float, rate: float | None) -> Frame | None:
         self.reporter.book(cargo.control, rate, now)
         self.rate, self._last_frame = rate or self.rate, now
         self._has_data_come &= cargo.control is None
         self.link.remember(frame, now, is_adapted=rate is not None)
-        self._counts[frame.lead.number], self._count = self._count, self._count + 1
+        self._counts[frame.header.number], self._count = self._count, self._count + 1
         if len(self._counts) > _FRAMES_KEPT:
             self._counts.popitem(last=False)
         return self._numbered(frame)

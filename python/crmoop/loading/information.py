@@ -6,7 +6,7 @@ For a constellation of b bits at a signal-to-noise ratio s, I(b, s) is the sum o
 for each coded bit passes its threshold, almost regardless of how that mean is made up.
 
 The transmitter knows the channel only as a forecast h with a Gaussian error, which makes the gain Rician.
-Its `doubt` is the error's share of the mean gain: 0 for a channel that is known, and 1 for one of which
+Its `uncertainty` is the error's share of the mean gain: 0 for a channel that is known, and 1 for one of which
 only the statistics are. The tables hold the expected value over that distribution.
 """
 
@@ -19,36 +19,40 @@ MOST_BITS = 10
 
 _STEP_DB = 0.25
 _SNRS_DB = np.arange(-30, 60 + _STEP_DB, _STEP_DB)
-_DOUBTS = 17  # evenly spaced in their square root, to which the spread in dB is near proportional
+_UNCERTAINTIES = 17  # evenly spaced in their square root, to which the spread in dB is near proportional
 _NOISE_POINTS = 16  # of Gauss-Hermite quadrature
 
 
 class _Tables(NamedTuple):
-    information: np.ndarray  # by doubt, SNR and bits
+    information: np.ndarray  # by uncertainty, SNR and bits
     bhattacharyya: np.ndarray  # the mean of E exp(-L / 2) over the bits, likewise
-    capacity: np.ndarray  # log2(1 + SNR), by doubt and SNR
-    mean_db: np.ndarray  # of the gain over its mean, by doubt
+    capacity: np.ndarray  # log2(1 + SNR), by uncertainty and SNR
+    mean_db: np.ndarray  # of the gain over its mean, by uncertainty
     variance_db: np.ndarray
 
 
 class Carriers:
-    """Carriers with these mean SNRs and doubts. A `shift_db` is added to every SNR."""
+    """Carriers with these mean SNRs and uncertainties. A `shift_db` is added to every SNR."""
 
-    def __init__(self, snr: np.ndarray, doubt: np.ndarray) -> None:
+    def __init__(self, snr: np.ndarray, uncertainty: np.ndarray) -> None:
         self._place = (10 * np.log10(snr + 1e-30) - _SNRS_DB[0]) / _STEP_DB
-        self._doubt = doubt_class(doubt)
+        self._uncertainty = uncertainty_class(uncertainty)
 
     def information(self, bits: np.ndarray, shift_db: float) -> float:
         """The mean for each coded bit."""
-        return _tables().information[self._doubt, self._index(shift_db), bits].sum() / max(bits.sum(), 1)
+        return _tables().information[self._uncertainty, self._index(shift_db), bits].sum() / max(
+            bits.sum(), 1
+        )
 
     def capacity(self, bits: np.ndarray, shifts_db: np.ndarray) -> np.ndarray:
         """The mean of log2(1 + SNR) over the carriers that have `bits`, at each shift."""
-        return _tables().capacity[self._doubt, self._index(shifts_db[:, None])][:, bits > 0].mean(axis=1)
+        return (
+            _tables().capacity[self._uncertainty, self._index(shifts_db[:, None])][:, bits > 0].mean(axis=1)
+        )
 
     def bhattacharyya(self, bits: int, shift_db: float) -> np.ndarray:
         """For each carrier, were it to carry so many bits."""
-        return _tables().bhattacharyya[self._doubt, self._index(shift_db), bits]
+        return _tables().bhattacharyya[self._uncertainty, self._index(shift_db), bits]
 
     def load(self, shift_db: float, prices: np.ndarray, max_bits: int) -> tuple[np.ndarray, np.ndarray]:
         """For each price of a coded bit, the b that maximises I(b) - price b, and the sum of those I.
@@ -56,7 +60,7 @@ class Carriers:
         A code falls short of the mutual information by about a fixed amount for each coded bit, so at that
         price this is the loading that carries the most. Higher prices give fewer and surer bits.
         """
-        offers = _tables().information[self._doubt, self._index(shift_db), : max_bits + 1]
+        offers = _tables().information[self._uncertainty, self._index(shift_db), : max_bits + 1]
         bits = (offers - prices[:, None, None] * np.arange(max_bits + 1)).argmax(axis=2)
         return bits.astype(np.uint8), offers[np.arange(len(offers)), bits].sum(axis=1)
 
@@ -64,13 +68,13 @@ class Carriers:
         return np.rint(self._place + shift_db / _STEP_DB).clip(0, len(_SNRS_DB) - 1).astype(np.intp)
 
 
-def doubt_class(doubt: np.ndarray) -> np.ndarray:
-    return np.rint(np.sqrt(doubt) * (_DOUBTS - 1)).astype(np.intp)
+def uncertainty_class(uncertainty: np.ndarray) -> np.ndarray:
+    return np.rint(np.sqrt(uncertainty) * (_UNCERTAINTIES - 1)).astype(np.intp)
 
 
-def spread_db(doubt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def spread_db(uncertainty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the variance, in decibels, of a gain over its forecast mean."""
-    tables, index = _tables(), doubt_class(doubt)
+    tables, index = _tables(), uncertainty_class(uncertainty)
     return tables.mean_db[index], tables.variance_db[index]
 
 
@@ -101,15 +105,15 @@ def _tables() -> _Tables:
     # Equally likely values of the error: quantiles of its power, at phases a golden angle apart.
     share = (np.arange(1024) + 0.5) / 1024
     error = np.sqrt(-np.log(share)) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(1024))
-    deviation = np.linspace(0, 1, _DOUBTS)[:, None]
+    deviation = np.linspace(0, 1, _UNCERTAINTIES)[:, None]
     gains_db = 20 * np.log10(np.abs(np.sqrt(1 - deviation**2) + deviation * error))
-    faded = np.zeros((2, _DOUBTS, *known.shape[1:]))
+    faded = np.zeros((2, _UNCERTAINTIES, *known.shape[1:]))
     capacity = np.zeros(faded.shape[1:3])
-    for doubt, gain_db in enumerate(gains_db):
+    for uncertainty, gain_db in enumerate(gains_db):
         steps, counts = np.unique(np.rint(gain_db / _STEP_DB).astype(int), return_counts=True)
         places = (np.arange(len(_SNRS_DB))[:, None] + steps).clip(0, len(_SNRS_DB) - 1)
-        faded[:, doubt] = np.einsum("tsgb,g->tsb", known[:, places], counts / counts.sum())
-        capacity[doubt] = np.average(np.log2(1 + 10 ** (_SNRS_DB[places] / 10)), axis=1, weights=counts)
+        faded[:, uncertainty] = np.einsum("tsgb,g->tsb", known[:, places], counts / counts.sum())
+        capacity[uncertainty] = np.average(np.log2(1 + 10 ** (_SNRS_DB[places] / 10)), axis=1, weights=counts)
     return _Tables(faded[0], faded[1], capacity, gains_db.mean(axis=1), gains_db.var(axis=1))
 
 

@@ -32,12 +32,12 @@ _GRID = np.linspace(0, 1, 24)  # on which T's eigenvectors are found
 
 
 class Cells(NamedTuple):
-    """The known cells of a frame of `length` rows, row by row.
+    """The known cells of a frame of `length` symbols, symbol by symbol.
 
     `seen` is received · conj(sent), and `energy` is |sent|².
     """
 
-    rows: np.ndarray
+    symbols: np.ndarray
     columns: np.ndarray
     seen: np.ndarray
     energy: np.ndarray
@@ -46,12 +46,12 @@ class Cells(NamedTuple):
     @classmethod
     def of(cls, received: np.ndarray, sent: np.ndarray, is_known: np.ndarray) -> "Cells":
         places = np.flatnonzero(is_known)
-        rows, columns = np.divmod(places, sent.shape[1])
+        symbols, columns = np.divmod(places, sent.shape[1])
         points = sent.take(places)
-        return cls(rows, columns, received.take(places) * points.conj(), power(points), len(sent))
+        return cls(symbols, columns, received.take(places) * points.conj(), power(points), len(sent))
 
-    def by_row(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self.rows, values, self.length)
+    def by_symbol(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.symbols, values, self.length)
 
     def by_carrier(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.columns, values)
@@ -95,7 +95,7 @@ class ChannelFit:
     ) -> Fit:
         """`amplitude` is each carrier's root mean square gain, and `delay` the channel's mean, in samples."""
         seen, energy = (np.zeros((cells.length, len(noise)), kind) for kind in (np.complex64, np.float32))
-        seen[cells.rows, cells.columns], energy[cells.rows, cells.columns] = cells.seen, cells.energy
+        seen[cells.symbols, cells.columns], energy[cells.symbols, cells.columns] = cells.seen, cells.energy
         centring, weight = phasors(self._turns * (delay + self._late)), amplitude**2 / noise
         snr = float(weight @ energy.sum(axis=0)) / (len(self._stretches) * self._stretches[0].shapes.shape[1])
         times, variances = _time_shapes(len(seen), _nearest_cycles(cycles))
@@ -146,10 +146,10 @@ def _frequency_shapes(carriers: tuple[int, ...], window: float) -> tuple[np.ndar
 
 
 @lru_cache(maxsize=512)
-def _time_shapes(rows: int, cycles: int) -> tuple[np.ndarray, np.ndarray]:
-    """The shapes at each row, by Nyström's interpolation, and their variances, greatest first."""
+def _time_shapes(symbols: int, cycles: int) -> tuple[np.ndarray, np.ndarray]:
+    """The shapes at each symbol, by Nyström's interpolation, and their variances, greatest first."""
     values, vectors = _grid_shapes(cycles)
-    covariance = j0(2 * np.pi * CYCLES[cycles] * np.subtract.outer(np.linspace(0, 1, rows), _GRID))
+    covariance = j0(2 * np.pi * CYCLES[cycles] * np.subtract.outer(np.linspace(0, 1, symbols), _GRID))
     return np.ascontiguousarray(covariance @ vectors / np.sqrt(values), np.float32), values / len(_GRID)
 
 

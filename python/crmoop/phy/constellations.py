@@ -58,12 +58,12 @@ def demodulate(matched: np.ndarray, snr: np.ndarray, bits: np.ndarray, stride: i
     return llr
 
 
-def spreading_stride(coded_len: int, rows: int) -> int:
-    """The stride that puts each coded bit a golden share of the rows, and of a row, from the one before.
+def spreading_stride(coded_len: int, symbols: int) -> int:
+    """The stride that puts each coded bit a golden share of the symbols, and of a symbol, from the last.
 
     So every stretch of the code is spread evenly over time, carriers and the bits of a constellation.
     """
-    step = max(coded_len * (rows * _GOLDEN // 1000 * 1000 + _GOLDEN) // (1000 * rows), 1)
+    step = max(coded_len * (symbols * _GOLDEN // 1000 * 1000 + _GOLDEN) // (1000 * symbols), 1)
     while math.gcd(step, coded_len) != 1:
         step += 1
     return pow(step, -1, coded_len)

@@ -16,7 +16,7 @@ def least_cells(size: int, order: int) -> int:
 
 
 class HeaderField:
-    """`size` bytes in these `cells`, flat indices into the header's rows. More cells only add to fewer.
+    """`size` bytes in these `cells`, flat indices into the header's symbols. More cells only add to fewer.
 
     Each cell has `order` bits. Bit n of them all is the coded bit `source[n]`, inverted by `flips[n]`.
     """
@@ -27,14 +27,14 @@ class HeaderField:
         self.source = _sources(len(cells) * order, coding.coded_len(size, 0))
         self.flips = coding.noise_bits(_FLIPS, len(self.source))  # so that repeats do not look alike
 
-    def write(self, data: bytes, rows: np.ndarray) -> None:
+    def write(self, data: bytes, symbols: np.ndarray) -> None:
         coded = coding.encode(data, 0, _SCRAMBLER)[self.source] ^ self.flips
         points = np.empty(len(self.cells), np.complex64)
         constellations.modulate(coded, self._bits, 1, points)
-        rows.ravel()[self.cells] = points
+        symbols.ravel()[self.cells] = points
 
     def read(self, matched: np.ndarray, snr: np.ndarray, viterbi: coding.Viterbi) -> bytes:
-        """From the rows' received · conj(gain) / noise, and each carrier's SNR."""
+        """From the symbols' received · conj(gain) / noise, and each carrier's SNR."""
         llr = constellations.demodulate(matched.ravel()[self.cells], self._at_cells(snr), self._bits, 1)
         summed = self._gather(np.where(self.flips, -llr, llr)) / LLR_PER_NAT
         return coding.decode(coding.soft_bits(summed), self.size, 0, _SCRAMBLER, viterbi)

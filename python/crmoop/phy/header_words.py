@@ -1,6 +1,6 @@
 """What a frame says about itself, so that the receiver needs nothing but its samples.
 
-The lead has a fixed size and gives the frame's sizes. The table gives the code, the pilots, and each
+The header has a fixed size and gives the frame's sizes. The table gives the code, the pilots, and each
 carrier's bits and power. Where a table would cost more than it gains, the frame is plain, and has none.
 """
 
@@ -14,16 +14,16 @@ import numpy as np
 from ..loading.information import MOST_BITS
 
 _WIDTHS = (16, 3, 8, 13, 2, 8)
-_LEAD_CHECK_BITS = 22
+_HEADER_CHECK_BITS = 22
 _TABLE_CHECK_LEN = 2  # a wrong table that passes only loses its frame
 _RUNS_START = 11  # bits of a table: its code, and its pilots
 _RUN = re.compile(rb"(.)\1*", re.DOTALL)
 _FORMAT = 2  # starts each CRC, so that no other format's header passes
 
-LEAD_LEN = (sum(_WIDTHS) + _LEAD_CHECK_BITS) // 8
+HEADER_LEN = (sum(_WIDTHS) + _HEADER_CHECK_BITS) // 8
 FRAME_NUMBERS = 1 << _WIDTHS[0]
-#: How often the lead's coded bits are sent.
-LEAD_REPEATS = (1, 2, 3, 5, 8, 13, 22, 80)
+#: How often the header's coded bits are sent.
+HEADER_REPEATS = (1, 2, 3, 5, 8, 13, 22, 80)
 MOST_TABLE_LEN = (1 << _WIDTHS[3]) - 1
 #: The bits in each cell of the table.
 TABLE_ORDERS = (2, 4, 6)
@@ -38,19 +38,19 @@ _AMPLITUDES = np.append(10 ** (np.arange(UNTOLD) / -20), 0)
 
 
 @dataclass(frozen=True)
-class Lead:
-    """`size` is an index into `LEAD_REPEATS`, and `table_order` one into `TABLE_ORDERS`.
+class Header:
+    """`size` is an index into `HEADER_REPEATS`, and `table_order` one into `TABLE_ORDERS`.
 
-    `header_rows` hold the lead and the table. `table` is the table's length in bytes, or for a plain frame
-    the `Table.plain_word` that stands in for it.
+    `header_symbols` hold the header and the table. `table` is the table's length in bytes, or in a plain
+    frame the `Table.plain_word` that stands in for it.
     """
 
     number: int
     size: int
-    header_rows: int
+    header_symbols: int
     table: int = 0
     table_order: int = 0
-    payload_rows: int = 0
+    payload_symbols: int = 0
 
     @property
     def is_plain(self) -> bool:
@@ -60,18 +60,18 @@ class Lead:
         word = 0
         for value, width in zip(vars(self).values(), _WIDTHS, strict=True):
             word = word << width | value
-        check = zlib.crc32(word.to_bytes(LEAD_LEN, "big"), _FORMAT) % (1 << _LEAD_CHECK_BITS)
-        return (word << _LEAD_CHECK_BITS | check).to_bytes(LEAD_LEN, "big")
+        check = zlib.crc32(word.to_bytes(HEADER_LEN, "big"), _FORMAT) % (1 << _HEADER_CHECK_BITS)
+        return (word << _HEADER_CHECK_BITS | check).to_bytes(HEADER_LEN, "big")
 
     @classmethod
-    def unpack(cls, data: bytes) -> "Lead | None":
+    def unpack(cls, data: bytes) -> "Header | None":
         """None if the check fails."""
-        word, values = int.from_bytes(data, "big") >> _LEAD_CHECK_BITS, []
+        word, values = int.from_bytes(data, "big") >> _HEADER_CHECK_BITS, []
         for width in reversed(_WIDTHS):
             word, value = divmod(word, 1 << width)
             values.append(value)
-        lead = cls(*reversed(values))
-        return lead if lead.pack() == data else None
+        header = cls(*reversed(values))
+        return header if header.pack() == data else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import gammainccinv
 
 from .arrays import phasors, power
-from .layout import TRAINING_ROWS, Layout
+from .layout import TRAINING_SYMBOLS, Layout
 from .sync import SEARCH_SYMBOLS, Synchroniser
 
 _BY_CHANCE = 0.01  # for each stretch. A false alarm only costs an attempt at a header
@@ -25,9 +25,9 @@ class MatchedSearch:
         waveform = layout.waveform
         self._size, self._step, self._sync = waveform.fft_len, waveform.symbol_len, sync
         self._length = fft.next_fast_len(sync.search_len)
-        self._span = TRAINING_ROWS * self._step
+        self._span = TRAINING_SYMBOLS * self._step
         symbol = fft.ifft(fft.ifftshift(waveform.spread(layout.training)))
-        template = np.tile(symbol[(np.arange(self._step) - waveform.cp_len) % self._size], TRAINING_ROWS)
+        template = np.tile(symbol[(np.arange(self._step) - waveform.cp_len) % self._size], TRAINING_SYMBOLS)
         self._filter = (fft.fft(template, self._length).conj() / np.linalg.norm(template)).astype(
             np.complex64
         )

@@ -45,7 +45,7 @@ class NoiseLevel:
     def wary(self, guess: np.ndarray) -> np.ndarray:
         """A `guess` in which no carrier has become quieter by more than most have.
 
-        A cancellation carrier is the same in both training rows, and so looks clean there, but is noise in
+        A cancellation carrier is the same in both training symbols, and so looks clean there, but is noise in
         every other. The header was planned for the noise that we reported, so it can spare those carriers.
         """
         if guess is self.level or not self.level.any():

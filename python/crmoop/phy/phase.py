@@ -22,7 +22,7 @@ _COHERENT = 0.12  # and a phase that leaves more does not explain the pilots: th
 
 
 class Course(NamedTuple):
-    """The phase of row t on a carrier is  t (turn + drift · lever) + walk[t]."""
+    """The phase of symbol t on a carrier is  t (turn + drift · lever) + walk[t]."""
 
     turn: float
     drift: float
@@ -30,13 +30,13 @@ class Course(NamedTuple):
 
 
 class Pilots(NamedTuple):
-    """Known cells in order of their `rows`, against a gain g that is taken to stay.
+    """Known cells in order of their `symbols`, against a gain g that is taken to stay.
 
     `matched` is received · conj(sent · g) / noise, and `snr` its expected size. `heard` is
-    |received|² / noise. Those from row `payload` on had no part in finding g.
+    |received|² / noise. Those from symbol `payload` on had no part in finding g.
     """
 
-    rows: np.ndarray
+    symbols: np.ndarray
     levers: np.ndarray
     matched: np.ndarray
     snr: np.ndarray
@@ -45,8 +45,8 @@ class Pilots(NamedTuple):
 
     def course(self, length: int, drift: float, most_drift: float, may_walk: bool) -> Course | None:
         """The simplest that explains the later pilots, if any does. `drift` is the one expected."""
-        late = int(np.searchsorted(self.rows, (length + self.payload) // 2))
-        signal, count = float(self.snr[late:].sum()), len(self.rows) - late
+        late = int(np.searchsorted(self.symbols, (length + self.payload) // 2))
+        signal, count = float(self.snr[late:].sum()), len(self.symbols) - late
         excess = self.heard[late:].sum() + signal - count * (1 + 1 / self.payload) - 3 * np.sqrt(count)
 
         def left(matched: np.ndarray) -> float:
@@ -60,36 +60,36 @@ class Pilots(NamedTuple):
             turn, drift, matched = self._best_line(np.append(drift, drifts[np.abs(drifts) <= most_drift]))
         walk = np.zeros(length)
         if may_walk and left(matched) > _CLOSE:
-            sums = np.bincount(self.rows, matched.real, length) + 1j * np.bincount(
-                self.rows, matched.imag, length
+            sums = np.bincount(self.symbols, matched.real, length) + 1j * np.bincount(
+                self.symbols, matched.imag, length
             )
-            snr = np.bincount(self.rows, self.snr, length)
+            snr = np.bincount(self.symbols, self.snr, length)
             rough = _rough_phase(sums, snr)
             smooth, unknowns = smooth_walk(rough, sums * phasors(-rough), snr)
             if unknowns >= WALK_WORTH:
-                walk, matched = smooth, matched * phasors(-smooth[self.rows])
+                walk, matched = smooth, matched * phasors(-smooth[self.symbols])
         return Course(turn, drift, walk) if left(matched) <= _COHERENT else None
 
     def _best_line(self, drifts: np.ndarray) -> tuple[float, float, np.ndarray]:
         """The turn and the drift of the greatest likelihood, and `matched` with them removed.
 
-        They maximise |Σ matched · exp(-j row (turn + drift · lever))|. The header's many cells are weighted
+        They maximise |Σ matched · exp(-j t (turn + drift · lever))|. The header's many cells are weighted
         down, or they alone would decide.
         """
-        rows, first = self.rows, int(np.searchsorted(self.rows, self.payload))
-        starts = np.flatnonzero(np.concatenate([[True], rows[1:] != rows[:-1]]))
-        size = 4 << int(rows[-1]).bit_length()
-        turned = self.matched * phasors(np.outer(-drifts, rows * self.levers))
+        symbols, first = self.symbols, int(np.searchsorted(self.symbols, self.payload))
+        starts = np.flatnonzero(np.concatenate([[True], symbols[1:] != symbols[:-1]]))
+        size = 4 << int(symbols[-1]).bit_length()
+        turned = self.matched * phasors(np.outer(-drifts, symbols * self.levers))
         sums = np.zeros((len(drifts), size), np.complex64)
-        sums[:, rows[starts]] = np.add.reduceat(turned, starts, axis=1)
-        sums[:, : self.payload] *= (1 - first / len(rows)) / 2
+        sums[:, symbols[starts]] = np.add.reduceat(turned, starts, axis=1)
+        sums[:, : self.payload] *= (1 - first / len(symbols)) / 2
         match = power(fft.fft(sums, overwrite_x=True))
         match[0] *= _DRIFT_EVIDENCE
         drift, peak = divmod(int(match.argmax()), size)
         low, top, high = (float(match[drift, (peak + step) % size]) for step in (-1, 0, 1))
         place = (peak + 0.5 * (high - low) / (2 * top - low - high + 1e-30) + size / 2) % size - size / 2
         turn = 2 * np.pi * place / size
-        return turn, float(drifts[drift]), turned[drift] * phasors(rows * -turn)
+        return turn, float(drifts[drift]), turned[drift] * phasors(symbols * -turn)
 
 
 def unwrapped(values: np.ndarray) -> np.ndarray:
@@ -98,7 +98,7 @@ def unwrapped(values: np.ndarray) -> np.ndarray:
 
 
 def _rough_phase(sums: np.ndarray, snr: np.ndarray) -> np.ndarray:
-    """Each row's phase, from as many rows around it as it takes to be sure."""
+    """Each symbol's phase, from as many symbols around it as it takes to be sure."""
     width = int(_SURE_SNR / (snr[len(snr) // 2 :].mean() + 1e-9)) + 2 | 1
     return unwrapped(smoothed(sums / np.maximum(snr / _SURE_SNR, 1), width))
 
@@ -106,9 +106,9 @@ def _rough_phase(sums: np.ndarray, snr: np.ndarray) -> np.ndarray:
 def smooth_walk(phase: np.ndarray, sums: np.ndarray, snr: np.ndarray) -> tuple[np.ndarray, float]:
     """The phase as a Wiener process, and the degrees of freedom that this spends.
 
-    `sums` are each row's matched pilots with `phase` removed, and `snr` their expected size. A row measures
-    its phase with a variance of 1 / (2 snr). For each variance of a step the smoother is a tridiagonal
-    system, and the one of the greatest marginal likelihood is taken.
+    `sums` are each symbol's matched pilots with `phase` removed, and `snr` their expected size. A symbol
+    measures its phase with a variance of 1 / (2 snr). For each variance of a step the smoother is a
+    tridiagonal system, and the one of the greatest marginal likelihood is taken.
     """
     weight = 2 * snr + 1e-9
     pull = weight * phase + 2 * sums.imag

@@ -29,10 +29,10 @@ class Symbols:
         self._size, self._step = layout.waveform.fft_len, layout.waveform.symbol_len
         self._spur = 0j
 
-    def rows(
+    def read(
         self, position: int, offset: float, first: int, count: int, unit: float = 1.0
     ) -> Generator[int, None, np.ndarray]:
-        """The carriers of `count` symbols, from row `first` of the frame at `position`."""
+        """The carriers of `count` symbols, from symbol `first` of the frame at `position`."""
         start, length = position + first * self._step, (count - 1) * self._step + self.sync.window_len
         yield start + length
         return self.sync.spectra(self.buffer.read(start, length), count, offset, first, self._spur, unit)

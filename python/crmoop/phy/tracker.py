@@ -26,8 +26,8 @@ _DOPPLER_FRAMES = 6  # over which the Doppler frequency is averaged
 _FADING_FRAMES = 20  # and the channel's own, which must span several fades
 _DOPPLER_ROOM = 1.3  # the fit allows for this much more, since too little costs far more than too much
 _STILL = 0.1  # cycles a frame, below which the pilots' common phase is the oscillators' and not the fading's
-_LONG_HEADER = 5  # rows
-_PLACES = 12  # rows of a frame between which its rate of change is measured
+_LONG_HEADER = 5  # symbols
+_PLACES = 12  # symbols of a frame between which its rate of change is measured
 _ROUGH = 1.6  # times the noise: what the smooth fit leaves on nine carriers this seldom reaches by chance
 _MOST_SPENT = 0.8  # of the known cells' degrees of freedom, however many the fit claims
 _SURPRISE = 2.5  # times the header's residual, in the payload's pilots
@@ -37,9 +37,9 @@ _PHASE_JUMP = 1.0  # radians from one carrier to the next. An echo at a quarter 
 
 
 class Memory(NamedTuple):
-    """`drift` is in radians a row and a carrier. `doppler` is what the fit must follow, in cycles a row.
+    """`drift` is in radians a symbol and a carrier. The fit follows `doppler`, in cycles a symbol.
 
-    `swing` and `snr` are running sums of the squares of the gain's size: of its change a row, and of itself.
+    `swing` and `snr` are running sums of squares: of the change in the gain's size a symbol, and of that size.
     """
 
     noise: NoiseLevel
@@ -50,14 +50,14 @@ class Memory(NamedTuple):
 
     @property
     def fading(self) -> float:
-        """The channel's own Doppler frequency in cycles a row, which no fault of an oscillator adds to."""
+        """The channel's own Doppler frequency in cycles a symbol, which no fault of an oscillator adds to."""
         return math.sqrt(self.swing / (self.snr + 1e-30)) / math.pi
 
 
 class Estimate(NamedTuple):
-    """`gain` has the frame's rows, or just one. `turn` is the radians a row to add to the offset.
+    """`gain` has the frame's symbols, or just one. `turn` is the radians a symbol to add to the offset.
 
-    `rows` known rows would give the last gain as exactly. `memory` is what this frame would have us remember.
+    The last gain is as exact as so many known `symbols` would make it. `memory` is for the next frame.
     `unknowns` are the degrees of freedom that rest on the payload's pilots. A frame `is_surprising` if its
     pilots do not follow from its header as earlier frames' did.
     """
@@ -65,7 +65,7 @@ class Estimate(NamedTuple):
     gain: np.ndarray
     noise: np.ndarray
     turn: float
-    rows: float
+    symbols: float
     memory: Memory
     unknowns: float = 0.0
     is_surprising: bool = False
@@ -83,7 +83,7 @@ class Tracker:
         self.memory = Memory(NoiseLevel.unknown(len(carriers)))
 
     def sounding(self, received: np.ndarray, sent: np.ndarray, noise: np.ndarray, scale: float) -> Estimate:
-        """From rows that are known throughout, with nothing told of their powers: each carrier by itself."""
+        """From symbols that are known throughout, with their powers not told: each carrier by itself."""
         seen, energy, time = received * sent.conj(), power(sent), np.arange(len(sent)) - (len(sent) - 1) / 2
         seen *= phasors(np.outer((time - time[0]) * -self.memory.drift, self._levers))
         phase = unwrapped(weighted_rows(seen, (seen[0] + seen[1]).conj() / noise))
@@ -119,7 +119,7 @@ class Tracker:
     def frame(
         self, cells: Cells, head: Estimate, amplitude: np.ndarray, delay: float, scale: float
     ) -> Estimate:
-        """`head` is the `sounding` of the rows before the payload, and `amplitude` what the table tells."""
+        """`head` is the `sounding` of the symbols before the payload, and `amplitude` is the table's."""
         length, noise, found = cells.length, head.noise, self._course(cells, head)
         turn, drift, walk = found or Course(0.0, self.memory.drift, np.zeros(length))
         amplitude = amplitude * math.sqrt(self._mean_gain(head, amplitude))
@@ -129,7 +129,7 @@ class Tracker:
         )
         gain, unknowns = fit.gain, fit.unknowns[1] + walk_unknowns / 2
         level, own, late = self._remainder(cells, gain, head, amplitude, fit.unknowns[0] + unknowns, scale)
-        pilots = len(cells.rows) - int(head.rows) * len(noise)
+        pilots = len(cells.symbols) - int(head.symbols) * len(noise)
         is_surprising = late > _SURPRISE * pilots or cycles > _REFIT_HASTE**2 * expected
 
         more_turn, more_drift, doppler, swing, snr = self._change(gain, noise)
@@ -140,27 +140,28 @@ class Tracker:
         memory = Memory(level, drift_next, doppler, kept * old.swing + swing, kept * old.snr + snr)
         self._apply(gain, course)
         # The end of a fitted line is about twice as unsure as its mean.
-        error = own / head.rows + fit.unknowns[0] / len(cells.rows) + 2 * fit.unknowns[1] / pilots
+        error = own / head.symbols + fit.unknowns[0] / len(cells.symbols) + 2 * fit.unknowns[1] / pilots
         turn = (turn + more_turn) * _TURN_TRUST[found is not None]
         return Estimate(gain, level.level / scale**2, turn, 1 / error, memory, unknowns, is_surprising)
 
     def _course(self, cells: Cells, head: Estimate) -> Course | None:
         gain, columns = head.gain[0], cells.columns
-        gain = gain * np.maximum(1 - head.noise / head.rows / (power(gain) + 1e-30), 0)
+        gain = gain * np.maximum(1 - head.noise / head.symbols / (power(gain) + 1e-30), 0)
         matched = cells.seen * (gain.conj() / head.noise).astype(np.complex64)[columns]
         snr, heard = (
             cells.energy * (power(gain) / head.noise)[columns],
             power(cells.seen) / head.noise[columns],
         )
-        pilots = Pilots(cells.rows, self._levers[columns], matched, snr, heard, int(head.rows))
+        pilots = Pilots(cells.symbols, self._levers[columns], matched, snr, heard, int(head.symbols))
         return pilots.course(cells.length, self.memory.drift, self._most_drift, self._is_still(cells.length))
 
-    def _is_still(self, rows: int) -> bool:
-        return self.memory.doppler * rows < _STILL
+    def _is_still(self, symbols: int) -> bool:
+        return self.memory.doppler * symbols < _STILL
 
     def _without(self, cells: Cells, course: Course) -> Cells:
         phase = (
-            cells.rows * (course.turn + course.drift * self._levers[cells.columns]) + course.walk[cells.rows]
+            cells.symbols * (course.turn + course.drift * self._levers[cells.columns])
+            + course.walk[cells.symbols]
         )
         return cells._replace(seen=cells.seen * phasors(-phase))
 
@@ -170,7 +171,7 @@ class Tracker:
 
     def _mean_gain(self, head: Estimate, amplitude: np.ndarray) -> float:
         """The power gain for a level of 1. A carrier counts less where noise, or an interferer, drowns it."""
-        level, error, seen = amplitude**2, head.noise / head.rows, power(head.gain[0])
+        level, error, seen = amplitude**2, head.noise / head.symbols, power(head.gain[0])
         rough = float((seen / error) @ (level > 0) / (level / error).sum())
         weights = level / (rough * level + error) ** 2
         return max(float(weights @ (seen - error)) / float(weights @ level), float(error.min()))
@@ -202,9 +203,9 @@ class Tracker:
     def _finer_walk(
         self, cells: Cells, walk: np.ndarray, fit: Fit, noise: np.ndarray
     ) -> tuple[np.ndarray, float]:
-        gain, weights = fit.gain[cells.rows, cells.columns], 1 / noise[cells.columns]
-        sums = 1j * cells.by_row((cells.seen * gain.conj()).imag * weights)
-        return smooth_walk(walk, sums, cells.by_row(cells.energy * power(gain) * weights))
+        gain, weights = fit.gain[cells.symbols, cells.columns], 1 / noise[cells.columns]
+        sums = 1j * cells.by_symbol((cells.seen * gain.conj()).imag * weights)
+        return smooth_walk(walk, sums, cells.by_symbol(cells.energy * power(gain) * weights))
 
     def _remainder(
         self,
@@ -222,7 +223,7 @@ class Tracker:
         residuals of the payload's pilots over the noise. The fit has `spent` so many degrees of freedom.
         """
         columns, noise, told = cells.columns, head.noise, amplitude > 0
-        left = cells.seen - cells.energy * gain[cells.rows, columns]
+        left = cells.seen - cells.energy * gain[cells.symbols, columns]
         total, known = cells.by_carrier(cells.energy), np.bincount(columns)
         mean = (cells.by_carrier(left.real) + 1j * cells.by_carrier(left.imag)) / total
         standing = smoothed(power(mean) * total / noise * told, 9)
@@ -230,7 +231,7 @@ class Tracker:
         gain += (own * mean).astype(np.complex64)
         residual = power(left - cells.energy * (own * mean)[columns]) / cells.energy
         count = np.maximum(known * (1 - min(spent / float(known @ told), _MOST_SPENT) * told) - own, 0.2)
-        late = (residual / noise[columns])[int(head.rows) * len(noise) :].sum()
+        late = (residual / noise[columns])[int(head.symbols) * len(noise) :].sum()
         return self._noise_after(cells.by_carrier(residual), count, scale), own @ told / told.sum(), late
 
     def _change(self, gain: np.ndarray, noise: np.ndarray) -> tuple[float, ...]:

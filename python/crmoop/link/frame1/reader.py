@@ -34,7 +34,7 @@ class Reader:
         self.format = FrameFormat(waveform)
         self._waveform, self._viterbi = waveform, viterbi
         self._carriers = np.array(waveform.carriers)
-        self._symbols, self._sync, self._rows = symbols, symbols.sync, symbols.rows
+        self._symbols, self._sync, self._rows = symbols, symbols.sync, symbols.read
         self._noise = NoiseTracker(self.format.carriers)
         self._reassembler = Reassembler()
 

@@ -12,7 +12,7 @@ from ...phy.tracker import NEIGHBOURS
 from ..adaptation import Adaptation
 from ..feedback import Feedback
 from ..forecast import _DOPPLER_SPREAD, _HEARD, _LAGS, _MODEL_ERROR, ChannelForecast, _Report
-from .information import doubt_class
+from .information import uncertainty_class
 
 _SERIES_REACH, _SERIES_TERMS = (
     12.0,
@@ -52,13 +52,13 @@ class CompiledAdaptation(Adaptation):
     _forecast_class = CompiledForecast
 
     def _channel_of(
-        self, feedback: Feedback, watts: np.ndarray, told: np.ndarray, head_rows: int
+        self, feedback: Feedback, watts: np.ndarray, told: np.ndarray, head_symbols: int
     ) -> tuple[np.ndarray, np.ndarray, float]:
         gain, rounding = feedback.gain.astype(complex, copy=False), feedback.rounding or 0.0
-        return _channel_of(gain, feedback.noise, feedback.rows, rounding, watts, told, head_rows)
+        return _channel_of(gain, feedback.noise, feedback.rows, rounding, watts, told, head_symbols)
 
-    def _mean_variance(self, doubt: np.ndarray, snr: np.ndarray) -> float:
-        return _mean_variance(_tables().variance_db, doubt, snr)
+    def _mean_variance(self, uncertainty: np.ndarray, snr: np.ndarray) -> float:
+        return _mean_variance(_tables().variance_db, uncertainty, snr)
 
 
 @callee
@@ -245,7 +245,13 @@ def _change(gain: Doubles, error: Doubles, old_gain: Doubles, old_error: Doubles
 
 @kernel
 def _channel_of(
-    gain: Gains, noise: Doubles, rows: int, rounding: float, watts: Doubles, told: Doubles, head_rows: int
+    gain: Gains,
+    noise: Doubles,
+    symbols: int,
+    rounding: float,
+    watts: Doubles,
+    told: Doubles,
+    head_symbols: int,
 ) -> tuple[np.ndarray, np.ndarray, float]:
     count, width, heard, sent = len(gain), NEIGHBOURS, 0.0, 0.0
     channel, error, untold, is_told = (
@@ -261,16 +267,16 @@ def _channel_of(
     usual, nearby, share = median(error), smoothed(untold, width), smoothed(is_told, width)
     for k in range(count):
         blur = ((untold[k] - nearby[k] / max(share[k], 1e-9)) * told[k]) ** 2 * heard / sent
-        error[k] = (noise[k] / (rows if told[k] else min(rows, head_rows)) + blur) / watts[
+        error[k] = (noise[k] / (symbols if told[k] else min(symbols, head_symbols)) + blur) / watts[
             k
         ] + rounding * heard / sent
     return channel, error, usual
 
 
 @kernel
-def _mean_variance(table: Doubles, doubt: Doubles, snr: Doubles) -> float:
+def _mean_variance(table: Doubles, uncertainty: Doubles, snr: Doubles) -> float:
     total = weights = 0.0
     for k in range(len(snr)):
         weight = snr[k] / (1 + snr[k]) + 1e-30
-        total, weights = total + table[doubt_class(doubt[k])] * weight, weights + weight
+        total, weights = total + table[uncertainty_class(uncertainty[k])] * weight, weights + weight
     return total / weights

@@ -8,14 +8,14 @@ from ...phy import coding, constellations
 from ...phy.constellations import _COUNTS, _DEPTH, _UNITS
 from ...phy.header_field import HeaderField
 from ...phy.header_words import _AMPLITUDES, UNTOLD, Table
-from ...phy.layout import TRAINING_ROWS
+from ...phy.layout import TRAINING_SYMBOLS
 from ...phy.loops.basics import scaled
 from ...phy.loops.engine import Bytes, Bytes2, Doubles, Ints, Points2, kernel
 from ...phy.tracker import NEIGHBOURS
 from ..frames import Frames
-from ..header_plan import _HELD_DOWN_DB, _PROBE_LEVEL, _ROUNDING_DOWN_DB, HeaderPlanner
+from ..header_plan import _HELD_DOWN_DB, _ROUNDING_DOWN_DB, _SOUNDING_SHARE, HeaderPlanner
 from .information import CompiledCarriers
-from .interleaver import next_pilot, place_in_code, row_order
+from .interleaver import next_pilot, place_in_code, symbol_order
 
 
 class CompiledPlanner(HeaderPlanner):
@@ -57,32 +57,32 @@ class CompiledFrames(Frames):
 def _levels(bits: Bytes, power: Doubles, sounding: Doubles) -> tuple[np.ndarray, ...]:
     count = len(bits)
     told, levels = np.empty(count, np.uint8), np.empty(count, np.uint8)
-    probed, below_db, rounded = np.empty(count), np.empty(count), np.empty(count)
+    unrounded, below_db, rounded = np.empty(count), np.empty(count), np.empty(count)
     allocated = sounded = most = total = rounded_total = 0.0
     for k in range(count):
         allocated, sounded = allocated + power[k], sounded + sounding[k]
     for k in range(count):
-        probe = sounding[k] * (_PROBE_LEVEL * allocated / max(sounded, allocated))
-        probed[k] = power[k] if bits[k] else max(power[k], probe)
-        most, total = max(most, probed[k]), total + probed[k]
+        least = sounding[k] * (_SOUNDING_SHARE * allocated / max(sounded, allocated))
+        unrounded[k] = power[k] if bits[k] else max(power[k], least)
+        most, total = max(most, unrounded[k]), total + unrounded[k]
     for k in range(count):
-        below_db[k] = -10 / math.log(10) * math.log(probed[k] / most + 1e-30)
+        below_db[k] = -10 / math.log(10) * math.log(unrounded[k] / most + 1e-30)
         level = np.rint(below_db[k] + _ROUNDING_DOWN_DB * (below_db[k] > _HELD_DOWN_DB))
         if level < UNTOLD:
             levels[k], told[k], rounded[k] = level, bits[k], most * _AMPLITUDES[int(level)] ** 2
         else:
-            levels[k], told[k], rounded[k] = UNTOLD, 0, probed[k]
+            levels[k], told[k], rounded[k] = UNTOLD, 0, unrounded[k]
         rounded_total += rounded[k]
     for k in range(count):
         rounded[k] *= total / rounded_total
-    return told, levels, rounded, probed, below_db
+    return told, levels, rounded, unrounded, below_db
 
 
 @kernel
 def _header_snr(snr: Doubles, share: float, change: float) -> np.ndarray:
     left = np.empty(len(snr))
     for k in range(len(snr)):
-        known = (snr[k] * share) ** 2 / (snr[k] * share + 1 / (TRAINING_ROWS * NEIGHBOURS))
+        known = (snr[k] * share) ** 2 / (snr[k] * share + 1 / (TRAINING_SYMBOLS * NEIGHBOURS))
         left[k] = known / (1 + known * change)
     return left
 
@@ -114,7 +114,7 @@ def _watts(loading: Bytes, allocated: Doubles, head: Doubles, payload_share: flo
 
 @kernel
 def _fill(payload: Points2, coded: Bytes, loading: Bytes, bits: Bytes2, share: Doubles, stride: int) -> None:
-    """A row's bits are fetched first. Then its axes are built side by side, from their deepest bit up."""
+    """A symbol's bits are fetched first. Then its axes are built side by side, from their deepest bit up."""
     carriers, deepest, base = len(loading), 0, 0
     units, tops, levels = np.empty((3, 2 * carriers), np.float32)
     planes, known = np.zeros((_DEPTH, 2 * carriers), np.uint8), np.empty(carriers, np.float32)
@@ -126,12 +126,12 @@ def _fill(payload: Points2, coded: Bytes, loading: Bytes, bits: Bytes2, share: D
             math.sqrt(share[n // 2]),
         )
         deepest = max(deepest, _COUNTS[order, axis])
-    slots, starts, steps = row_order(loading, stride, len(coded))
+    slots, starts, steps = symbol_order(loading, stride, len(coded))
     flat, points, one = planes.reshape(-1), levels.view(np.complex64), np.float32(1)
-    for row in range(len(bits)):
+    for symbol in range(len(bits)):
         first = 0
         while first < carriers:
-            stop = next_pilot(bits[row], loading, first)
+            stop = next_pilot(bits[symbol], loading, first)
             run = slots[starts[first] : starts[stop]]
             for n in range(len(run)):
                 flat[run[n]] = coded[place_in_code(base, steps[n], len(coded))]
@@ -145,4 +145,4 @@ def _fill(payload: Points2, coded: Bytes, loading: Bytes, bits: Bytes2, share: D
         for n in range(2 * carriers):
             levels[n] *= units[n]
         for k in range(carriers):
-            payload[row, k] = points[k] if bits[row, k] else scaled(payload[row, k], known[k])
+            payload[symbol, k] = points[k] if bits[symbol, k] else scaled(payload[symbol, k], known[k])

@@ -4,32 +4,32 @@ import math
 
 import numpy as np
 
-from ...loading.information import _DOUBTS, _SNRS_DB, _STEP_DB, Carriers, _tables
+from ...loading.information import _SNRS_DB, _STEP_DB, _UNCERTAINTIES, Carriers, _tables
 from ...phy.loops.engine import Bytes, Doubles, Doubles2, Doubles3, Ints, callee, kernel
 
 
 class CompiledCarriers(Carriers):
-    def __init__(self, snr: np.ndarray, doubt: np.ndarray) -> None:
-        self._place, self._doubt = _places(snr, doubt)
+    def __init__(self, snr: np.ndarray, uncertainty: np.ndarray) -> None:
+        self._place, self._uncertainty = _places(snr, uncertainty)
 
     def information(self, bits: np.ndarray, shift_db: float) -> float:
         return _information(
-            _tables().information, self._place, self._doubt, bits.astype(np.uint8, copy=False), shift_db
+            _tables().information, self._place, self._uncertainty, bits.astype(np.uint8, copy=False), shift_db
         )
 
     def capacity(self, bits: np.ndarray, shifts_db: np.ndarray) -> np.ndarray:
-        return _capacity(_tables().capacity, self._place, self._doubt, bits, shifts_db)
+        return _capacity(_tables().capacity, self._place, self._uncertainty, bits, shifts_db)
 
     def bhattacharyya(self, bits: int, shift_db: float) -> np.ndarray:
-        return _column(_tables().bhattacharyya, self._place, self._doubt, bits, shift_db)
+        return _column(_tables().bhattacharyya, self._place, self._uncertainty, bits, shift_db)
 
     def load(self, shift_db: float, prices: np.ndarray, max_bits: int) -> tuple[np.ndarray, np.ndarray]:
-        return _load(_tables().information, self._place, self._doubt, shift_db, prices, max_bits)
+        return _load(_tables().information, self._place, self._uncertainty, shift_db, prices, max_bits)
 
 
 @callee
-def doubt_class(doubt: float) -> int:
-    return int(np.rint(math.sqrt(min(doubt, 1.0)) * (_DOUBTS - 1))) if doubt > 0 else 0
+def uncertainty_class(uncertainty: float) -> int:
+    return int(np.rint(math.sqrt(min(uncertainty, 1.0)) * (_UNCERTAINTIES - 1))) if uncertainty > 0 else 0
 
 
 @callee
@@ -39,49 +39,51 @@ def _index(place: float, shift_db: float) -> int:
 
 
 @kernel
-def _places(snr: Doubles, doubt: Doubles) -> tuple[np.ndarray, np.ndarray]:
+def _places(snr: Doubles, uncertainty: Doubles) -> tuple[np.ndarray, np.ndarray]:
     place, classes = np.empty(len(snr)), np.empty(len(snr), np.int64)
     for k in range(len(snr)):
         place[k] = (10 / math.log(10) * math.log(snr[k] + 1e-30) - _SNRS_DB[0]) / _STEP_DB
-        classes[k] = doubt_class(doubt[k])
+        classes[k] = uncertainty_class(uncertainty[k])
     return place, classes
 
 
 @kernel
-def _information(table: Doubles3, place: Doubles, doubt: Ints, bits: Bytes, shift_db: float) -> float:
+def _information(table: Doubles3, place: Doubles, uncertainty: Ints, bits: Bytes, shift_db: float) -> float:
     total, count = 0.0, 0
     for k in range(len(place)):
-        total, count = total + table[doubt[k], _index(place[k], shift_db), bits[k]], count + bits[k]
+        total, count = total + table[uncertainty[k], _index(place[k], shift_db), bits[k]], count + bits[k]
     return total / max(count, 1)
 
 
 @kernel
-def _capacity(table: Doubles2, place: Doubles, doubt: Ints, bits: Bytes, shifts_db: Doubles) -> np.ndarray:
+def _capacity(
+    table: Doubles2, place: Doubles, uncertainty: Ints, bits: Bytes, shifts_db: Doubles
+) -> np.ndarray:
     means = np.empty(len(shifts_db))
     for shift in range(len(shifts_db)):
         total, count = 0.0, 0
         for k in range(len(place)):
             if bits[k]:
-                total, count = total + table[doubt[k], _index(place[k], shifts_db[shift])], count + 1
+                total, count = total + table[uncertainty[k], _index(place[k], shifts_db[shift])], count + 1
         means[shift] = total / count
     return means
 
 
 @kernel
-def _column(table: Doubles3, place: Doubles, doubt: Ints, bits: int, shift_db: float) -> np.ndarray:
+def _column(table: Doubles3, place: Doubles, uncertainty: Ints, bits: int, shift_db: float) -> np.ndarray:
     values = np.empty(len(place))
     for k in range(len(place)):
-        values[k] = table[doubt[k], _index(place[k], shift_db), bits]
+        values[k] = table[uncertainty[k], _index(place[k], shift_db), bits]
     return values
 
 
 @kernel
 def _load(
-    table: Doubles3, place: Doubles, doubt: Ints, shift_db: float, prices: Doubles, max_bits: int
+    table: Doubles3, place: Doubles, uncertainty: Ints, shift_db: float, prices: Doubles, max_bits: int
 ) -> tuple[np.ndarray, np.ndarray]:
     bits, carried = np.empty((len(prices), len(place)), np.uint8), np.zeros(len(prices))
     for k in range(len(place)):
-        offers = table[doubt[k], _index(place[k], shift_db)]
+        offers = table[uncertainty[k], _index(place[k], shift_db)]
         for row in range(len(prices)):
             best, most = 0, offers[0]
             for order in range(1, max_bits + 1):

@@ -1,6 +1,6 @@
-"""Where the bits of a payload's row lie in the code, as `constellations` orders them.
+"""Where the bits of a payload's symbol lie in the code, as `constellations` orders them.
 
-A row's bits are held in planes: one for each depth within an axis, with an entry for each I and each Q. The
+A symbol's bits are held in planes: one for each depth within an axis, with an entry for each I and Q. The
 bits between two pilots are a run, whose places follow from its first without waiting for one another.
 """
 
@@ -11,8 +11,8 @@ from ...phy.loops.engine import callee
 
 
 @callee
-def row_order(loading: np.ndarray, stride: int, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For a row with no pilot: each bit's slot in the planes, each carrier's first bit, and n · stride."""
+def symbol_order(loading: np.ndarray, stride: int, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For a symbol with no pilot: each bit's slot in the planes, each carrier's first bit, and n · stride."""
     carriers, bit = len(loading), 0
     slots, steps = np.empty(2 * _DEPTH * carriers, np.uint32), np.zeros(2 * _DEPTH * carriers + 1, np.uint32)
     starts = np.zeros(carriers + 1, np.int64)
@@ -32,9 +32,9 @@ def place_in_code(base: int, step: int, count: int) -> np.uint32:
 
 
 @callee
-def next_pilot(row: np.ndarray, loading: np.ndarray, first: int) -> int:
+def next_pilot(symbol: np.ndarray, loading: np.ndarray, first: int) -> int:
     """The first from that carrier on, or the number of carriers."""
     k = np.uint64(first)
-    while k < np.uint64(len(row)) and row[k] == loading[k]:
+    while k < np.uint64(len(symbol)) and symbol[k] == loading[k]:
         k += np.uint64(1)
     return np.int64(k)

@@ -10,7 +10,7 @@ from ...phy.channel_fit import Cells
 from ...phy.constellations import _COUNTS, _DEPTH, _SUREST, _UNITS
 from ...phy.header_field import _SCRAMBLER, HeaderField
 from ...phy.header_words import Table
-from ...phy.layout import TRAINING_ROWS, Layout
+from ...phy.layout import TRAINING_SYMBOLS, Layout
 from ...phy.ldpc import LLR_PER_NAT
 from ...phy.loops.basics import angle, norm, phasor, scaled, smoothed
 from ...phy.loops.engine import (
@@ -29,32 +29,32 @@ from ...phy.loops.noise_level import guesses
 from ...phy.loops.tracker import CompiledTracker
 from ...phy.noise_level import NOISE_FLOOR
 from ...phy.symbols import Symbols
-from ..reader import _CAPACITY_ROWS, _FADE_WIDTH, _HEADER_PHASE_PRIOR, Reader, _Lock
-from .interleaver import next_pilot, place_in_code, row_order
+from ..reader import _CAPACITY_SYMBOLS, _FADE_WIDTH, _HEADER_PHASE_PRIOR, Reader, _Lock
+from .interleaver import next_pilot, place_in_code, symbol_order
 
 _ONE, _TWO, _HALF = np.float32(1), np.float32(2), np.float32(0.5)
 _FACTORS = 8  # of 1 + SNR, which are multiplied before a logarithm is taken: each is under 1e30
 
 
 class CompiledReader(Reader):
-    def __init__(self, layout: Layout, symbols: Symbols, viterbi: coding.Viterbi) -> None:
-        super().__init__(layout, symbols, viterbi, CompiledTracker)
+    def __init__(self, layout: Layout, stream: Symbols, viterbi: coding.Viterbi) -> None:
+        super().__init__(layout, stream, viterbi, CompiledTracker)
 
     def _training(
         self, position: int, offset: float
     ) -> Generator[int, None, tuple[float, np.ndarray] | None]:
-        rows = yield from self._symbols.rows(position, offset, 0, TRAINING_ROWS)
-        scale = _to_gains(rows, self._layout.training)
-        return (scale, rows) if 1e-30 < scale < 1e30 else None
+        symbols = yield from self._stream.read(position, offset, 0, TRAINING_SYMBOLS)
+        scale = _to_gains(symbols, self._layout.training)
+        return (scale, symbols) if 1e-30 < scale < 1e30 else None
 
     def _compared(
         self, gains: np.ndarray, scale: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
         return _compared(gains, scale, self._tracker.memory.noise.level)
 
-    def _read_field(self, field: HeaderField, rows: np.ndarray, lock: _Lock) -> bytes:
-        pilots, length = self._layout.header_pilots(len(rows)), coding.coded_len(field.size, 0)
-        matched, snr = _matched(rows, lock.gain, lock.noise, self._tracker.memory.doppler, pilots)
+    def _read_field(self, field: HeaderField, symbols: np.ndarray, lock: _Lock) -> bytes:
+        pilots, length = self._layout.header_pilots(len(symbols)), coding.coded_len(field.size, 0)
+        matched, snr = _matched(symbols, lock.gain, lock.noise, self._tracker.memory.doppler, pilots)
         soft = _soft_bits(matched, snr, field.cells, field.order, field.source, field.flips, length)
         return coding.decode(soft, field.size, 0, _SCRAMBLER, self._viterbi)
 
@@ -77,15 +77,15 @@ class CompiledReader(Reader):
 
 
 @kernel
-def _to_gains(rows: Points2, training: Points) -> float:
+def _to_gains(symbols: Points2, training: Points) -> float:
     total = 0.0
-    for row in range(len(rows)):
+    for symbol in range(len(symbols)):
         for k in range(len(training)):
-            total += norm(np.complex128(rows[row, k]))
-    scale = math.sqrt(total / rows.size)
-    for row in range(len(rows)):
+            total += norm(np.complex128(symbols[symbol, k]))
+    scale = math.sqrt(total / symbols.size)
+    for symbol in range(len(symbols)):
         for k in range(len(training)):
-            rows[row, k] *= scaled(training[k].conjugate(), np.float32(1 / scale))
+            symbols[symbol, k] *= scaled(training[k].conjugate(), np.float32(1 / scale))
     return scale
 
 
@@ -114,23 +114,27 @@ def _compared(
 
 @kernel
 def _matched(
-    rows: Points2, gain: Gains, noise: Doubles, doppler: float, pilots: Points2
+    symbols: Points2, gain: Gains, noise: Doubles, doppler: float, pilots: Points2
 ) -> tuple[np.ndarray, np.ndarray]:
-    count, ageing = len(gain), 2 * (np.pi * doppler * (1 + len(rows) / 2)) ** 2
-    snr, weights, matched = np.empty(count), np.empty(count, np.complex64), np.empty(rows.shape, np.complex64)
+    count, ageing = len(gain), 2 * (np.pi * doppler * (1 + len(symbols) / 2)) ** 2
+    snr, weights, matched = (
+        np.empty(count),
+        np.empty(count, np.complex64),
+        np.empty(symbols.shape, np.complex64),
+    )
     for k in range(count):
         snr[k] = norm(gain[k])
     mean, heading = smoothed(snr, np.int64(_FADE_WIDTH)), 1 + 0j
     for k in range(count):
-        weight = 1 / (noise[k] * (1 + 1 / TRAINING_ROWS) + ageing * mean[k])
+        weight = 1 / (noise[k] * (1 + 1 / TRAINING_SYMBOLS) + ageing * mean[k])
         snr[k], weights[k] = snr[k] * weight, scaled(gain[k].conjugate(), weight)
-    for row in range(len(rows)):
+    for symbol in range(len(symbols)):
         heading = scaled(heading, _HEADER_PHASE_PRIOR / math.sqrt(norm(heading)))
         for k in range(count):
-            heading += rows[row, k] * weights[k] * pilots[row, k].conjugate()
+            heading += symbols[symbol, k] * weights[k] * pilots[symbol, k].conjugate()
         back = phasor(-angle(heading))
         for k in range(count):
-            matched[row, k] = rows[row, k] * weights[k] * back
+            matched[symbol, k] = symbols[symbol, k] * weights[k] * back
     return matched, snr
 
 
@@ -173,26 +177,29 @@ def _known_cells(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     start, carriers = len(sent) - len(bits), len(loading)
     count = start * carriers
-    for row in range(len(bits)):
+    for symbol in range(len(bits)):
         for k in range(carriers):
-            count += bits[row, k] != loading[k]
-    rows, columns = np.empty(count, np.int64), np.empty(count, np.int64)
+            count += bits[symbol, k] != loading[k]
+    symbols, columns = np.empty(count, np.int64), np.empty(count, np.int64)
     seen, energy, cell = np.empty(count, np.complex64), np.empty(count, np.float32), 0
-    for row in range(len(sent)):
-        orders = bits[max(row - start, 0)]
+    for symbol in range(len(sent)):
+        orders = bits[max(symbol - start, 0)]
         for k in range(carriers):
-            if row < start or orders[k] != loading[k]:
-                rows[cell], columns[cell] = row, k
-                seen[cell], energy[cell] = received[row, k] * sent[row, k].conjugate(), norm(sent[row, k])
+            if symbol < start or orders[k] != loading[k]:
+                symbols[cell], columns[cell] = symbol, k
+                seen[cell], energy[cell] = (
+                    received[symbol, k] * sent[symbol, k].conjugate(),
+                    norm(sent[symbol, k]),
+                )
                 cell += 1
-    return rows, columns, seen, energy
+    return symbols, columns, seen, energy
 
 
 @kernel
 def _ratios(
     received: Points2, gain: Points2, noise: Doubles, loading: Bytes, bits: Bytes2, count: int, stride: int
 ) -> np.ndarray:
-    """A row's axes are worked on side by side, one bit deep at a time. Then its bits go to their places."""
+    """A symbol's axes are worked on side by side, one bit deep at a time. Then its bits are placed."""
     carriers, deepest, base = len(loading), 0, 0
     units, weights, tops = np.empty((3, 2 * carriers), np.float32)
     for n in range(2 * carriers):
@@ -205,11 +212,11 @@ def _ratios(
     points, strengths = np.empty(carriers, np.complex64), np.empty(carriers, np.complex64)
     places, sizes = points.view(np.float32), strengths.view(np.float32)
     planes, llr = np.empty((_DEPTH, 2 * carriers), np.int8), np.empty(count, np.int8)
-    (slots, starts, steps), ratios = row_order(loading, stride, count), planes.reshape(-1)
-    for row in range(len(bits)):
+    (slots, starts, steps), ratios = symbol_order(loading, stride, count), planes.reshape(-1)
+    for symbol in range(len(bits)):
         for k in range(carriers):
-            strength = norm(gain[row, k])
-            points[k] = scaled(received[row, k] * gain[row, k].conjugate(), _ONE / strength)
+            strength = norm(gain[symbol, k])
+            points[k] = scaled(received[symbol, k] * gain[symbol, k].conjugate(), _ONE / strength)
             strengths[k] = complex(strength, strength)
         for n in range(2 * carriers):
             places[n], sizes[n] = places[n] * units[n], sizes[n] * weights[n]
@@ -220,7 +227,7 @@ def _ratios(
                 places[n] = _HALF * share * tops[n] - abs(places[n])
         first = 0
         while first < carriers:
-            stop = next_pilot(bits[row], loading, first)
+            stop = next_pilot(bits[symbol], loading, first)
             run = slots[starts[first] : starts[stop]]
             for n in range(len(run)):
                 llr[place_in_code(base, steps[n], count)] = ratios[run[n]]
@@ -231,10 +238,10 @@ def _ratios(
 @kernel
 def _capacity(gain: Points2, noise: Doubles, loading: Bytes) -> float:
     total, count, product = 0.0, 0, 1.0
-    for row in range(0, len(gain), 1 + len(gain) // _CAPACITY_ROWS):
+    for symbol in range(0, len(gain), 1 + len(gain) // _CAPACITY_SYMBOLS):
         for k in range(len(noise)):
             if loading[k]:
-                count, product = count + 1, product * (1 + norm(gain[row, k]) / noise[k])
+                count, product = count + 1, product * (1 + norm(gain[symbol, k]) / noise[k])
                 if count % _FACTORS == 0:
                     total, product = total + math.log(product), 1.0
     return (total + math.log(product)) / math.log(2) / count

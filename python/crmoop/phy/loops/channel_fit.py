@@ -34,7 +34,7 @@ class CompiledChannelFit(ChannelFit):
 
 @kernel
 def _projections(
-    rows: Ints,
+    symbols: Ints,
     columns: Ints,
     seen: Points,
     energy: Floats,
@@ -54,20 +54,20 @@ def _projections(
     for k in range(carriers):
         weight[k] = amplitude[k] ** 2 / noise[k]
         turning[k] = scaled(np.complex128(phasor(centring[k])), amplitude[k] / noise[k])
-    for cell in range(len(rows)):
+    for cell in range(len(symbols)):
         snr += weight[columns[cell]] * energy[cell] / unknowns
     for variance in variances:
         count += variance * snr > _LEAST_WORTH
     count = min(max(count, 2), len(variances))
     grams, sums = np.zeros((count * (count + 1) // 2, carriers)), np.zeros((2 * count, carriers))
-    for cell in range(len(rows)):
-        row, k, pair = np.uint64(rows[cell]), np.uint64(columns[cell]), 0
+    for cell in range(len(symbols)):
+        symbol, k, pair = np.uint64(symbols[cell]), np.uint64(columns[cell]), 0
         value, worth = seen[cell] * turning[k], energy[cell] * weight[k]
         for i in range(count):
-            sums[2 * i, k] += times[row, i] * value.real
-            sums[2 * i + 1, k] += times[row, i] * value.imag
+            sums[2 * i, k] += times[symbol, i] * value.real
+            sums[2 * i + 1, k] += times[symbol, i] * value.imag
             for j in range(i + 1):
-                grams[pair + j, k] += worth * times[row, i] * times[row, j]
+                grams[pair + j, k] += worth * times[symbol, i] * times[symbol, j]
             pair += i + 1
     return grams, sums
 
@@ -158,9 +158,9 @@ def _gain(spectra: Doubles2, amplitude: Doubles, centring: Doubles, times: Float
             value = complex(spectra[2 * i, k], spectra[2 * i + 1, k]) * turning
             parts[i, 2 * k], parts[i, 2 * k + 1] = value.real, value.imag
     axes = gain.view(np.float32)
-    for row in range(len(times)):
+    for symbol in range(len(times)):
         for i in range(count):
-            weight = times[row, i]
+            weight = times[symbol, i]
             for n in range(2 * carriers):
-                axes[row, n] += weight * parts[i, n]
+                axes[symbol, n] += weight * parts[i, n]
     return gain

@@ -5,8 +5,8 @@ import numpy as np
 from .. import coding
 from ..constellations import _COUNTS, _LEVELS, _UNITS
 from ..header_field import _SCRAMBLER, HeaderField
-from ..header_words import _RUNS_START, MOST_BITS, UNTOLD, Lead, Table, _sealed, _unsealed
-from ..layout import _FIRST_FRAME, _GOLDEN, TRAINING_ROWS, Layout, pilot_count
+from ..header_words import _RUNS_START, MOST_BITS, UNTOLD, Header, Table, _sealed, _unsealed
+from ..layout import _FIRST_FRAME, _GOLDEN, TRAINING_SYMBOLS, Layout, pilot_count
 from .engine import Bytes, ConstBytes, Ints, Points, Points2, callee, kernel
 
 _QPSK = np.float32(0.5**0.5)
@@ -15,16 +15,16 @@ _TAPS = np.array(coding.POLYNOMIALS)
 
 
 class CompiledLayout(Layout):
-    def known(self, lead: Lead, table: bytes) -> np.ndarray:
-        bits = coding.noise_bits(_FIRST_FRAME + lead.number, 2 * self.rows(lead) * self.carriers)
-        points = _known(bits, self.training, self.header_pilots(lead.header_rows))
-        _write(self.lead_field(lead.size), lead.pack(), points)
+    def known(self, header: Header, table: bytes) -> np.ndarray:
+        bits = coding.noise_bits(_FIRST_FRAME + header.number, 2 * self.symbols(header) * self.carriers)
+        points = _known(bits, self.training, self.header_pilots(header.header_symbols))
+        _write(self.header_field(header.size), header.pack(), points)
         if table:
-            _write(self.table_field(lead), table, points)
+            _write(self.table_field(header), table, points)
         return points
 
-    def payload_bits(self, table: Table, rows: int) -> tuple[np.ndarray, int]:
-        return _payload_bits(table.bits, rows, pilot_count(table, rows))
+    def payload_bits(self, table: Table, symbols: int) -> tuple[np.ndarray, int]:
+        return _payload_bits(table.bits, symbols, pilot_count(table, symbols))
 
     def pack_table(self, table: Table) -> bytes:
         return _sealed(_packed(table.code << 3 | table.pilots, table.bits, table.levels).tobytes())
@@ -52,11 +52,11 @@ def _known(bits: ConstBytes, training: Points, pilots: Points2) -> np.ndarray:
     for n in range(len(axes)):
         axes[n] = _QPSK if bits[n] else -_QPSK
     for k in range(carriers):
-        for row in range(TRAINING_ROWS):
-            points[row, k] = training[k]
-        for row in range(len(pilots)):
-            if pilots[row, k].real:
-                points[TRAINING_ROWS + row, k] = pilots[row, k]
+        for symbol in range(TRAINING_SYMBOLS):
+            points[symbol, k] = training[k]
+        for symbol in range(len(pilots)):
+            if pilots[symbol, k].real:
+                points[TRAINING_SYMBOLS + symbol, k] = pilots[symbol, k]
     return points
 
 
@@ -79,7 +79,7 @@ def _header(
             taps ^= taps >> 4
             taps ^= taps >> 2
             coded[2 * step + side] = (taps ^ taps >> 1) & 1
-    axes, at = points[TRAINING_ROWS:].reshape(-1).view(np.float32), 0
+    axes, at = points[TRAINING_SYMBOLS:].reshape(-1).view(np.float32), 0
     for cell in cells:
         for axis in range(2):
             label = 0
@@ -89,18 +89,18 @@ def _header(
 
 
 @kernel
-def _payload_bits(loading: Bytes, rows: int, pilots: int) -> tuple[np.ndarray, int]:
-    bits, loaded = np.empty((rows, len(loading)), np.uint8), np.empty(len(loading), np.int64)
+def _payload_bits(loading: Bytes, symbols: int, pilots: int) -> tuple[np.ndarray, int]:
+    bits, loaded = np.empty((symbols, len(loading)), np.uint8), np.empty(len(loading), np.int64)
     count = total = 0
     for k in range(len(loading)):
         loaded[count] = k
-        count, total = count + (loading[k] > 0), total + rows * loading[k]
-    for row in range(rows):
+        count, total = count + (loading[k] > 0), total + symbols * loading[k]
+    for symbol in range(symbols):
         for k in range(len(loading)):
-            bits[row, k] = loading[k]
+            bits[symbol, k] = loading[k]
     for pilot in range(pilots):
-        row, k = rows - 1 - pilot * rows // pilots, loaded[pilot * _GOLDEN % 65536 * count >> 16]
-        total, bits[row, k] = total - bits[row, k], 0
+        symbol, k = symbols - 1 - pilot * symbols // pilots, loaded[pilot * _GOLDEN % 65536 * count >> 16]
+        total, bits[symbol, k] = total - bits[symbol, k], 0
     return bits, total
 
 

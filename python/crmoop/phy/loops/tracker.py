@@ -44,7 +44,13 @@ class CompiledTracker(Tracker):
     def _course(self, cells: Cells, head: Estimate) -> Course | None:
         drifts = self.memory.drift, self._most_drift
         is_found, *course = phase.course(
-            *cells, self._levers, head.gain, head.noise, int(head.rows), *drifts, self._is_still(cells.length)
+            *cells,
+            self._levers,
+            head.gain,
+            head.noise,
+            int(head.symbols),
+            *drifts,
+            self._is_still(cells.length),
         )
         return Course(*course) if is_found else None
 
@@ -55,7 +61,7 @@ class CompiledTracker(Tracker):
         _apply(gain, self._levers, *course)
 
     def _mean_gain(self, head: Estimate, amplitude: np.ndarray) -> float:
-        return _mean_gain(head.gain, head.noise, head.rows, amplitude)
+        return _mean_gain(head.gain, head.noise, head.symbols, amplitude)
 
     def _finer_walk(
         self, cells: Cells, walk: np.ndarray, fit: Fit, noise: np.ndarray
@@ -73,7 +79,7 @@ class CompiledTracker(Tracker):
     ) -> tuple[NoiseLevel, float, float]:
         old, noise = self.memory.noise, head.noise
         *level, own, late = _remainder(
-            *cells[:4], gain, noise, int(head.rows), amplitude, spent, scale, old.level, old.count
+            *cells[:4], gain, noise, int(head.symbols), amplitude, spent, scale, old.level, old.count
         )
         return NoiseLevel(*level), own, late
 
@@ -92,38 +98,42 @@ def _sounding(
     level: Doubles,
     known: Doubles,
 ) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
-    rows, carriers = sent.shape
-    seen, gain = np.empty((rows, carriers), np.complex64), np.zeros((1, carriers), np.complex64)
+    symbols, carriers = sent.shape
+    seen, gain = np.empty((symbols, carriers), np.complex64), np.zeros((1, carriers), np.complex64)
     energy, residual, tilt = np.zeros(carriers), np.zeros(carriers), np.zeros(carriers, np.complex128)
-    for row in range(rows):
+    for symbol in range(symbols):
         for k in range(carriers):
-            seen[row, k] = received[row, k] * sent[row, k].conjugate() * phasor(-row * drift * levers[k])
+            seen[symbol, k] = (
+                received[symbol, k] * sent[symbol, k].conjugate() * phasor(-symbol * drift * levers[k])
+            )
     weights = np.empty(carriers, np.complex128)
     for k in range(carriers):
         weights[k] = scaled(np.complex128(seen[0, k] + seen[1, k]).conjugate(), 1 / noise[k])
-    before, heading, turn, spread = 1 + 0j, 0.0, 0.0, rows * (rows * rows - 1) / 12
-    for row in range(rows):
+    before, heading, turn, spread = 1 + 0j, 0.0, 0.0, symbols * (symbols * symbols - 1) / 12
+    for symbol in range(symbols):
         total = 0j
         for k in range(carriers):
-            total += seen[row, k] * weights[k]
+            total += seen[symbol, k] * weights[k]
         before, heading = total, heading + angle(total * before.conjugate())
-        back, turn = phasor(-heading), turn + heading * (row - (rows - 1) / 2) / spread
+        back, turn = phasor(-heading), turn + heading * (symbol - (symbols - 1) / 2) / spread
         for k in range(carriers):
-            seen[row, k] *= back
-            gain[0, k] += seen[row, k]
-            energy[k] += norm(sent[row, k])
+            seen[symbol, k] *= back
+            gain[0, k] += seen[symbol, k]
+            energy[k] += norm(sent[symbol, k])
     for k in range(carriers):
         gain[0, k] = scaled(gain[0, k], np.float32(1 / energy[k]))
-    for row in range(rows):
+    for symbol in range(symbols):
         for k in range(carriers):
-            own = norm(sent[row, k])
-            left = np.complex128(scaled(seen[row, k] - scaled(gain[0, k], own), np.float32(1) / np.sqrt(own)))
+            own = norm(sent[symbol, k])
+            left = np.complex128(
+                scaled(seen[symbol, k] - scaled(gain[0, k], own), np.float32(1) / np.sqrt(own))
+            )
             residual[k] += norm(left)
-            tilt[k] += scaled(left, row - (rows - 1) / 2)
-    is_long, count = rows > _LONG_HEADER, np.empty(carriers)
+            tilt[k] += scaled(left, symbol - (symbols - 1) / 2)
+    is_long, count = symbols > _LONG_HEADER, np.empty(carriers)
     for k in range(carriers):
         residual[k] -= is_long * norm(tilt[k]) / spread
-        count[k] = rows - 1 - is_long
+        count[k] = symbols - 1 - is_long
     level, known = level_after(level, known, residual, count, scale)
     return gain, turn, level, known
 
@@ -155,38 +165,38 @@ def _smooth(gain: Gains, error: Doubles, levers: Floats, radians: float) -> tupl
 
 @kernel
 def _without(
-    rows: Ints, columns: Ints, seen: Points, levers: Floats, turn: float, drift: float, walk: Doubles
+    symbols: Ints, columns: Ints, seen: Points, levers: Floats, turn: float, drift: float, walk: Doubles
 ) -> np.ndarray:
-    phases, turned = np.empty(len(rows)), np.empty(len(rows), np.complex64)
-    for cell in range(len(rows)):
-        phases[cell] = rows[cell] * (turn + drift * levers[columns[cell]]) + walk[rows[cell]]
-    for cell in range(len(rows)):
+    phases, turned = np.empty(len(symbols)), np.empty(len(symbols), np.complex64)
+    for cell in range(len(symbols)):
+        phases[cell] = symbols[cell] * (turn + drift * levers[columns[cell]]) + walk[symbols[cell]]
+    for cell in range(len(symbols)):
         turned[cell] = seen[cell] * phasor(-phases[cell])
     return turned
 
 
 @kernel
 def _apply(gain: Points2, levers: Floats, turn: float, drift: float, walk: Doubles) -> None:
-    """Each carrier's phasor is carried from row to row, which over 255 rows stays right to -90 dB."""
+    """Each carrier's phasor is carried from symbol to symbol, which over a frame stays right to -90 dB."""
     steps, drifted = np.empty(len(levers), np.complex64), np.ones(len(levers), np.complex64)
     for k in range(len(levers)):
         steps[k] = complex(math.cos(drift * levers[k]), math.sin(drift * levers[k]))
-    for row in range(len(gain)):
-        common = phasor(row * turn + walk[row])
+    for symbol in range(len(gain)):
+        common = phasor(symbol * turn + walk[symbol])
         for k in range(len(levers)):
-            gain[row, k] *= drifted[k] * common
+            gain[symbol, k] *= drifted[k] * common
             drifted[k] *= steps[k]
 
 
 @kernel
-def _mean_gain(gain: Points2, noise: Doubles, rows: float, amplitude: Doubles) -> float:
+def _mean_gain(gain: Points2, noise: Doubles, symbols: float, amplitude: Doubles) -> float:
     seen = told = found = expected = 0.0
     least = math.inf
     for k in range(len(noise)):
         seen += norm(gain[0, k]) * (amplitude[k] > 0) / noise[k]
         told += amplitude[k] ** 2 / noise[k]
     for k in range(len(noise)):
-        level, error = amplitude[k] ** 2, noise[k] / rows
+        level, error = amplitude[k] ** 2, noise[k] / symbols
         weight = level / (seen / told * level + error) ** 2
         found, expected = found + weight * (norm(gain[0, k]) - error), expected + weight * level
         least = min(least, error)
@@ -195,24 +205,24 @@ def _mean_gain(gain: Points2, noise: Doubles, rows: float, amplitude: Doubles) -
 
 @kernel
 def _remainder(
-    rows: Ints,
+    symbols: Ints,
     columns: Ints,
     seen: Points,
     energy: Floats,
     gain: Points2,
     noise: Doubles,
-    head_rows: int,
+    head_symbols: int,
     amplitude: Doubles,
     spent: float,
     scale: float,
     level: Doubles,
     known: Doubles,
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
-    carriers, left = len(noise), np.empty(len(rows), np.complex64)
+    carriers, left = len(noise), np.empty(len(symbols), np.complex64)
     total, count, mean = np.zeros(carriers), np.zeros(carriers), np.zeros(carriers, np.complex128)
-    for cell in range(len(rows)):
+    for cell in range(len(symbols)):
         k = columns[cell]
-        left[cell] = seen[cell] - scaled(gain[rows[cell], k], energy[cell])
+        left[cell] = seen[cell] - scaled(gain[symbols[cell], k], energy[cell])
         total[k], count[k], mean[k] = total[k] + energy[cell], count[k] + 1, mean[k] + left[cell]
     told = told_cells = owned = late = 0.0
     for k in range(carriers):
@@ -227,15 +237,15 @@ def _remainder(
             own = 1 - 1 / standing[k] if standing[k] > _ROUGH else 0.0
             owned, count[k] = owned + own, count[k] * (1 - share)
         extra[k], count[k] = scaled(mean[k], own), max(count[k] - own, 0.2)
-    for cell in range(len(rows)):
+    for cell in range(len(symbols)):
         k = columns[cell]
         square = norm(left[cell] - scaled(extra[k], energy[cell])) / energy[cell]
         residual[k] += square
-        if rows[cell] >= head_rows:
+        if symbols[cell] >= head_symbols:
             late += square / noise[k]
-    for row in range(len(gain)):
+    for symbol in range(len(gain)):
         for k in range(carriers):
-            gain[row, k] += extra[k]
+            gain[symbol, k] += extra[k]
     level, known = level_after(level, known, residual, count, scale)
     return level, known, owned / told, late
 
@@ -253,8 +263,8 @@ def _change(gain: Points2, noise: Doubles, levers: Floats) -> tuple[float, float
         whitening[k] = 1 / math.sqrt(noise[k])
         sizes[k] = np.sqrt(norm(gain[0, k])) * whitening[k]
     change = swing = snr = np.float32(0)
-    for row in range(apart, len(gain), apart):
-        earlier, later = gain[row - apart], gain[row]
+    for symbol in range(apart, len(gain), apart):
+        earlier, later = gain[symbol - apart], gain[symbol]
         for k in range(carriers):
             then, now = scaled(earlier[k], whitening[k]), scaled(later[k], whitening[k])
             size = np.sqrt(norm(now))
