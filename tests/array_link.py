@@ -17,13 +17,13 @@ WAVEFORM = Waveform(256, 32, 2.5e6, 900e6, 8, [k for k in range(-64, 65) if k])
 
 
 def modulate(waveform, points):
-    """Symbols of carriers as one windowed burst."""
+    """Rows of carriers as one windowed burst."""
     symbols = np.fft.ifft(np.fft.ifftshift(waveform.spread(points), axes=1), norm="forward")
     shape = pulse(waveform)
     shaped = symbols[:, (np.arange(len(shape)) - waveform.cp_len) % waveform.fft_len] * shape
     burst = np.zeros(len(points) * waveform.symbol_len + waveform.flank_len + TAIL_LEN, np.complex64)
-    for symbol, symbol in enumerate(shaped):
-        burst[symbol * waveform.symbol_len :][: len(shape)] += symbol
+    for row, symbol in enumerate(shaped):
+        burst[row * waveform.symbol_len :][: len(shape)] += symbol
     return burst
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from array_link import WAVEFORM, run
+from array_link import WAVEFORM, modulate, run
 from gnuradio.crmoop import PrimaryUser, Waveform
 from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
 from gnuradio.crmoop.link import parts
@@ -13,7 +13,7 @@ from gnuradio.crmoop.link.forecast import ChannelForecast
 from gnuradio.crmoop.link.loops.forecast import CompiledForecast
 from gnuradio.crmoop.link.receiver import Receiver
 from gnuradio.crmoop.loading.solver.acceleration import numba_wanted
-from gnuradio.crmoop.phy.header_words import Table, _sealed
+from gnuradio.crmoop.phy.header_words import Header, Table, _sealed
 from gnuradio.crmoop.phy.layout import Layout
 
 pytestmark = pytest.mark.skipif(not numba_wanted(), reason="there are no loops without Numba")
@@ -108,3 +108,33 @@ def test_any_table_with_a_good_check_is_read_alike():
         assert (one and one.pack()) == (other and other.pack())
         read += one is not None
     assert 100 < read < 1400
+
+
+@pytest.mark.parametrize("waveform", [WAVEFORM, CASES["narrow"]["waveform"]])
+def test_frames_of_any_sizes_and_levels_are_survived(waveform):
+    """The loops check no index: after a change, run this with NUMBA_BOUNDSCHECK=1 and a new cache."""
+    rng, layout, receiver, read = (
+        np.random.default_rng(0),
+        Layout(waveform),
+        Receiver(waveform, ViterbiDecoder()),
+        0,
+    )
+    for number in range(120):
+        bits = rng.integers(1, 11, layout.carriers) * (
+            rng.random(layout.carriers) < rng.choice([0.02, 0.5, 1])
+        )
+        levels = rng.integers(0, rng.choice([1, 31]), layout.carriers)
+        table = Table(
+            rng.choice([0, 3, 16, 128, 236]), rng.integers(8), bits.astype("u1"), levels.astype("u1")
+        ).pack()
+        symbols = layout.least_header_symbols(0, len(table), 0) + int(rng.integers(3))
+        header = Header(number, 0, symbols, len(table), 0, int(rng.choice([1, 2, 7, 255])))
+        points = layout.known(header, table)
+        points[-header.payload_symbols :] *= rng.choice([0, 1e-9, 1, 1, 1e12])
+        burst = np.pad(modulate(waveform, points), (0, 20 * waveform.symbol_len)) * rng.choice(
+            [1e-20, 1, 100]
+        )
+        for frame in receiver.feed(burst):
+            assert not frame.packets and np.isfinite(frame.feedback.gain + frame.feedback.noise).all()
+            read += 1
+    assert read > 90

@@ -34,9 +34,9 @@ _GOLDEN = 40503  # the golden ratio's fraction, in 16 bits
 _TRAINING, _HEADER_PILOTS, _FIRST_FRAME = -5, -14, 1 << 17  # seeds of the known points
 
 
-def known_points(seed: int, symbols: int, columns: int) -> np.ndarray:
+def known_points(seed: int, rows: int, columns: int) -> np.ndarray:
     """Pseudo-random unit QPSK points that both ends can derive from `seed`."""
-    return qpsk(coding.noise_bits(seed, 2 * symbols * columns)).reshape(symbols, columns)
+    return qpsk(coding.noise_bits(seed, 2 * rows * columns)).reshape(rows, columns)
 
 
 def qpsk(bits: np.ndarray) -> np.ndarray:

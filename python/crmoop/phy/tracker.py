@@ -39,7 +39,7 @@ _PHASE_JUMP = 1.0  # radians from one carrier to the next. An echo at a quarter 
 class Memory(NamedTuple):
     """`drift` is in radians a symbol and a carrier. The fit follows `doppler`, in cycles a symbol.
 
-    `swing` and `snr` are running sums of squares: of the change in the gain's size a symbol, and of that size.
+    `swing` and `snr` are running sums of squares: of the change in the gain's size a symbol, and of the size.
     """
 
     noise: NoiseLevel
