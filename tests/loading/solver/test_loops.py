@@ -15,7 +15,8 @@ def varied(case, n):
     changes = {
         "plain": {},
         "priced power": {"alpha": 0.3, "rate_scale": 8.0 * n},
-        "bounds": {"floor": 0.05 / n, "cap": np.where(np.arange(n) == n // 2, 0.2 / n, np.inf)},
+        "floor": {"floor": 0.05 / n},
+        "cap": {"cap": 1.3 / n},
         "slack row": {"limits": limits * [1, 100, 1]},
         "closed row": {
             "weights": np.vstack([np.arange(n) % 5 == 1, weights]),
@@ -29,7 +30,7 @@ def varied(case, n):
 
 @pytest.mark.parametrize("n", [37, 128])
 @pytest.mark.parametrize(
-    "case", ["plain", "priced power", "bounds", "slack row", "closed row", "faint", "strong"]
+    "case", ["plain", "priced power", "floor", "cap", "slack row", "closed row", "faint", "strong"]
 )
 def test_they_finish_ordinary_problems_with_the_same_answer(case, n, monkeypatch):
     assert solver.warm_up()

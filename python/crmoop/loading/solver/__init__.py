@@ -82,9 +82,8 @@ def solve(
     per_watt, per_nat = alpha / power_scale, (1 - alpha) / rate_scale / _LN2
     outcome = engine(gamma, weights, limits, floor, cap, start, per_watt, per_nat, power, results)
     if outcome != _DONE:
-        _finish(
-            outcome, (gamma, weights, limits, floor, cap, start), (per_watt, per_nat), power, results, batch
-        )
+        inputs = gamma, weights, limits, floor, cap, start
+        _finish(outcome, inputs, (per_watt, per_nat), power, results, batch)
     if batch is None:
         return Solution(power[0], results.item(m), results[0, :m], results.item(m + 1))
     return Solution(power, results[:, m], results[:, :m], results[:, m + 1])

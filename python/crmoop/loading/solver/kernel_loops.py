@@ -64,10 +64,10 @@ def solve_all(
     count, n = weights.shape
     is_few, is_many = are_few(count, n), are_many(count, n)
     formed = 0 if is_many else count  # the narrow method forms neither the rows nor their Hessian
-    r, c = np.empty((7, count)), np.empty((9 + 2 * formed, n))
-    square, rows = np.empty((2 * formed, formed)), c[9 : 9 + formed]
+    r, c = np.empty((7, count)), np.empty((10 + 2 * formed, n))  # vectors by row, and by carrier
+    square, rows, weighted = np.empty((2 * formed, formed)), c[10 : 10 + formed], c[10 + formed :]
     scaled = _Scaled(r[0], r[1], r[2], c[0], c[1], c[2], c[3], c[4], c[5], c[6])
-    space = Space(c[7], c[8], c[9 + formed :], square[:formed], square[formed:], r[3], r[4], r[5], r[6])
+    space = Space(c[7], c[8], c[9], weighted, square[:formed], square[formed:], r[3], r[4], r[5], r[6])
     price, left = min(per_watt / per_nat, FINITE) if per_nat > 0 else FINITE, 0
     for b in range(len(power)):
         gains, lowest, highest = _row(gamma, b), _row(floor, b), _row(cap, b)

@@ -35,13 +35,14 @@ def newton(
 
     Row m asks that Σ rows / price over the carriers that are on (`filled`) meet a constant. That sum
     goes as 1 / λ, so the step is Newton's on its reciprocal, which for one row is exact water-filling.
+    A carrier at its cap counts with the level that just fills it, or the step would overshoot by far.
     """
     x, highest = noise, HIGHEST * (noise + 1)
     for _ in range(PASSES):
         level = _level(cost, column_sums(multipliers, rows), highest)
         x = depth(level, noise, top)
         level = _where_free(level, x, top)
-        loads, filled = row_sums(rows, x), row_sums(rows, level)
+        loads, filled = row_sums(rows, x), row_sums(rows, (noise + x) * (x > 0))
         pull = reciprocal_pull(loads, filled)
         free = (multipliers > 0) | (pull > 0)
         hessian = gram(rows, level)

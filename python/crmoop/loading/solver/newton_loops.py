@@ -18,6 +18,7 @@ class Space(NamedTuple):
 
     price: np.ndarray
     level: np.ndarray
+    filling: np.ndarray
     weighted: np.ndarray
     hessian: np.ndarray
     factor: np.ndarray
@@ -68,6 +69,7 @@ def newton(
             water = min(1 / price[i], HIGHEST * (noise[i] + 1))
             depth = _clipped(water - noise[i], top[i])
             x[i], level[i] = depth, water if (depth > 0) & (depth < top[i]) else 0.0
+            space.filling[i] = noise[i] + depth if depth > 0 else 0.0
         _linearise(rows, x, multipliers, space)
         if _move(multipliers, space) <= CLOSE:
             # Moving x itself keeps the digits that `water - noise` loses at a low SNR.
@@ -100,12 +102,14 @@ def _clipped(depth: float, top: float) -> float:
 
 @in_place
 def _add_rows(values: np.ndarray, rows: np.ndarray, target: np.ndarray) -> None:
-    """`target += values @ rows`."""
-    for m in range(len(rows)):
-        value = values[m]
-        if value != 0:
+    """`target += values @ rows`, four rows at once, which spares three quarters of the writes."""
+    last = len(rows) - 1
+    for a in range(0, len(rows), 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        va, vb, vc, vd = values[a], values[b] * (b != a), values[c] * (c != b), values[d] * (d != c)
+        if va != 0 or vb != 0 or vc != 0 or vd != 0:
             for i in range(len(target)):
-                target[i] += value * rows[m, i]
+                target[i] += va * rows[a, i] + vb * rows[b, i] + vc * rows[c, i] + vd * rows[d, i]
 
 
 @in_place
@@ -123,8 +127,8 @@ def _linearise(rows: np.ndarray, x: np.ndarray, multipliers: np.ndarray, space: 
         load = filled = square = 0.0
         for i in range(len(x)):
             weight = rows[m, i] * level[i]
-            load, filled, square = load + rows[m, i] * x[i], filled + weight, square + weight * weight
-            weighted[m, i] = weight
+            load, filled = load + rows[m, i] * x[i], filled + rows[m, i] * space.filling[i]
+            weighted[m, i], square = weight, square + weight * weight
         space.pull[m] = reciprocal_pull(load, filled)
         free[m] = multipliers[m] > 0 or space.pull[m] > 0
         hessian[m, m] = square * (1 + RIDGE) + TINY
