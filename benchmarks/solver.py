@@ -10,15 +10,14 @@ import os
 import time
 import timeit
 import tracemalloc
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import cvxpy
 import numpy as np
 from gnuradio import crmoop
-from gnuradio.crmoop.loading.solver import warm_up
+from gnuradio.crmoop.loading.solver import solve, warm_up
 from gnuradio.crmoop.model.leakage import leakage_rows
 
 from .report import NO_TARGET, Row
@@ -59,7 +58,7 @@ def _solve_peer(name: str, gamma: np.ndarray, weights: np.ndarray, limits: np.nd
     objective = cvxpy.Minimize(ALPHA * cvxpy.sum(share) * scale / n - (1 - ALPHA) * rate)
     problem = cvxpy.Problem(objective, [weights / limits[:, None] / n @ share <= 1])
     problem.solve(name)
-    ours = crmoop.solve(gamma, ALPHA, weights, limits, rate_scale=scale)
+    ours = solve(gamma, ALPHA, weights, limits, rate_scale=scale)
     if not (ours.multipliers > 0).all() or abs(rate.value / ours.rate - 1) > 1e-4:
         raise RuntimeError(f"{name} disagrees with solve, or a limit does not bind")
     return problem.solver_stats.solve_time
@@ -77,16 +76,20 @@ def _measure(with_numba: bool, quick: bool) -> list[Row]:
         return [Row("`solve` with Numba", "Numba is not installed", "", "", "", False)]
     path = "Numba" if with_numba else "NumPy"
     gamma, weights, limits, scale = _problems(128, BATCH)
-    solve = partial(crmoop.solve, alpha=ALPHA, weights=weights, limits=limits, rate_scale=scale)
     count = BATCH if with_numba else BATCH // (50 if quick else 10)
     singles = gamma[: 4000 if with_numba else 200]
+
+    def solve_each(problems: Iterable[np.ndarray]) -> None:
+        for problem in problems:
+            solve(problem, ALPHA, weights, limits, rate_scale=scale)
+
     peers: dict[str, list[float]] = {name: [] for name in PEERS}
     cold, batch = [], []
     for _ in range(2 if quick else 10):
         for name, turns in peers.items():
             turns.append(float(np.mean([_solve_peer(name, g, weights, limits, scale) for g in gamma[:8]])))
-        cold.append(_seconds(lambda: deque(map(solve, singles), maxlen=0)) / len(singles))
-        batch.append(_seconds(lambda: solve(gamma[:count])) / count)
+        cold.append(_seconds(lambda: solve_each(singles)) / len(singles))
+        batch.append(_seconds(lambda: solve_each([gamma[:count]])) / count)
     peer, name = min((min(turns), name) for name, turns in peers.items())
 
     def row(what: str, seconds: float, target: int | None) -> Row:
@@ -108,10 +111,9 @@ def _scaling(path: str, quick: bool) -> Row:
     peaks = []
     for n in SIZES:
         gamma, weights, limits, scale = _problems(n, SCALING_BATCH)
-        solve = partial(crmoop.solve, alpha=ALPHA, weights=weights, limits=limits, rate_scale=scale)
-        calls.append(partial(solve, gamma))
+        calls.append(partial(solve, gamma, ALPHA, weights, limits, rate_scale=scale))
         tracemalloc.start()  # NumPy and Numba both report their arrays to it
-        solve(gamma[0])
+        solve(gamma[0], ALPHA, weights, limits, rate_scale=scale)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     seconds = [whole / SCALING_BATCH for whole in _cpu_seconds(calls, quick)]
@@ -146,11 +148,11 @@ def _many_limits(path: str, quick: bool) -> list[Row]:
         rng = np.random.default_rng(n)
         gamma = rng.exponential(400 * n, n)
         few, many = (_narrow_limits(n, m) for m in (FEW_LIMITS, MANY_LIMITS))
-        start = crmoop.solve(gamma * rng.lognormal(0, 0.1, n), 0.0, *many).multipliers
-        calls = [partial(crmoop.solve, gamma, 0.0, *problem) for problem in (few, many)]
-        calls.append(partial(crmoop.solve, gamma, 0.0, *many, start=start))
+        start = solve(gamma * rng.lognormal(0, 0.1, n), 0.0, *many).multipliers
+        calls = [partial(solve, gamma, 0.0, *problem) for problem in (few, many)]
+        calls.append(partial(solve, gamma, 0.0, *many, start=start))
         base, cold, warm = _cpu_seconds(calls, quick)
-        binding = np.count_nonzero(crmoop.solve(gamma, 0.0, *many).multipliers)
+        binding = np.count_nonzero(solve(gamma, 0.0, *many).multipliers)
         what = f"{MANY_LIMITS} limits ({binding} bind), N = {n}, {path}"
         ours, theirs = f"{cold * 1e3:.1f} ms", f"{FEW_LIMITS} limits: {base * 1e3:.1f} ms"
         rows.append(Row(what, ours, theirs, f"{cold / base:.0f}×", "under 100×", cold < 100 * base))
@@ -176,13 +178,13 @@ def _mask(path: str, quick: bool) -> list[Row]:
     limits = np.append(np.where(np.abs(centres) >= 3.05e6, 5.25e-8, 0.0182), 1.0)
     rng = np.random.default_rng(0)
     gamma = rng.exponential(25 * 376, 376)
-    solve = partial(crmoop.solve, alpha=0.0, weights=weights, limits=limits, cap=0.97 * 0.0182 / 6.4)
-    start = solve(gamma * rng.lognormal(0, 0.1, 376)).multipliers
-    calls = [partial(solve, gamma), partial(solve, gamma, start=start)]
+    masked = partial(solve, alpha=0.0, weights=weights, limits=limits, cap=0.97 * 0.0182 / 6.4)
+    start = masked(gamma * rng.lognormal(0, 0.1, 376)).multipliers
+    calls = [partial(masked, gamma), partial(masked, gamma, start=start)]
     few, cold, warm = _cpu_seconds(
-        [partial(crmoop.solve, gamma, 0.0, *_narrow_limits(376, FEW_LIMITS)), *calls], quick
+        [partial(solve, gamma, 0.0, *_narrow_limits(376, FEW_LIMITS)), *calls], quick
     )
-    binding = np.count_nonzero(solve(gamma).multipliers)
+    binding = np.count_nonzero(masked(gamma).multipliers)
     what = f"a mask of {len(windows)} windows ({binding} bind), N = 376, {path}"
     ours, theirs = f"{cold * 1e3:.1f} ms", f"{FEW_LIMITS} limits: {few * 1e3:.1f} ms"
     row = Row(what, ours, theirs, f"{cold / few:.1f}×", "under 10×", cold < 10 * few)
