@@ -18,6 +18,7 @@ FINITE = float(np.finfo(float).max)
 HUGE = 1e300
 LN2 = float(np.log(2))
 UPWARDS = 1 + 4e-15  # at a very low SNR, a multiplier that is rounded down certifies nothing
+SURELY_ENOUGH = 1 + 1e-14  # times a closed row's multiplier: more than rounding can take off a price
 DEAD = 1e-140  # an SNR that counts as none
 
 _Unscaled = tuple[np.ndarray, np.ndarray, np.ndarray]  # the weights, and their rows' and columns' scales
@@ -176,6 +177,6 @@ def _price_closed_rows(
     for m in range(len(weights)):
         if closed[m]:
             wanting = unmet * (weights[m] > 0)
-            multipliers[m] = min(largest(wanting / np.maximum(weights[m], 1 / HUGE)) * (1 + 1e-14), HUGE)
+            multipliers[m] = min(largest(wanting / np.maximum(weights[m], 1 / HUGE)) * SURELY_ENOUGH, HUGE)
             if multipliers[m] != 0:
                 unmet = gain - column_sums(multipliers, weights)

@@ -18,6 +18,7 @@ from .kernel import (
     INFEASIBLE,
     LN2,
     SOLVED,
+    SURELY_ENOUGH,
     UNBOUNDED,
     UPWARDS,
 )
@@ -26,7 +27,7 @@ from .narrow import narrow_newton
 from .newton import BRIEF_PASSES, PASSES
 from .newton_loops import Space, first_guess, newton, row_sum
 
-_SQUARABLE = 1e150
+_SQUARABLE = 1e150  # an SNR whose square is still a double
 
 
 class _Scaled(NamedTuple):
@@ -242,7 +243,7 @@ def _price_closed_rows(
                 continue
             for i in range(len(gain) if is_closed else 0):
                 if weights[m, i] > 0:
-                    wanted = gain[i] / max(weights[m, i], 1 / HUGE) * (1 + 1e-14)
+                    wanted = gain[i] / max(weights[m, i], 1 / HUGE) * SURELY_ENOUGH
                     multipliers[m] = max(multipliers[m], min(wanted, HUGE))
             for i in range(len(gain)):
                 gain[i] -= multipliers[m] * weights[m, i]
