@@ -52,7 +52,7 @@ def test_a_modest_answer_is_left_as_it_is():
 def test_a_rule_that_fails_means_silence_until_it_is_replaced(rule, why):
     graph = gr.top_block()
     allocator = crmoop.power_allocator(SCENARIO.waveform, 1.0, 0, SCENARIO.primary_users, policy=rule)
-    Probe(graph, allocator, "allocation")
+    _probe = Probe(graph, allocator, "allocation")  # a flowgraph crashes if its Python block is collected
     with running(graph):
         wait_for(lambda: why in allocator.silent)
         assert not allocator.allocation.power.any()
@@ -70,7 +70,7 @@ def test_a_new_limit_does_not_wait_for_a_rule_that_hangs():
         return np.ones(len(gamma))
 
     graph, allocator = gr.top_block(), crmoop.power_allocator(SCENARIO.waveform, 1.0, policy=rule)
-    Probe(graph, allocator, "allocation")
+    _probe = Probe(graph, allocator, "allocation")  # a flowgraph crashes if its Python block is collected
     with running(graph):
         wait_for(lambda: allocator.allocation.power.any())
         hangs.set()
