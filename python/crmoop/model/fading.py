@@ -52,8 +52,11 @@ class Rayleigh(Fading):
         self._speeds = 2 * np.pi * doppler * np.cos(rng.uniform(0, np.pi, shape))
 
     def taps(self, time: float) -> np.ndarray:
-        phase = (self._speeds * time % (2 * np.pi)).astype(np.float32)
-        return (self._paths * (np.cos(phase) + 1j * np.sin(phase))).sum(axis=1)
+        phase = self._speeds * time
+        phase = (phase - 2 * np.pi * np.floor(phase / (2 * np.pi))).astype(np.float32)  # `%` is far slower
+        turned = np.empty(phase.shape, complex)
+        turned.real, turned.imag = np.cos(phase), np.sin(phase)
+        return np.einsum("ij,ij->i", self._paths, turned)
 
 
 class Trace(Fading):

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 
 from ..model.fading import link_fading
 from ..model.primary_user import PrimaryUser
@@ -11,7 +10,9 @@ from ..model.scenario import Link
 from ..model.user_signal import heard_density
 from ..model.waveform import Waveform
 from ..phy.arrays import phasors
-from ..phy.fourier import compiled_passes, transform, transform_stretches
+from ..phy.fourier import spectrum_of, transform, transform_stretches
+from ..phy.loops import simulated_air
+from ..phy.loops.engine import is_compiled
 from ..phy.sample_buffer import SampleBuffer
 from . import noise
 from .playback import Playback
@@ -54,13 +55,13 @@ class Channel:
         self._input = SampleBuffer(lead_in=self._size - self._step + self._delay)
         self._noise = noise.ColouredNoise(np.random.default_rng([seed, 1]))
         count = self.block_len // self._step
-        self._ramp = ((np.arange(count) + 0.5) / count).astype(np.float32)[:, None]
+        self._ramp = ((np.arange(count) + 0.5) / count).astype(np.float32)
         self._phase = 0.0
         self._response: tuple[tuple[int, int], np.ndarray] | None = None
         self.produced = 0
         self._playbacks: dict[PrimaryUser, Playback] = {}
         self.set_users(users)
-        compiled_passes()  # now, and not in mid-stream
+        self._is_compiled = is_compiled(simulated_air)
 
     def set_users(self, users: Sequence[PrimaryUser]) -> None:
         """The primary users whose signals reach our receiver, each while it is `on_air`."""
@@ -90,7 +91,10 @@ class Channel:
         self._input.forget_before(start - history)
         samples = self._input.read(start - history, history + self.block_len)
         spectra = transform_stretches(samples, len(self._ramp), self._size, self._step)
-        spectra *= first + (last - first) * self._ramp
+        if self._is_compiled:
+            simulated_air.fade(*(each.view(np.float32) for each in (spectra, first, last)), self._ramp)
+        else:
+            spectra *= first + (last - first) * self._ramp[:, None]
         block = self._noise.draw(self._noise_colour(), self.block_len // noise.HOP)
         block.reshape(-1, self._step)[:] += transform(spectra, True, 1 / self._size)[:, history:]
         for playback in self._playbacks.values():
@@ -111,7 +115,7 @@ class Channel:
                 reach = _INTERPOLATOR_REACH
                 lag = np.arange(-reach - 2, reach + 3) + fraction + slip
                 taps = np.convolve(taps, np.sinc(lag) * np.cos(np.pi / 2 * np.clip(lag / reach, -1, 1)) ** 2)
-            self._response = (produced, slip), fft.fft(taps.astype(np.complex64), self._size)
+            self._response = (produced, slip), spectrum_of(taps, self._size)
         return self._response[1]
 
     def _noise_colour(self) -> np.ndarray:

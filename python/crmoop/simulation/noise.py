@@ -3,7 +3,9 @@
 import numpy as np
 
 from ..phy.arrays import phasors, power_taper
-from ..phy.fourier import transform
+from ..phy.fourier import compiled_passes, transform
+from ..phy.loops import simulated_air
+from ..phy.loops.engine import is_compiled
 
 SIZE = 2048  # bins in which the spectrum is given
 _TAPER = 512
@@ -17,6 +19,8 @@ class ColouredNoise:
         self._rng = rng
         self._rise = np.repeat(power_taper(_TAPER), 2)  # for I and for Q
         self._tail: np.ndarray | None = None
+        self._is_compiled = is_compiled(simulated_air)
+        compiled_passes()  # now, and not in mid-stream
 
     def draw(self, watts: np.ndarray, hops: int) -> np.ndarray:
         """The next `hops * HOP` samples, with `watts` in each of `SIZE` bins."""
@@ -24,8 +28,12 @@ class ColouredNoise:
             self._tail = np.zeros(2 * _TAPER, np.float32)
             self.draw(watts, 1)
         level, turn = self._rng.random((2, hops, SIZE), np.float32)
-        spectra = phasors(turn * np.float32(2 * np.pi))
-        spectra *= np.sqrt(np.log(1 - level) * -watts.astype(np.float32))
+        if self._is_compiled:
+            spectra, each_bin = np.empty((hops, SIZE), np.complex64), np.full(SIZE, watts, np.float32)
+            simulated_air.gaussian_bins(level, turn, each_bin, spectra.view(np.float32))
+        else:
+            spectra = phasors(turn * np.float32(2 * np.pi))
+            spectra *= np.sqrt(np.log(1 - level) * -watts.astype(np.float32))
         parts = transform(spectra, inverse=True).view(np.float32)
         tails = parts[:, 2 * HOP :] * self._rise[::-1]
         parts[:, : 2 * _TAPER] *= self._rise
