@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
-from scipy import signal
 
 from .primary_user import PrimaryUser
 from .waveform import Waveform
@@ -15,6 +14,8 @@ _REACH = 4.0  # half-bandwidths; past this only the filter's stop band is left, 
 @cache
 def _prototype() -> tuple[np.ndarray, np.ndarray]:
     """Order 8, 0.5 dB ripple, 80 dB stop band, over frequency in half-bandwidths, with unit area."""
+    from scipy import signal  # here, since it takes 20 MB and most runs need none of it
+
     grid = np.linspace(0, _REACH, 4001)
     response = np.abs(signal.freqs_zpk(*signal.ellip(8, 0.5, 80, 1, analog=True, output="zpk"), grid)[1]) ** 2
     return grid, response / (2 * response.mean() * _REACH)

@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import fft
-from scipy.signal import CZT
 
 from ..files.recorded_user import open_recording, playable_len, stamp
 from ..model.primary_user import PrimaryUser
@@ -62,6 +61,8 @@ class Playback:
             self._spans = []
             return
         self._filter = math.sqrt(gain) * band_filter(self._bins * step, low, high, edge)
+        from scipy.signal import CZT  # here, since it takes 20 MB and most runs need none of it
+
         self._sum = CZT(len(self._bins), self._count, np.exp(2j * np.pi * step / self._rate))
         self._lowest = (self._bins[0] * step + self._shift) / self._rate  # cycles a sample
 
