@@ -117,3 +117,12 @@ def test_the_channel_adds_noise_and_each_users_signal_while_it_is_on_the_air():
         ) == pytest.approx(1, abs=0.1)
     assert np.mean(np.abs(before) ** 2) / 256e-15 == pytest.approx(1, rel=0.01)
     assert band_power(after, RATE, 145e3, 255e3) / 1.011e-12 == pytest.approx(1, rel=0.03)
+
+
+@pytest.mark.parametrize("model", ["linear", "rapp"])
+def test_the_amplifier_block_clips_and_scales_as_its_model_does(model):
+    amplifier, samples = crmoop.Amplifier(4.0, model), signal(3).astype(np.complex64)
+    assert 0.01 < np.mean(np.abs(samples.real) > 1) < 0.5
+    assert np.array_equal(
+        through(crmoop.power_amplifier(amplifier), samples)[0], 2 * amplifier.apply(samples)
+    )

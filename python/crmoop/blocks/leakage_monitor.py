@@ -36,6 +36,8 @@ class leakage_monitor(Guarded, gr.sync_block):
     `duty` is then the share of that time that was on the air.
     """
 
+    _most_bins = MAX_VECTOR  # of a spectrum that goes into a report
+
     def __init__(
         self,
         waveform: Waveform,
@@ -113,7 +115,7 @@ class leakage_monitor(Guarded, gr.sync_block):
             "interference": {user.name: user.coupling * w for user, w in zip(users, watts, strict=True)},
             "bands": np.column_stack([np.reshape(bands, (-1, 2)), watts]),
             "power": self._meant_power(first, active),
-            "spectrum": spectrum if len(spectrum) <= MAX_VECTOR else None,
+            "spectrum": spectrum if len(spectrum) <= self._most_bins else None,
             "masks": self._nearest(spectrum, len(active) / rate),
         }
         if self.observer:

@@ -4,6 +4,9 @@ import numpy as np
 from gnuradio import gr
 
 from ..model.amplifier import Amplifier
+from ..phy.energy import as_argument
+from ..phy.loops import simulated_air
+from ..phy.loops.engine import is_compiled
 from .runtime.base import OneToOne
 
 
@@ -13,6 +16,7 @@ class power_amplifier(OneToOne):
     def __init__(self, amplifier: Amplifier) -> None:
         gr.basic_block.__init__(self, "power_amplifier", [np.complex64], [np.complex64])
         self.set_amplifier(amplifier)
+        self._is_compiled = is_compiled(simulated_air)
 
     def set_amplifier(self, amplifier: Amplifier) -> None:
         if not isinstance(amplifier, Amplifier):
@@ -22,4 +26,8 @@ class power_amplifier(OneToOne):
     def convert(self, source: np.ndarray, target: np.ndarray) -> None:
         amplifier = self._amplifier
         volts = np.float32(amplifier.full_scale_power**0.5)
-        np.multiply(amplifier.apply(source).view(np.float32), volts, out=target.view(np.float32))
+        if self._is_compiled and amplifier.model == "linear" and amplifier.is_clean:
+            parts = as_argument(source[: len(target)], np.complex64).view(np.float32)
+            simulated_air.clip_and_scale(parts, volts, target[: len(source)].view(np.float32))
+        else:
+            np.multiply(amplifier.apply(source).view(np.float32), volts, out=target.view(np.float32))

@@ -92,7 +92,8 @@ class Channel:
         samples = self._input.read(start - history, history + self.block_len)
         spectra = transform_stretches(samples, len(self._ramp), self._size, self._step)
         if self._is_compiled:
-            simulated_air.fade(*(each.view(np.float32) for each in (spectra, first, last)), self._ramp)
+            ends = first.view(np.float32), last.view(np.float32)
+            simulated_air.fade(spectra.view(np.float32), *ends, self._ramp)
         else:
             spectra *= first + (last - first) * self._ramp[:, None]
         block = self._noise.draw(self._noise_colour(), self.block_len // noise.HOP)

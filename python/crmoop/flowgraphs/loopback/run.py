@@ -6,6 +6,7 @@ import os
 import reprlib
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from typing import Any
@@ -18,7 +19,6 @@ from ...blocks import messages
 from ...blocks.air_clock import Route, air_clock
 from ...blocks.burst_edges import burst_edges
 from ...blocks.coexistence_channel import coexistence_channel
-from ...blocks.energy_detector import energy_detector
 from ...blocks.leakage_monitor import leakage_monitor
 from ...blocks.message_sink import message_sink
 from ...blocks.power_amplifier import power_amplifier
@@ -42,6 +42,7 @@ _POLL = 0.05  # seconds between two looks at the run
 # That leaves the rest of a second for the result and the exit.
 _TIME_TO_FLUSH, _TIME_TO_STOP = 0.35, 0.5
 _PATIENCE = 5.0  # seconds of air time for which finite traffic may stand still
+_BATCH = 32  # allocations that are tallied together: one at a time, each finds the processor's caches cold
 
 
 class Loopback:
@@ -74,6 +75,8 @@ class Loopback:
         self._delivered, self._deliver = DeliveryCheck(), deliver
         self._progress = (0, 0.0)  # packets sent, and when that last changed
         self._predicted: tuple[messages.Pmt, dict[str, float]] = pmt.PMT_NIL, {}
+        self._untallied: deque[tuple[float, messages.Pmt]] = deque()  # allocations, with their air times
+        self._tallying = threading.Lock()
         self.air_time = 0.0
         self.tally = Tally(scenario, link_fading(waveform, link, fading_generator(self._seed)))
 
@@ -107,6 +110,8 @@ class Loopback:
         )
         self._monitor = leakage_monitor(waveform, users)
         self._monitor.observer = self._take_spectrum
+        if not known.masks:  # the allocator reads a report's spectrum for nothing else
+            self._monitor._most_bins = 0
         self._sink = message_sink(pdus=self._take_packet, allocation=self._take_allocation)
         graph.connect(self.chain.tx, self.amplifier)
         graph.connect(self._antenna, self._monitor)
@@ -146,6 +151,8 @@ class Loopback:
         def feedback_delays() -> list[float]:
             if scenario.transmitter.open_loop:  # the route stays, since it paces the run
                 return []
+            if not (link.feedback_loss or link.feedback_repeat or link.feedback_jitter):
+                return [0.0]
             copies = (rng.uniform() >= link.feedback_loss) * (1 + (rng.uniform() < link.feedback_repeat))
             return rng.uniform(0, link.feedback_jitter, copies).tolist()
 
@@ -160,6 +167,8 @@ class Loopback:
             "measured": (self._monitor, self.chain.allocator, Route(0.0)),
         }
         if sensed and scenario.sensing:
+            from ...blocks.energy_detector import energy_detector  # here, since it loads scipy.optimize
+
             # The detector stands beside the transmitter, with an antenna of its own.
             near = coexistence_channel(
                 scenario.waveform,
@@ -235,6 +244,7 @@ class Loopback:
         return self._result(time.perf_counter() - started)
 
     def _result(self, wall_time: float) -> LoopbackResult:
+        self._tally_allocations()
         return LoopbackResult(
             self._scenario,
             policy_name(self._policy),
@@ -318,12 +328,21 @@ class Loopback:
             self._deliver(packet)
 
     def _take_allocation(self, message: messages.Pmt) -> None:
+        now = messages.read_time(message)
+        self._untallied.append((self._edges.air_time(now) if self._edges else now, message))
+        if len(self._untallied) >= _BATCH:
+            self._tally_allocations()
+
+    def _tally_allocations(self) -> None:
+        with self._tallying:  # an interrupted run may take its result while the sink still runs
+            while self._untallied:
+                self._tally_allocation(*self._untallied.popleft())
+
+    def _tally_allocation(self, now: float, message: messages.Pmt) -> None:
         meta, power = messages.read_allocation(message, self._scenario.waveform.fft_len)
         given = pmt.dict_ref(meta, messages.symbol("interference"), pmt.PMT_NIL)
         if not pmt.eq(given, self._predicted[0]):  # most ticks repeat the last allocation
             self._predicted = given, messages.read_dict(given)
-        now = messages.read_time(message)
-        now = self._edges.air_time(now) if self._edges else now
         self.tally.add_allocation(now, power, messages.lookup(meta, "alpha"), self._predicted[1])
 
 

@@ -1,4 +1,4 @@
-"""The simulated channel's loops over every bin. `simulation/channel.py` and `noise.py` have the NumPy forms.
+"""The simulated channel's and amplifier's loops over every sample. Their callers have the NumPy forms.
 
 Numba's own logarithm and sine are not SIMD, so these are series, right to single precision.
 """
@@ -62,3 +62,11 @@ def fade(spectra: Floats2, first: Floats, last: Floats, ramp: Floats) -> None:
             imaginary = first[im] + (last[im] - first[im]) * share
             x, y = parts[re], parts[im]
             parts[re], parts[im] = x * real - y * imaginary, x * imaginary + y * real
+
+
+@kernel
+def clip_and_scale(source: Floats, factor: float, target: Floats) -> None:
+    """A clean converter and a linear amplifier. What is not a number stays so."""
+    for i in range(len(target)):
+        part = source[i]
+        target[i] = (_ONE if part > _ONE else -_ONE if part < -_ONE else part) * np.float32(factor)
