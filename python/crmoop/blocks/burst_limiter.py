@@ -175,7 +175,8 @@ class burst_limiter(Guarded, gr.basic_block):
             lengths = self.gateway.get_tags_in_range(0, at, at + 1, self._length_key)
             if not lengths or pmt.to_long(lengths[0].value) < 1:
                 raise ValueError(f"sample {at} starts no burst: it has no '{self._length_key}' tag")
-            self._burst = np.zeros(pmt.to_long(lengths[0].value) + self._padding, np.complex64)
+            self._burst = np.empty(pmt.to_long(lengths[0].value) + self._padding, np.complex64)
+            self._burst[len(self._burst) - self._padding :] = 0
             self._start, self._tags = at, []
         length = len(self._burst) - self._padding
         count = min(len(samples), length - self._filled)

@@ -28,6 +28,6 @@ class power_amplifier(OneToOne):
         volts = np.float32(amplifier.full_scale_power**0.5)
         if self._is_compiled and amplifier.model == "linear" and amplifier.is_clean:
             parts = as_argument(source[: len(target)], np.complex64).view(np.float32)
-            simulated_air.clip_and_scale(parts, volts, target[: len(source)].view(np.float32))
+            simulated_air.clip_and_scale(parts, float(volts), target[: len(source)].view(np.float32))
         else:
             np.multiply(amplifier.apply(source).view(np.float32), volts, out=target.view(np.float32))

@@ -71,7 +71,7 @@ class Channel:
             if user.recording is not None
         }
         self._users = tuple(user for user in users if user.recording is None)
-        self._colour: tuple[tuple[PrimaryUser, ...], np.ndarray] | None = None
+        self._colour = self._colour_of(self._users)  # which loads their filter before the stream
 
     def feed(self, samples: np.ndarray) -> None:
         self._input.append(samples)
@@ -123,10 +123,13 @@ class Channel:
         """Watts in each bin, of thermal noise and of the users now on the air."""
         rate = self._waveform.samp_rate
         users = tuple(user for user in self._users if user.is_on_air(self.produced / rate))
-        if self._colour is None or self._colour[0] != users:
-            density = heard_density(self._waveform, self._link.noise_power, users, noise.SIZE)
-            self._colour = users, (density * rate / noise.SIZE).astype(np.float32)
+        if self._colour[0] != users:
+            self._colour = self._colour_of(users)
         return self._colour[1]
+
+    def _colour_of(self, users: tuple[PrimaryUser, ...]) -> tuple[tuple[PrimaryUser, ...], np.ndarray]:
+        density = heard_density(self._waveform, self._link.noise_power, users, noise.SIZE)
+        return users, (density * self._waveform.samp_rate / noise.SIZE).astype(np.float32)
 
     def _front_end(self, block: np.ndarray) -> np.ndarray:
         """Our receiver's oscillator, its DC spur and its gain."""

@@ -36,7 +36,7 @@ class Tally:
         self._joules, self._on_air = np.zeros(1), 0.0  # in each bin, and the seconds that they took
         self.shannon, self.power, self.alpha = TimeMean(), TimeMean(), TimeMean()
         self.picture = Picture()
-        self._noise: tuple[tuple[PrimaryUser, ...], np.ndarray] | None = None
+        self._noise = self._noise_of(scenario.primary_users)  # which loads their filter before the stream
         self._last: tuple[float, float, float, dict[str, float]] | None = None
         self._crowd = -1
 
@@ -59,14 +59,18 @@ class Tally:
                     entry.predicted.add(last_predicted[entry.user.name], stop - start)
         waveform, link = self._scenario.waveform, self._scenario.link
         on_air = tuple(user for user in self._scenario.primary_users if user.is_on_air(time))
-        if self._noise is None or self._noise[0] != on_air:
-            self._noise = on_air, noise_and_interference(waveform, link.noise_power, on_air)[waveform.bins]
+        if self._noise[0] != on_air:
+            self._noise = self._noise_of(on_air)
         gamma = link.path_gain * np.abs(self._fading.response(time)) ** 2 / self._noise[1]
         rate = float(np.log2(1 + gamma * power[waveform.bins]).sum()) / waveform.symbol_time
         self._last = time, rate, alpha, predicted
         if len(on_air) >= self._crowd and time < self.end:
             self._crowd = len(on_air)
             self.picture.time, self.picture.gamma, self.picture.power = time, gamma, power[waveform.bins]
+
+    def _noise_of(self, users: tuple[PrimaryUser, ...]) -> tuple[tuple[PrimaryUser, ...], np.ndarray]:
+        waveform, link = self._scenario.waveform, self._scenario.link
+        return users, noise_and_interference(waveform, link.noise_power, users)[waveform.bins]
 
     def add_spectrum(self, start: float, stop: float, spectrum: np.ndarray, duty: float = 1.0) -> None:
         """The measured watts in each bin from `start` to `stop`, of which the share `duty` was on the air."""
