@@ -72,7 +72,7 @@ def test_each_command_sets_up_what_it_needs_once(user, source, machine, tmp_path
     # Numba has no wheel here, and no other extra can be installed. The real ones are in the venv that
     # runs this test.
     project = checkout / "pyproject.toml"
-    extras = r"(?ms)^(fast|cluster|benchmark|test) = \[.*?\]$"
+    extras = r"(?ms)^(fast|cluster|benchmark|docs|test) = \[.*?\]$"
     project.write_text(re.sub(extras, r'\1 = ["numba<0"]', project.read_text()))
     (checkout / ".venv").mkdir()
     (checkout / ".venv" / "mine").touch()
@@ -103,6 +103,7 @@ def test_each_command_sets_up_what_it_needs_once(user, source, machine, tmp_path
     for extra, *command in (
         ("cluster", "study", "paper", "--scheduler=nowhere"),
         ("benchmark", "benchmark"),
+        ("docs", "docs"),
         ("test", "test"),
     ):
         for _ in range(2):
