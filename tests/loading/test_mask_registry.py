@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from array_link import WAVEFORM
-from gnuradio.crmoop import Mask, preset_mask
+from gnuradio.crmoop import Mask, load_scenario, preset_mask
+from gnuradio.crmoop.loading.controller import Controller
 from gnuradio.crmoop.loading.mask_registry import MaskRegistry
+from gnuradio.crmoop.loading.planner import Planner
 
 OWN = {"name": "own", "points": np.array([899e6, 1e-6, 900e6, 1e-2]), "resolution": 1e5}
 RULE = {"rule": "fcc-15.709-fixed", "channel": 25}
@@ -87,3 +89,43 @@ def test_the_arguments_masks_are_replaced_and_those_from_messages_stay():
     masks.update(OWN, 0)
     masks.set_own([Mask("second", [(900e6, 1)], 1e5)], 0)
     assert list(masks.active) == ["own", "second"]
+
+
+def test_a_renewal_does_not_mend_a_message_that_could_not_be_read():
+    masks = registry(OWN)
+    with pytest.raises(ValueError):
+        masks.update({}, 0)
+    masks.update({"name": "own"}, 0)
+    assert "has no 'name'" in masks.reasons(0)[0]
+
+
+def test_a_refused_list_means_silence_and_loses_none_of_its_good_masks():
+    masks, good = registry(), Mask("good", [(900e6, 1)], 1e5)
+    with pytest.raises(ValueError):
+        masks.set_own([good, good], 0)
+    assert "two masks named 'good'" in masks.reasons(0)[0]
+    with pytest.raises(ValueError):
+        masks.set_own([Mask("own", [(900e6, 1)], 1e-3), good], 0)
+    masks.update(OWN, 0)
+    assert not masks.reasons(0) and masks.active["good"] == good
+
+
+def test_an_expiry_outlasts_a_withdrawal_and_a_change_to_another_mask():
+    timed = Mask("timed", [(900e6, 1)], 1e5, valid_for=1)
+    masks = MaskRegistry([timed], WAVEFORM)
+    masks.set_own([timed, Mask("other", [(900e6, 1)], 1e5)], 5)
+    assert "'timed' has lapsed" in masks.reasons(5)[0]
+    masks.update({"name": "timed", "active": False}, 5)
+    masks.update({"name": "timed"}, 6)
+    assert not masks.reasons(6.9) and masks.reasons(7)
+
+
+@pytest.mark.parametrize(("name", "selectivity"), [("tv-channel", None), ("neighbours", [(1e5, 1e-3)])])
+def test_a_band_that_is_slow_to_work_out_is_not_waited_for(name, selectivity):
+    scenario = load_scenario(name)
+    controller = Controller(Planner.for_scenario(scenario), 1e-15, 10, 0, False)
+    controller.decide(0)
+    assert not controller.is_slow
+    band = {"center_freq": scenario.waveform.center_freq + 1e5, "bandwidth": 1e5, "selectivity": selectivity}
+    controller.take_user({"name": "new", "limit": 1e-13, "path_loss_db": 90} | band, 0)
+    assert controller.is_slow and controller.hold_back(0) and not controller.allocation.power.any()

@@ -216,7 +216,8 @@ def read_measured(message: Pmt, fft_len: int) -> tuple[dict[tuple[float, float],
         raise ValueError("it is not a dict")
     duty, sent = number("duty", lookup(message, "duty"), 0, 1), lookup(message, "power")
     bands, watts = read_bands(message)
-    measured = dict(zip(bands, (watts / duty).tolist(), strict=True)) if duty > _LEAST_DUTY else {}
+    # Users of one band may hear different amounts beside it. In this order, the most is what is kept.
+    measured = dict(sorted(zip(bands, (watts / duty).tolist(), strict=True))) if duty > _LEAST_DUTY else {}
     return measured, None if sent is None else watts_of(sent, fft_len, "power")
 
 

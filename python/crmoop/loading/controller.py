@@ -27,6 +27,7 @@ _NO_POWER = Goal(1)
 _CANNOT = "the limits cannot be met: {}. This ends when that is mended"
 _CATCHING_UP = "the limits have changed. This ends when the allocation for them has been computed"
 _SLOW = 0.01  # seconds of processor time for a plan, which leave a new limit too little of its 20 ms
+_WIDE, _WIDE_UNDER_A_MASK = 2048, 512  # fft_len, from which the first plan for a new band takes about as long
 
 
 class Controller:
@@ -82,9 +83,17 @@ class Controller:
         has_many = are_many(len(self.users.active), len(self._waveform.bins))
         is_designing = self.planner.designer is not None and self.planner.designer.is_busy
         is_foreign = callable(self._method[0])  # a user's rule may take any time
-        return (
-            self._is_planning or self._was_slow or has_new_windows or has_many or is_designing or is_foreign
-        )
+        is_slow = self._is_planning or self._was_slow or has_new_windows or has_many or is_designing
+        return is_slow or is_foreign or self._has_costly_band()
+
+    def _has_costly_band(self) -> bool:
+        """Whether a user is new to the model, and its leakage takes long to work out."""
+        if not self._limits_changed:
+            return False
+        model = self.planner.model
+        is_wide = self._waveform.fft_len >= (_WIDE_UNDER_A_MASK if model.masks else _WIDE)
+        users = (user for user in self.users.active.values() if is_wide or user.selectivity)
+        return any(user not in model.users for user in users)
 
     def take_csi(self, channel: np.ndarray, noise_power: Any, now: float) -> None:
         waveform = self._waveform

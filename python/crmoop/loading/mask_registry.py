@@ -31,20 +31,36 @@ class MaskRegistry:
         self.active: dict[str, Mask] = {}
         self._waveform = waveform
         self._withdrawn: dict[str, Mask] = {}
-        self._lifetimes: dict[str, tuple[float, float]] = {}  # name: (valid_for, when it lapses)
+        self._lifetimes: dict[str, float] = {}  # when each active mask lapses
+        self._valid_for: dict[str, float | None] = {}  # of the withdrawn ones too
         self._misread: dict[str, str] = {}  # name: why
         self._strays: list[str] = []  # messages with no name, each by its fingerprint
-        self._own: set[str] = set()
+        self._own: dict[str, Mask] = {}
+        self._refusal = ""  # of the last list given to `set_own`
         self.set_own(masks, now)
 
     def set_own(self, masks: Iterable[Mask], now: float) -> None:
-        """Replace the masks that did not come in messages."""
-        given = {mask.name: mask for mask in checked_masks(masks)}
-        for name in self._own - given.keys():
-            self.update({"name": name, "active": False}, now)
-        self._own = set(given)
-        for mask in given.values():
-            self.update(asdict(mask), now)
+        """Replace the masks that did not come in messages. One that is as before is not renewed.
+
+        A bad one raises ValueError and means silence, and the others are still applied.
+        """
+        try:
+            given = {mask.name: mask for mask in checked_masks(masks)}
+        except Exception as error:
+            self._refusal = str(error)[:300]
+            raise
+        messages = [{"name": name, "active": False} for name in self._own.keys() - given.keys()]
+        messages += [
+            asdict(m) for name, m in given.items() if m != self._own.get(name) or name in self._misread
+        ]
+        self._own, self._refusal, errors = given, "", []
+        for message in messages:
+            try:
+                self.update(message, now)
+            except ValueError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
 
     def update(self, message: Mapping[str, Any], now: float) -> None:
         """Apply a message. A bad one raises ValueError, and means silence."""
@@ -63,7 +79,7 @@ class MaskRegistry:
             raise
         if is_settled:
             self._misread.pop(name, None)
-        mended = _fingerprint(message)
+        mended = _fingerprint(message) if message.keys() - _ENVELOPE else None  # or a renewal would do
         self._strays = [] if name == UNNAMED else [stray for stray in self._strays if stray != mended]
 
     def reasons(self, now: float) -> list[str]:
@@ -73,17 +89,19 @@ class MaskRegistry:
             "This ends with a message that gives that mask whole, or that withdraws it"
             for name, why in self._misread.items()
         ]
+        if self._refusal:
+            reasons.append(f"the list of masks was refused: {self._refusal}. This ends with a good list")
         if self._strays:
             reasons.append(
                 "a message on 'mask' has no 'name', as text. This ends when it is sent again with one, "
                 f"or with {{'name': '{UNNAMED}', 'active': False}}"
             )
-        lapsed = (name for name, (_, lapses) in self._lifetimes.items() if now >= lapses)
+        lapsed = (name for name, lapses in self._lifetimes.items() if now >= lapses)
         text = "the mask {!r} has lapsed. This ends with any good message about that mask"
         return reasons + [text.format(name) for name in lapsed]
 
     def next_lapse(self, now: float) -> float:
-        return min((lapses for _, lapses in self._lifetimes.values() if lapses > now), default=math.inf)
+        return min((lapses for lapses in self._lifetimes.values() if lapses > now), default=math.inf)
 
     def _add_stray(self, fingerprint: str) -> None:
         if fingerprint not in self._strays:  # past the bound, only a dismissal will do
@@ -94,7 +112,7 @@ class MaskRegistry:
         active = message.get("active", True)
         if not isinstance(active, int | float) or active not in (0, 1):
             raise FieldError("active", f"must be true or false, not {reprlib.repr(active)}")
-        valid_for = message.get("valid_for", self._lifetimes.get(name, (None,))[0])
+        valid_for = message.get("valid_for", self._valid_for.get(name))
         if valid_for is not None and not (isinstance(valid_for, float) and valid_for == math.inf):
             valid_for = number("valid_for", valid_for, 0)
         changes = {key: value for key, value in message.items() if key not in _ENVELOPE}
@@ -112,9 +130,12 @@ class MaskRegistry:
         else:  # what was known of it may be out of date, so it must not return
             self._withdrawn.pop(name, None)
         if active and valid_for is not None:
-            self._lifetimes[name] = valid_for, now + valid_for
+            self._lifetimes[name] = now + valid_for
         if len(self._withdrawn) > _MOST_KEPT:
             del self._withdrawn[next(iter(self._withdrawn))]
+        self._valid_for[name] = valid_for
+        for gone in self._valid_for.keys() - self.active.keys() - self._withdrawn.keys():
+            del self._valid_for[gone]
         return is_whole or not active
 
     def _built(self, name: str, known: Mask | None, changes: dict[str, Any]) -> Mask:
