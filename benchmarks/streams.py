@@ -103,21 +103,21 @@ def _noisy_source(samples: np.ndarray) -> Any:
     return blocks.vector_source_c((np.pad(samples, 2000) + level * noise).tolist())
 
 
-def _our_rx(samples: np.ndarray, packets: int, core: int | None = None) -> float:
+def _our_rx(samples: np.ndarray, packets: int) -> float:
     graph, rx, store = gr.top_block(), crmoop.adaptive_rx(_WAVEFORM), blocks.message_debug()
     graph.connect(_noisy_source(samples), rx)
     graph.msg_connect(rx, "pdus", store, "store")
-    seconds = _seconds(graph, core=core)
+    seconds = _seconds(graph)
     _check_delivery("adaptive_rx", store.num_messages(), packets)
     assert pmt.length(pmt.cdr(store.get_message(0))) == _PACKET_LEN
     return len(samples) / seconds
 
 
-def _stock_rx(samples: np.ndarray, packets: int, core: int | None = None) -> float:
+def _stock_rx(samples: np.ndarray, packets: int) -> float:
     samples = np.pad(samples.reshape(packets, -1), ((0, 0), (0, 8))).ravel()  # it loses frames with no gap
     graph, sink = gr.top_block(), blocks.vector_sink_b()
     graph.connect(_noisy_source(samples), digital.ofdm_rx(64, 16, bps_payload=2), sink)
-    seconds = _seconds(graph, core=core)
+    seconds = _seconds(graph)
     _check_delivery("ofdm_rx", len(sink.data()) // _PACKET_LEN, packets)
     return len(samples) / seconds
 
@@ -148,9 +148,7 @@ def run(quick: bool = False) -> list[Row]:
         lambda: _multiplier_rate(symbols),
     )
     ours, stock = _recorded(_our_tx, packets), _recorded(_stock_tx, packets)
-
-    def receiving(core: int | None = None) -> list[float]:
-        return _best(rounds, lambda: _our_rx(ours, packets, core), lambda: _stock_rx(stock, packets, core))
+    receiving = _best(rounds, lambda: _our_rx(ours, packets), lambda: _stock_rx(stock, packets))
 
     def sending(core: int | None = None) -> list[float]:
         return _best(
@@ -164,8 +162,7 @@ def run(quick: bool = False) -> list[Row]:
     return [
         _row("`subcarrier_scaler`, tags on", scaler, multiplier, "`multiply_const_vcc`", 0.8, 100e6),
         _row("`subcarrier_scaler` against no block", scaler, bare, "its source alone"),
-        _row("`adaptive_rx`", *receiving(), "`ofdm_rx`", 3),
-        _row("`adaptive_rx`, both on one core", *receiving(core), "`ofdm_rx`", 3),
+        _row("`adaptive_rx`", *receiving, "`ofdm_rx`", 3),
         _row("`adaptive_tx`", *sending(), "`ofdm_tx`", 0.5),
         _row("`adaptive_tx`, both on one core", *sending(core), "`ofdm_tx`", 0.5),
         _row("LDPC decoding, as on `neighbours`", *decoding, "gr-fec's Viterbi", 2, unit="Mbit/s"),
