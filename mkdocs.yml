@@ -29,6 +29,7 @@ plugins:
           options:
             docstring_section_style: list
             docstring_options: {warn_missing_types: false}
+            heading_level: 3
             show_root_heading: true
             show_root_full_path: false
             show_bases: false
@@ -39,4 +40,4 @@ plugins:
             members_order: source
             line_length: 90
             # Private names, and what only GNU Radio's scheduler and our other blocks call.
-            filters: ["!^_", "!^(start|stop|forecast|work|general_work|convert|arrived|listener_.*)$"]
+            filters: ["!^_", "!^(start|stop|forecast|work|general_work|convert|arrived|flush|listener_.*)$"]
