@@ -68,7 +68,7 @@ def solve(
     gamma, weights = real_array("gamma", gamma), real_array("weights", weights)
     limits, batch = real_array("limits", limits), None
     if gamma.ndim == 1 == limits.ndim and weights.shape == (len(limits), len(gamma)) and len(gamma):
-        gamma, limits = gamma[None], limits[None]  # one problem: general checks would add a third to its time
+        gamma, limits = gamma[None], limits[None]  # one problem, which is too quick for the general checks
     else:
         gamma, weights, limits, batch = _shaped(gamma, weights, limits)
     m, n = weights.shape
