@@ -42,6 +42,11 @@ def test_the_editor_draws_them_without_errors_or_overlaps_from_left_to_right(grc
     assert verdicts == [f"surveyed {path}: []" for path in EXAMPLES]
 
 
+def test_the_tutorials_flowgraph_carries_packets_under_the_limits(grc_environment, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run(grc_environment, HERE / "tutorial.py")
+
+
 @pytest.mark.parametrize("name", ["minimal", "dashboard", "stock_chain", "two_way"])
 def test_it_runs_and_follows_its_controls(grc_environment, compiled, name):
     run(grc_environment, HERE / "trials.py", compiled, name)

@@ -1,4 +1,4 @@
-"""Follows docs/tutorial.md. `tests/grc/test_tutorial_flowgraph.py` builds its flowgraph.
+"""Follows docs/tutorial.md. `tests/grc/tutorial.py` builds its flowgraph.
 
 Commands are run as written, with the options of `SHORTER` appended. The radio step gets a cable and a port
 of its own, and less time.
