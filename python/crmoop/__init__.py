@@ -1,5 +1,9 @@
 """Adaptive OFDM power loading under primary-user interference limits.
 
+Describe the signal with `Waveform` and whom to protect with `PrimaryUser`, or read both with `load_scenario`.
+`solve` finds the powers. In a flowgraph, `power_allocator` does, for `adaptive_tx` and `adaptive_rx`.
+Units are watts at the antenna, hertz and seconds.
+
 Every name loads on first use, so the solver and the model work without GNU Radio.
 """
 

@@ -20,10 +20,18 @@ class _watched_receiver(frame_receiver):
 
 
 class adaptive_rx(Composite):
-    """Samples at any gain in; out come the `pdus` whose CRC holds, and `feedback` for `adaptive_tx`.
+    """The adaptive OFDM receiver. Each frame describes itself, so it needs nothing but the waveform.
 
-    Each frame describes itself, so it needs nothing but the waveform. `tick` says how far into the
-    stream it has come.
+    Inputs:
+        - stream: complex samples, at any gain.
+
+    Outputs:
+        - `pdus`: the packets whose CRC holds.
+        - `feedback`: the channel and the noise that each frame showed, for `adaptive_tx`.
+        - `tick`: a dict with the `time` of the samples taken so far, in seconds.
+
+    Args:
+        waveform: The transmitter's signal.
     """
 
     def __init__(self, waveform: Waveform) -> None:
@@ -40,10 +48,12 @@ class adaptive_rx(Composite):
 
     @property
     def frames_received(self) -> int:
+        """The number of frames found so far."""
         return self._receiver.frames
 
     @property
     def packets_received(self) -> int:
+        """The number of packets whose CRC held."""
         return self._receiver.packets
 
     @property
@@ -58,4 +68,5 @@ class adaptive_rx(Composite):
 
     @property
     def failure(self) -> BaseException | None:
+        """The exception that ended it, if any."""
         return self._receiver.failure

@@ -9,21 +9,41 @@ from .transmit_chain import TransmitChain
 
 
 class adaptive_tx(TransmitChain):
-    """PDUs of 1 to 4000 bytes in, tagged bursts out; a sample of magnitude 1 is `full_scale_power` watts.
+    """The adaptive OFDM transmitter: it sends packets with a power and a constellation for each subcarrier.
 
-    Inputs: `pdus`; `allocation` from the allocator; `feedback` from `adaptive_rx`; `clock`.
-    Outputs: `csi` for the allocator; `ready`, after each burst, with the queue's `room`; `loading`, the
-    bits on each subcarrier; `tick`, the clock passed on.
+    It holds a framer, the scaler, the stock IFFT and prefixer, and the burst limiter. Packets wait until the
+    receiver has been heard from. When a block that sends it messages finishes, it empties its queue and ends.
+    Do not set its output buffer. `docs/link.md` describes the frame.
 
-    Each subcarrier gets up to `max_bits` bits (10 at most), for a packet error rate of `target_per`.
-    Packets wait in a queue of `queue_len` until the receiver has been heard from. Between frames it emits
-    zeros, or with `drop_idle` nothing. `quiet_time` is a pause after each frame, for sensing.
-    With `open_loop` it needs no feedback, and sends QPSK at rate 1/3 to whoever hears it.
-    It is silent once its allocation lapses, or after `timeout` seconds without one; `silent` says why. When
-    a block that sends it messages finishes, it empties its queue and ends.
-    With `external_clock` it sends one burst for each tick that the allocator has answered. `seed` fixes the
-    first frame number, which is otherwise random, so that feedback from before a restart is not mistaken
-    for news.
+    Inputs:
+        - `pdus`: packets of 1 to 4000 bytes.
+        - `feedback`: from `adaptive_rx`.
+        - `allocation`: from `power_allocator`. Without a valid one it is silent.
+        - `clock`: a dict with the `time` in seconds, for `external_clock`.
+
+    Outputs:
+        - stream: complex samples, in bursts with a `packet_len` tag.
+        - `csi`: the forecast of the channel, for `power_allocator`.
+        - `ready`: after each burst, the `room` in the queue, for `packet_source`.
+        - `loading`: the bits on each subcarrier.
+        - `tick`: each `clock` message again, for the allocator.
+
+    Args:
+        waveform: Our signal. It needs a prefix, and 8 to 8192 carriers.
+        full_scale_power: The watts of a sample of magnitude 1. Make it 16 times the allocator's `max_power`,
+            to leave room for peaks.
+        target_per: The packet error rate to aim for.
+        max_bits: The most bits on a subcarrier, up to 10 for 1024-QAM.
+        queue_len: The most packets that may wait. More are counted in `packets_dropped`.
+        amplifier: Each burst is measured as it would leave this amplifier. Give the allocator the same one.
+        quiet_time: Seconds of pause after each frame, for sensing; up to 0.01.
+        timeout: Falls silent after so many seconds with no new allocation; 0 is never.
+        drop_idle: Emits nothing between frames, in place of zeros.
+        external_clock: Takes its time from `clock`. For each message there, it waits for one allocation and
+            then sends one burst.
+        seed: Fixes the first frame number. By default that is random, so that feedback from before a restart
+            is not taken for news.
+        open_loop: Needs no feedback, and sends QPSK at rate 1/3 to whoever hears it.
     """
 
     def __init__(

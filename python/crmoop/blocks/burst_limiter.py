@@ -77,14 +77,32 @@ def _source(meta: Pmt) -> list[bytes] | None:
 
 
 class burst_limiter(Guarded, gr.basic_block):
-    """Measures each tagged burst against the limits and masks, and turns it down if it leaks too much.
+    """Measures each burst against the limits and masks, and turns it down if it leaks too much.
 
-    It reads those from the scaler's `allocation` tag, and measures behind `amplifier` if one is
-    given. Where frames wait in long buffers, connect the allocator to its `allocation` input too: a new
-    limit, or silence, then reaches the frames that were loaded before it.
-    `limited` counts the bursts that it turned down. With `drop_idle`, a burst of zeros becomes a
-    pause of the same length, so that a radio can switch its transmitter off. `padding` zeros are added
-    to each burst, inside its length tag, for a radio that cuts a burst's end off.
+    It goes after a tagged cyclic prefixer, and reads the limits from the scaler's `allocation` tags.
+    `docs/limits.md` gives the rule that it keeps.
+
+    Inputs:
+        - stream: complex samples in tagged bursts, with nothing between them.
+        - `allocation`: optional, from `power_allocator`. Where frames wait in long buffers, a new limit then
+          reaches those that were loaded before it.
+
+    Outputs:
+        - stream: the bursts, turned down where need be.
+        - `sent`: a message as each burst nears its end.
+
+    Args:
+        samp_rate: Samples a second.
+        full_scale_power: The watts of a sample of magnitude 1, as given to the scaler.
+        len_tag_key: The tag with each burst's length in samples.
+        amplifier: Each burst is measured as it would leave this amplifier.
+        drop_idle: Turns a burst of zeros into a pause of that length, so that a radio can switch off.
+        padding: Zeros to add to each burst, inside its tag, for a radio that cuts the end off. A USRP needs
+            32.
+
+    Attributes:
+        limited (int): The number of bursts that it has turned down.
+        silent (str): Why it lets nothing through, and what will end that. Empty otherwise.
     """
 
     def __init__(

@@ -19,16 +19,29 @@ _IN_FLIGHT = _PACKET_NUMBERS // 2
 
 
 class chan_taps_to_csi(Guarded, gr.sync_block):
-    """Publishes on `csi` the channel behind each `ofdm_sync_chan_taps` tag of a stock OFDM receiver.
+    """Turns the `ofdm_sync_chan_taps` tags of a stock OFDM receiver into channel estimates for the allocator.
 
-    A frame sent with p watts on a subcarrier gives the tap
+    On a subcarrier that was sent with p watts, a channel gain of H gives the tap
 
-        fft_len * H * sqrt(p / full_scale_power),
+        fft_len H sqrt(p / full_scale_power)
 
-    where a received sample of magnitude 1 is `full_scale_power` watts. `applied`, from the scaler, says
-    from which frame on each p was used, and the header's number, tagged `num_tag_key` on the same
-    symbol, says which frame this is. A carrier that was off gets the gain of its neighbours.
-    `unmatched` counts the estimates that could not be used.
+    This block divides p out. A carrier that was off gets the gain of its neighbours.
+
+    Inputs:
+        - stream: vectors of `fft_len` complex values, from the Header/Payload Demux's payload output.
+        - `applied`: from `subcarrier_scaler`. It says from which frame on each p was used.
+
+    Outputs:
+        - `csi`: H for each subcarrier, for `power_allocator`.
+
+    Args:
+        waveform: Our signal.
+        full_scale_power: The watts of a received sample of magnitude 1. Behind a stock channel model it
+            equals the scaler's, and behind `coexistence_channel` it is 1.
+        num_tag_key: The tag with the header's packet number, which says which frame was heard.
+
+    Attributes:
+        unmatched (int): The number of estimates that could not be matched to an allocation.
     """
 
     def __init__(

@@ -14,10 +14,21 @@ from .runtime.base import Guarded
 
 
 class coexistence_channel(Guarded, gr.basic_block):
-    """The antenna signal in (|x|² in watts); out comes what our receiver gets over `link`.
+    """A simulated channel that we share with primary users.
 
-    That includes noise, and each primary user's own signal while it is `on_air`. With `pu_outputs`, one
-    more output for each user carries what that user's receiver gets from us, before its band filter.
+    Inputs:
+        - stream: our antenna signal, with |x|² in watts.
+
+    Outputs:
+        - stream 0: what our receiver gets, with noise, and each user's own signal while it is `on_air`.
+        - streams 1 and up: with `pu_outputs`, what each user's receiver gets from us, before its band filter.
+
+    Args:
+        waveform: Our signal.
+        link: The path loss, fading and noise, and the receiver's faults.
+        primary_users: The users whose signals we hear.
+        seed: Seeds the fading, the noise and the users' signals.
+        pu_outputs: Adds an output for each user.
     """
 
     def __init__(
@@ -41,6 +52,7 @@ class coexistence_channel(Guarded, gr.basic_block):
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)  # nothing but samples reaches a receiver
 
     def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
+        """Replace the users whose signals we hear."""
         users = checked_users(primary_users)
         if self._taps and len(users) != self._taps:
             raise ValueError(f"the block has outputs for {self._taps} primary users, not {len(users)}")

@@ -14,15 +14,32 @@ from .runtime.base import Guarded
 
 
 class energy_detector(Guarded, gr.sync_block):
-    """Listens in each primary user's band, and says on `pu` when the user comes and goes.
+    """Listens in each primary user's band, and tells the allocator when the user comes and goes.
 
-    `noise_power` is per subcarrier, in the input's units. A decision takes `dwell` FFTs, and is a false
-    alarm with probability `false_alarm`. A user stays active until `hold` seconds after it was last
-    heard. With `own_signal`, a second input takes what we transmit, and only our pauses are listened
-    to. With `valid_for`, messages carry that lifetime and are renewed, so a deaf detector means silence.
+    It sums the energy in the band over `dwell` FFTs, and compares that with what noise alone would exceed
+    with probability `false_alarm` (Urkowitz, 1967).
 
-    With no `noise_power` it learns the floor, and every user is active until it has. `window` is `hann`,
-    `blackman_harris` or `rectangular`. `auto` is `hann`, left off where `noise_power` shows no neighbour.
+    Inputs:
+        - stream 0: the received complex samples.
+        - stream 1: with `own_signal`, our transmitted samples, aligned to within a symbol.
+
+    Outputs:
+        - `pu`: a dict for each user that changes.
+        - `tick`: a dict with the `time` of the samples taken so far, in seconds.
+
+    Args:
+        waveform: Gives the sample rate, the centre frequency and the FFT's length.
+        primary_users: The users to listen for.
+        noise_power: The noise on a subcarrier, in the input's units of power. It must be exact. With None the
+            noise floor is learnt, and every user is active until then.
+        false_alarm: The probability that one decision takes noise for a user.
+        dwell: The number of FFTs in a decision.
+        hold: Seconds for which a user stays active after it was last heard.
+        own_signal: Adds the second input, and listens only in the pauses of our own signal.
+        valid_for: Unless it is 0, messages lapse after so many seconds, and this block renews them. So the
+            transmitter falls silent if the samples stop.
+        window: `hann`, `blackman_harris` or `rectangular`. `auto` is `hann`, but is left off while
+            `noise_power` shows only noise outside the band.
     """
 
     def __init__(

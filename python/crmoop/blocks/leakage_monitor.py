@@ -28,12 +28,30 @@ _BINS_PER_SUBCARRIER = 16
 
 
 class leakage_monitor(Guarded, gr.sync_block):
-    """Measures each primary user's band and each mask in the samples, and reports every `interval`.
+    """Measures in the transmitted samples what each primary user gets, and how full each mask is.
 
-    A sample of magnitude 1 is `full_scale_power` watts. It takes the allocator's `pu`, `mask` and `cmd`
-    messages, and goes on measuring a user that has been withdrawn. It cannot see beyond half the sample
-    rate. `observer`, if set, gets each report's start, stop and spectrum (watts a bin, in FFT order);
-    `duty` is then the share of that time that was on the air.
+    It goes on measuring a user that has been withdrawn. It cannot see beyond half the sample rate.
+
+    Inputs:
+        - stream: the complex samples, from behind the amplifier if possible.
+        - `pu`, `mask`, `cmd`: the same messages as the allocator gets.
+
+    Outputs:
+        - `measured`: a dict for each `interval`, with the `interference` at each user in watts.
+          `docs/blocks.md` gives its other keys.
+        - `tick`: a dict with the `time` of the samples taken so far, in seconds.
+
+    Args:
+        waveform: Our signal.
+        primary_users: The users to measure, beside those that come on `pu`.
+        full_scale_power: The watts of a sample of magnitude 1. Behind `power_amplifier` that is 1.
+        interval: Seconds of samples for each report, 0.0001 to 1.
+        masks: The masks to measure, beside those that come on `mask`.
+
+    Attributes:
+        observer (Callable): If set, it is called with each report's start and stop in seconds, and its
+            spectrum in watts a bin, in FFT order.
+        duty (float): The share of the last report's time that was on the air.
     """
 
     _most_bins = MAX_VECTOR  # of a spectrum that goes into a report
@@ -73,12 +91,15 @@ class leakage_monitor(Guarded, gr.sync_block):
         self.open_input("cmd", lambda message: self._follow(messages.read_command(message)))
 
     def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
+        """Replace all the users, those from messages too."""
         self._users = UserRegistry(primary_users)
 
     def set_masks(self, masks: Iterable[Mask]) -> None:
+        """Replace all the masks, those from messages too."""
         self._masks = MaskRegistry(masks, self._waveform)
 
     def set_center_freq(self, center_freq: float) -> None:
+        """The radio has been tuned to this frequency, in hertz."""
         self._follow({"freq": center_freq})
 
     def _follow(self, command: dict[str, Any]) -> None:

@@ -16,12 +16,17 @@ _SMOOTHING = 0.3  # the newest interval's share of the goodput shown, which whol
 class link_display(LinkWatcher, gr.basic_block):
     """Shows the spectrum under its limits, each subcarrier's power and bits, and why a link is silent.
 
-    Put `qwidget()` into a Qt window. Its stream input is the transmitted samples, which also keep its time.
-    Its message inputs are all optional: `allocation` from the allocator, `measured` from the leakage monitor,
-    `loading` from the transmitter, and `pdus` from the receiver.
+    Put `qwidget()` into a Qt window. The message inputs are all optional.
+
+    Inputs:
+        - stream: the transmitted complex samples, which also keep its time.
+        - `allocation`: from `power_allocator`.
+        - `measured`: from `leakage_monitor`.
+        - `loading`: from the transmitter.
+        - `pdus`: from the receiver.
 
     Args:
-        waveform: The transmitter's.
+        waveform: The transmitter's signal.
         primary_users: Those whose bands are shaded, and whose interference is shown, while they are on air.
         full_scale_power: The watts of a sample of magnitude 1.
         interval: Seconds of samples for each picture.

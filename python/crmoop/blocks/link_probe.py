@@ -16,20 +16,30 @@ COPIES = 16
 class link_probe(LinkWatcher, gr.basic_block):
     """Turns a link's samples and messages into float streams for stock displays.
 
-    Each output gets one value for every `interval` seconds of samples, so the figures are in air time on
-    a machine of any speed. Outputs may be left open from the last one back:
+    Each output gets one value for every `interval`, so the figures are in air time on a machine of any speed.
+    Each value is sent 16 times over, since the stock Qt sinks do not show a single item at once. Outputs may
+    be left open from the last one back.
 
-    0. goodput: bit/s of what came on `pdus`;
-    1. the samples' spectrum, in dBm per subcarrier spacing, on 4 `fft_len` bins with DC in the middle;
-    2. on the same scale, the masks of the newest `allocation`, and each of its limits spread evenly over
-       its band; the lowest where they overlap;
-    3. that allocation, in dBm on each subcarrier;
-    4. the bits on each subcarrier, from `loading`;
-    5. and on: for each of `primary_users`, the interference `measured`, as a share of its limit, or 0
-       while it is not `on_air`.
+    Inputs:
+        - stream: the transmitted complex samples, which also keep its time.
+        - `allocation`: from `power_allocator`.
+        - `measured`: from `leakage_monitor`.
+        - `loading`: from the transmitter.
+        - `pdus`: from the receiver.
 
-    Each value is sent 16 times over. The QT GUI Number Sink waits until it has up to that many, and the
-    Vector Sink draws the item after the first that it is given.
+    Outputs:
+        - stream 0: the goodput, in bit/s.
+        - stream 1: the spectrum, in dBm per subcarrier spacing, on 4 `fft_len` bins with DC in the middle.
+        - stream 2: on the same scale, the lowest of the masks and of the limits, each spread over its band.
+        - stream 3: the allocation, in dBm on each subcarrier.
+        - stream 4: the bits on each subcarrier.
+        - streams 5 and up: each user's interference as a share of its limit, or 0 while it is off the air.
+
+    Args:
+        waveform: The transmitter's signal.
+        primary_users: The users that get an output each.
+        full_scale_power: The watts of a sample of magnitude 1.
+        interval: Seconds of samples for each value.
     """
 
     def __init__(
@@ -50,6 +60,7 @@ class link_probe(LinkWatcher, gr.basic_block):
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
 
     def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
+        """Replace the users. Their number cannot change."""
         users = checked_users(primary_users)
         if len(users) != len(self._users):
             raise ValueError(f"the block has outputs for {len(self._users)} primary users, not {len(users)}")

@@ -15,10 +15,22 @@ _MOST_AT_ONCE = 4096
 
 
 class packet_source(Guarded, gr.basic_block):
-    """Keeps `adaptive_tx` busy without overrunning it: answers each `ready` with packets on `pdus`.
+    """Keeps `adaptive_tx` or `transceiver` supplied with packets, and never overflows its queue.
 
-    They are numbered test packets of `packet_len` bytes, or the given `packets`, after the last of
-    which `exhausted` is true. Each `ready` is passed on to `tick`, behind its packets.
+    Inputs:
+        - `ready`: the transmitter's request for more.
+
+    Outputs:
+        - `pdus`: the packets.
+        - `tick`: each `ready` message again, after the packets that it asked for.
+
+    Args:
+        packet_len: Bytes in each numbered test packet, 1 to 4000.
+        seed: Seeds the test packets' contents.
+        packets: Your own packets, to send in place of test packets.
+
+    Attributes:
+        exhausted (bool): Whether `packets` has run out.
     """
 
     def __init__(

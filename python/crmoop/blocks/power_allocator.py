@@ -39,20 +39,49 @@ _FINISHED = (
 
 
 class power_allocator(Guarded, gr.basic_block):
-    """Turns channel estimates and primary-user information into watts for each subcarrier.
+    """Turns channel estimates and primary users' limits into watts for each subcarrier, with `solve`.
 
-    Inputs: `csi`, `pu`, `mask`, `cmd`, `measured`, `clock`. Output: `allocation`.
+    It publishes the allocation for a flat channel at the start, and a new one after each change. An
+    allocation lapses unless this block renews it, so the transmitter falls silent if the block ends, fails or
+    stalls. `docs/blocks.md` gives the keys of each message.
 
-    `target_rate` (bit/s) or `circuit_power` (W) replaces `alpha` as the goal. `floor` is the least
-    watts on a carrier. `amplifier` is allowed for ahead of time. An estimate older than `csi_timeout`
-    seconds gives way to the flat allocation. `heartbeat` repeats the allocation every so many seconds,
-    for a scaler's timeout. With `wait_for_pu` it is silent until it has heard of primary users. With
-    `external_clock`, time is what the `clock` port says, and each tick is answered by one allocation.
-    `masks` are kept as the users' limits are. With `cancellation`, subcarriers in and beside a protected band
-    cancel the others' leakage, wherever that gains rate; the scaler applies it.
+    Inputs:
+        - `csi`: the complex amplitude gain from our antenna to the receiver, for each subcarrier.
+        - `pu`: a dict of `PrimaryUser` fields, which adds, changes or withdraws a user.
+        - `mask`: the same for a `Mask`.
+        - `cmd`: a new goal or `max_power`, or a copy of each command that the radio gets.
+        - `measured`: the reports of `leakage_monitor`, which show distortion that was not predicted.
+        - `clock`: a dict with the `time` in seconds, for `external_clock`.
 
-    On the wall clock an allocation holds for its `valid_for`, and is sent again under the same `seq` before
-    that runs out. So the transmitter falls silent by itself if this block ends, fails or stalls.
+    Outputs:
+        - `allocation`: a PDU of `fft_len` watts, with DC at `fft_len // 2`.
+
+    Args:
+        waveform: Our signal.
+        max_power: The most watts in all, on average.
+        alpha: The weight on power, from 0 (the most rate) to 1 (silence).
+        primary_users: The users to protect, beside those that come on `pu`.
+        noise_power: The receiver's noise and interference on a subcarrier, in watts: a number, or `fft_len`
+            of them. It is needed only if the `csi` messages do not carry it.
+        margin_db: How many dB to aim under each limit and mask. It does not lower `max_power`.
+        policy: `moop` is the optimum, and `uniform`, `waterfill` and `guard-band` are baselines. Or give your
+            own function `(gamma, weights, limits, max_power)`, which returns watts, or `FILE.py:function`.
+        target_rate: In place of `alpha`: use the least power that reaches this Shannon rate, in bit/s.
+        circuit_power: In place of `alpha`: seek the most bits per joule, counting these watts too.
+        floor: The least watts on each carrier in use.
+        amplifier: The radio's distortion, to allow for in advance.
+        leakage_model: `pulse`, which is what GNU Radio emits, or the paper's `sinc`.
+        csi_timeout: Seconds until an estimate gives way to the flat channel; 0 is never.
+        heartbeat: Publishes the allocation anew every so many seconds; 0 is never. Only a transmitter's
+            `timeout` of under 0.5 s needs it.
+        wait_for_pu: Stays silent until the first good `pu` message.
+        external_clock: Takes its time from `clock`, and publishes one allocation for each message there.
+        masks: The emission masks to keep, beside those that come on `mask`.
+        cancellation: Lets subcarriers in and beside a protected band cancel the others' leakage, where that
+            gains rate.
+
+    Attributes:
+        silent (str): Why nothing may be sent, and what will end that. Empty otherwise.
     """
 
     def __init__(
@@ -124,18 +153,23 @@ class power_allocator(Guarded, gr.basic_block):
         return self._controller.allocation
 
     def set_alpha(self, alpha: float) -> None:
+        """Make the goal this weight on power, from 0 to 1."""
         self._command(alpha=alpha)
 
     def set_target_rate(self, target_rate: float) -> None:
+        """Make the goal the least power that reaches this Shannon rate, in bit/s."""
         self._command(target_rate=target_rate)
 
     def set_circuit_power(self, circuit_power: float) -> None:
+        """Make the goal the most bits per joule, counting these watts too."""
         self._command(circuit_power=circuit_power)
 
     def set_max_power(self, max_power: float) -> None:
+        """Change the most watts in all."""
         self._command(max_power=max_power)
 
     def set_center_freq(self, center_freq: float) -> None:
+        """The radio has been tuned to this frequency, in hertz. The users and masks stay where they are."""
         self._command(freq=center_freq)
 
     def set_full_scale_power(self, full_scale_power: float) -> None:

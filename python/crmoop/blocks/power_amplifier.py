@@ -11,7 +11,17 @@ from .runtime.base import OneToOne
 
 
 class power_amplifier(OneToOne):
-    """A simulated converter and amplifier: samples relative to full scale in, and |x|² in watts out."""
+    """A simulated converter, mixer and power amplifier. `Amplifier` gives the equation.
+
+    Inputs:
+        - stream: complex samples, relative to full scale.
+
+    Outputs:
+        - stream: the antenna signal, with |x|² in watts.
+
+    Args:
+        amplifier: What to simulate.
+    """
 
     def __init__(self, amplifier: Amplifier) -> None:
         gr.basic_block.__init__(self, "power_amplifier", [np.complex64], [np.complex64])
@@ -19,6 +29,7 @@ class power_amplifier(OneToOne):
         self._is_compiled = is_compiled(simulated_air)
 
     def set_amplifier(self, amplifier: Amplifier) -> None:
+        """Simulate another amplifier from now on."""
         if not isinstance(amplifier, Amplifier):
             raise ValueError(f"amplifier must be an Amplifier, not a {type(amplifier).__name__}")
         self._amplifier = amplifier

@@ -22,15 +22,29 @@ _POLL = 0.1  # seconds between looks at the table
 
 
 class pu_source(Guarded, gr.basic_block):
-    """Publishes primary users on `pu`, each as its `on_air` timeline starts and ends.
+    """Tells the allocator of primary users, each as its `on_air` timeline starts and ends.
 
-    The users are `primary_users` and those in the file at `path`, whose distances become path losses at
-    `center_freq`, by `propagation` unless the file has its own. The file is read again when it changes.
-    While it cannot be read, a message with an `error` keeps the allocator silent.
     Timelines count from the first start, and run on through `lock()`, `unlock()` and restarts.
-    With `valid_for`, messages carry that lifetime and are renewed.
-    With `external_clock`, time is what the `clock` port says, and each tick is passed on to `tick`.
-    `adjust`, if set, makes of each user the one that is published.
+
+    Inputs:
+        - `clock`: a dict with the `time` in seconds, for `external_clock`.
+
+    Outputs:
+        - `pu`: a dict for each user that changes.
+        - `tick`: each `clock` message again, after the changes that were due by then.
+
+    Args:
+        primary_users: The users to publish.
+        path: A table of further users, in CSV or YAML. It is read again when it changes. While it cannot be
+            read, the allocator is kept silent.
+        center_freq: The frequency at which the table's distances become path losses, in hertz.
+        propagation: The law for those path losses, unless the file has its own.
+        valid_for: Unless it is 0, messages lapse after so many seconds, and this block renews them. So the
+            transmitter falls silent if this block stalls.
+        external_clock: Takes its time from `clock`, not from the wall clock.
+
+    Attributes:
+        adjust (Callable): If set, it is called with each user, and returns the one to publish.
     """
 
     _follows_listeners = True
@@ -73,6 +87,7 @@ class pu_source(Guarded, gr.basic_block):
         self.open_input("clock", self._take_tick, newest=True)
 
     def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
+        """Replace the users that were given as an argument."""
         users = checked_users(primary_users)
         checked_users(users + (self._table.users if self._table else ()))
         self._given = users

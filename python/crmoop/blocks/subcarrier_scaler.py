@@ -33,13 +33,31 @@ class _Scale:
 
 
 class subcarrier_scaler(OneToOne):
-    """Multiplies subcarrier i by sqrt(p[i] / full_scale_power); emits zeros until its first allocation.
+    """Applies an allocation to OFDM symbols, before the inverse FFT.
 
-    With `len_tag_key` it changes only between frames. It tags the first symbol of each new allocation,
-    and says on `applied` which frame that was. An `allocation` tag on the input acts as a message does,
-    exactly at its symbol. It emits zeros again once an allocation's `valid_for` has run out, or after
-    `timeout` seconds without one. Where an allocation has cancellation carriers, it fills them in every
-    symbol, preamble and pilots too, in place of what they held.
+        out[i] = in[i] sqrt(p[i] / full_scale_power)
+
+    It emits zeros until its first allocation, and again when the last one has lapsed. Where an allocation has
+    cancellation carriers, it overwrites them in every symbol, preamble and pilots too.
+
+    Inputs:
+        - stream: vectors of `fft_len` complex points of unit mean power, with DC at `fft_len // 2`. An
+          `allocation` tag acts as a message does, exactly at its symbol, but never lapses.
+        - `allocation`: p in watts, from `power_allocator`.
+
+    Outputs:
+        - stream: the scaled vectors. The first of each new allocation has the PDU as an `allocation` tag.
+        - `applied`: that PDU, with the index of the `frame` from which it holds.
+
+    Args:
+        fft_len: The number of subcarriers in a vector.
+        full_scale_power: The watts of a sample of magnitude 1. Make it 16 times the allocator's `max_power`,
+            to leave room for peaks.
+        len_tag_key: The tag with each frame's length in symbols. With it, powers change only between frames.
+        timeout: Falls silent after so many seconds with no new allocation; 0 is never.
+
+    Attributes:
+        silent (str): Why it emits zeros, and what will end that. Empty otherwise.
     """
 
     def __init__(

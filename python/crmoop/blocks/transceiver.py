@@ -15,17 +15,45 @@ _INPUTS, _OUTPUTS = ("pdus", "allocation", "clock"), ("pdus", "csi", "ready", "l
 
 
 class transceiver(TransmitChain):
-    """A transmitter and a receiver on two frequencies, whose feedback rides in the frames going back.
+    """One end of a two-way link on two frequencies. Feedback travels in the frames going the other way.
 
-    The stream input is the received samples, of `rx_waveform` if that differs from `waveform` in more than
-    its frequency. The stream output, and the ports `allocation`, `csi`, `ready`, `loading`, `clock` and
-    `tick`, are as `adaptive_tx`'s, and so are the arguments of the same names. Packets of 1 to 4000 bytes go
-    in on `pdus`, and the other end's come out on `pdus`. It runs until it is stopped.
+    Give each end its own `power_allocator`. It runs until it is stopped. When the queue is full, `send` and
+    `packet_source` wait, and packets on `pdus` are dropped. `docs/two-way.md` describes the protocol.
 
-    With `retransmit`, packets arrive once and in order. One that is not acknowledged within `max_delay`
-    seconds of its first frame is given up. The queue holds `queue_len` packets and, if `queue_time` is given,
-    no more than the link sends in so many seconds, or twice that for a packet of up to 256 bytes. `ready` and
-    `send` push back; `pdus` drops what is over.
+    Inputs:
+        - stream: the received complex samples, at any gain.
+        - `pdus`: packets of 1 to 4000 bytes, to send.
+        - `allocation`: from `power_allocator`. Without a valid one it is silent.
+        - `clock`: a dict with the `time` in seconds, for `external_clock`.
+
+    Outputs:
+        - stream: complex samples, in bursts with a `packet_len` tag.
+        - `csi`: the forecast of the channel, for `power_allocator`.
+        - `ready`: after each burst, the `room` in the queue, for `packet_source`.
+        - `loading`: the bits on each subcarrier.
+        - `tick`: each `clock` message again, for the allocator.
+        - `pdus`: the other end's packets.
+
+    Args:
+        waveform: The signal that this end sends.
+        full_scale_power: The watts of a sample of magnitude 1. Make it 16 times the allocator's `max_power`,
+            to leave room for peaks.
+        rx_waveform: The other end's signal, if it differs in more than its frequency.
+        retransmit: If true, packets arrive once and in order. If not, each is sent once.
+        max_delay: Seconds from a packet's first frame until it is given up. It may be `math.inf`.
+        queue_time: Unless it is 0, the queue holds no more than the link sends in so many seconds, or twice
+            that for a packet of up to 256 bytes.
+        target_per: The packet error rate to aim for.
+        max_bits: The most bits on a subcarrier, up to 10 for 1024-QAM.
+        queue_len: The most packets that may wait. More are counted in `packets_dropped`.
+        amplifier: Each burst is measured as it would leave this amplifier. Give the allocator the same one.
+        quiet_time: Seconds of pause after each frame, for sensing; up to 0.01.
+        timeout: Falls silent after so many seconds with no new allocation; 0 is never.
+        drop_idle: Emits nothing between frames, in place of zeros.
+        external_clock: Takes its time from `clock`. For each message there, it waits for one allocation and
+            then sends one burst.
+        seed: Fixes the first frame number. By default that is random, so that feedback from before a restart
+            is not taken for news.
     """
 
     _framer: two_way_framer
@@ -102,6 +130,7 @@ class transceiver(TransmitChain):
 
     @property
     def failure(self) -> BaseException | None:
+        """The exception that ended it, if any."""
         return super().failure or (self._receiver.failure if self._receiver else None)
 
 

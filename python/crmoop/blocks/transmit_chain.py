@@ -89,10 +89,12 @@ class TransmitChain(Composite):
 
     @property
     def packets_sent(self) -> int:
+        """Packets that have left the queue in a frame."""
         return self._framer.builder.queue.sent
 
     @property
     def packets_queued(self) -> int:
+        """Packets that are waiting."""
         return len(self._framer.builder.queue)
 
     @property
@@ -107,4 +109,5 @@ class TransmitChain(Composite):
 
     @property
     def failure(self) -> BaseException | None:
+        """The exception that ended it, if any."""
         return self._framer.failure or self._scaler.failure or self._limiter.failure

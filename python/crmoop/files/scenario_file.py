@@ -32,13 +32,23 @@ Overrides = Mapping[str, Sequence[Override]]
 def load_scenario(
     path_or_name: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """The scenario in a YAML file, or the bundled one of that name.
+    """The scenario in a YAML file, or the bundled one of that name. `docs/scenarios.md` lists the keys.
 
-    `overrides` maps dotted keys to values as a file would hold them; None removes a key. A primary user or a
-    mask goes by its name, and `*` is all of them. Any fault is a ValueError that names file, place and cause.
+    Args:
+        path_or_name: A file, or a bundled name such as `neighbours`.
+        overrides: Maps dotted keys to values as a file would hold them; None removes a key. A primary user or
+            a mask goes by its name, and `*` is all of them.
 
-    >>> load_scenario("neighbours", {"primary_users.upper.limit": "-100 dBm"}).primary_users[0].limit
-    1e-13
+    Returns:
+        Its `waveform`, `link`, `primary_users` and `masks`, ready for the blocks, and its `transmitter`,
+            `propagation`, `sensing`, `reverse` and `name`.
+
+    Raises:
+        ValueError: For any fault. It names the file, the place and the cause.
+
+    Examples:
+        >>> load_scenario("neighbours", {"primary_users.upper.limit": "-100 dBm"}).primary_users[0].limit
+        1e-13
     """
     path = find_scenario(path_or_name)
     top = keys.top_section(parse_yaml(read_text(path), str(path), path.parent))

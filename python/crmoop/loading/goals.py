@@ -4,6 +4,8 @@ Every point of the front is `solve`'s answer at some price of power, in bits per
 that price, and report the alpha that it amounts to.
 """
 
+from __future__ import annotations  # or `help()` spells ArrayLike out, for a whole screen
+
 import math
 from typing import NamedTuple
 
@@ -42,13 +44,27 @@ def least_power(
     *,
     start: tuple[float, ArrayLike] | None = None,
 ) -> Choice:
-    """The least total power that carries `rate` bits per OFDM symbol, or else the best rate there is.
+    """The least total power that carries `rate`, or else the best rate that there is.
 
-    The other arguments are `solve`'s, for one problem. The scales change only `alpha` and `multipliers`.
-    `start` is those two of a similar problem: it changes the time taken, not the answer.
+        minimise Σ p   subject to  Σ log2(1 + gamma p) >= rate,  and the constraints of solve()
 
-    >>> least_power([1.0, 1.0], 4, [[1, 1]], [10]).power.round(6).tolist()
-    [3.0, 3.0]
+    Args:
+        gamma: Each subcarrier's SNR for one watt, (N,).
+        rate: The Shannon rate to reach, in bits per OFDM symbol.
+        weights: (M, N): the watts that reach each limit from one watt on each subcarrier.
+        limits: The watts allowed, (M,).
+        floor: The least watts on a subcarrier: a number or (N,).
+        cap: The most watts on a subcarrier, likewise.
+        power_scale: As for `solve`, in watts. It changes only the answer's `alpha` and `multipliers`.
+        rate_scale: Likewise, in bits per OFDM symbol.
+        start: The `alpha` and `multipliers` of a similar problem. They change only the time taken.
+
+    Returns:
+        `solve`'s fields, the `alpha` that gives this point, and whether the rate was `reached`.
+
+    Examples:
+        >>> least_power([1.0, 1.0], 4, [[1, 1]], [10]).power.round(6).tolist()
+        [3.0, 3.0]
     """
     rate = number("rate", rate, 0)
     front = _Front(gamma, weights, limits, floor, cap, power_scale, rate_scale)
@@ -102,13 +118,27 @@ def most_efficient(
     *,
     start: tuple[float, ArrayLike] | None = None,
 ) -> Choice:
-    """The most bits per joule, rate / (Σ p + `circuit_power`), by Dinkelbach's method.
+    """The most bits per joule, by Dinkelbach's method (1967).
 
-    The other arguments are `solve`'s, for one problem. The scales change only `alpha` and `multipliers`.
-    `start` is those two of a similar problem: it changes the time taken, not the answer.
+        maximise Σ log2(1 + gamma p) / (Σ p + circuit_power)   subject to the constraints of solve()
 
-    >>> round(float(most_efficient([1.0], 1.0, [[1]], [10]).power[0]), 4)  # e - 1
-    1.7183
+    Args:
+        gamma: Each subcarrier's SNR for one watt, (N,).
+        circuit_power: The watts that the transmitter uses beside those that it radiates.
+        weights: (M, N): the watts that reach each limit from one watt on each subcarrier.
+        limits: The watts allowed, (M,).
+        floor: The least watts on a subcarrier: a number or (N,).
+        cap: The most watts on a subcarrier, likewise.
+        power_scale: As for `solve`, in watts. It changes only the answer's `alpha` and `multipliers`.
+        rate_scale: Likewise, in bits per OFDM symbol.
+        start: The `alpha` and `multipliers` of a similar problem. They change only the time taken.
+
+    Returns:
+        `solve`'s fields, and the `alpha` that gives this point.
+
+    Examples:
+        >>> round(float(most_efficient([1.0], 1.0, [[1]], [10]).power[0]), 4)  # e - 1
+        1.7183
     """
     circuit_power = positive("circuit_power", circuit_power)
     front = _Front(gamma, weights, limits, floor, cap, power_scale, rate_scale)

@@ -11,15 +11,21 @@ MODELS = ("linear", "rapp")
 
 @dataclass(frozen=True)
 class Amplifier:
-    """A converter that clips I and Q at ±1, then an amplifier that is `linear` or follows Rapp's curve
+    """The radio's transmit path: a converter that clips I and Q at ±1, a mixer, and a power amplifier.
 
-        y = x / (1 + |x|^(2 s))^(1 / (2 s)),    s = `smoothness`.
+    The amplifier is linear, or follows Rapp's curve (1991):
 
-    A sample of magnitude 1 is `full_scale_power` watts, where the Rapp amplifier saturates.
+        y = x / (1 + |x|^(2 s))^(1 / (2 s)),    s = smoothness
 
-    Between the two is the radio's own dirt, if it is given. The converter rounds I and Q to `dac_bits`. The
-    mixer adds an image, conj(x), that is `image_rejection_db` down, and a carrier of `carrier_leak_db`
-    relative to full scale. Samples of zero stay zero: a radio that sends nothing has switched off.
+    Samples of zero stay zero: a radio that sends nothing is taken to have switched off.
+
+    Args:
+        full_scale_power: The watts of a sample of magnitude 1, where the Rapp amplifier saturates.
+        model: `linear` or `rapp`.
+        smoothness: Rapp's s, from 0.5 to 100. A higher one has a sharper knee.
+        image_rejection_db: How far the mixer's image, conj(x), is under the signal: 10 to 200 dB, or None.
+        carrier_leak_db: The mixer's carrier relative to full scale: -200 to -10 dB, or None.
+        dac_bits: The converter rounds I and Q to so many bits: 4 to 24, or None.
     """
 
     full_scale_power: float = 1.0

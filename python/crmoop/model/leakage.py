@@ -18,15 +18,23 @@ _ROUNDING = 1e-15  # the closed forms cancel to about this; no share is reported
 
 
 def leakage(waveform: Waveform, center_freq: float, bandwidth: float, model: str = "pulse") -> np.ndarray:
-    """The share of each subcarrier's power that lands in a band, as `fft_len` entries.
+    """The share of each subcarrier's power that lands in a band.
 
-    `pulse` integrates the spectrum of the sampled pulse, prefix and window included. Beyond half the
-    sample rate, which samples cannot describe, it integrates that of the continuous-time pulse.
-    `sinc` is the paper's T ∫ sinc²(T f) df, with T the symbol time including the prefix.
+    Args:
+        waveform: Our signal.
+        center_freq: The middle of the band, in hertz.
+        bandwidth: Its width, in hertz.
+        model: `pulse` integrates the spectrum of the sampled pulse, prefix and window included. Beyond half
+            the sample rate, which samples cannot describe, it integrates that of the continuous-time pulse.
+            `sinc` is the paper's T ∫ sinc²(T f) df, with T the symbol time including the prefix.
 
-    >>> w = Waveform(64, 16, 1e6, 900e6)
-    >>> round(float(leakage(w, 900e6, 1e6)[0]), 9)
-    1.0
+    Returns:
+        `fft_len` shares from 0 to 1, with DC at `fft_len // 2`.
+
+    Examples:
+        >>> w = Waveform(64, 16, 1e6, 900e6)
+        >>> round(float(leakage(w, 900e6, 1e6)[0]), 9)
+        1.0
     """
     choice("model", model, MODELS)
     offset = number("center_freq", center_freq) - waveform.center_freq

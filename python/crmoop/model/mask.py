@@ -21,19 +21,26 @@ _FAR_BELOW = 500  # a frequency this many times under ours has lost its unit, or
 
 @dataclass(frozen=True)
 class Mask:
-    """Any window of `resolution` hertz may hold at most the level at its centre, over the time on air.
+    """An emission mask: any window of `resolution` hertz may hold at most the level at its centre.
 
-    `points` are (hertz, watts) in ascending frequency. The level ramps in dB from one to the next, and the
-    two end levels hold for ever. Two points at one frequency make a step, and a window that straddles a
-    step has its higher level. A level of `math.inf` between two steps is no limit.
+    Powers are means over the time on the air. `preset_mask` makes the masks of regulators and standards.
 
-    If `relative`, levels are power ratios (1e-4 for -40 dBr) to our own strongest window, or to our power in
-    `band` if that is given; but a window may always hold `floor` watts. `band` is (low, high) in hertz, and
-    may hold `band_power` watts. After `valid_for` seconds the mask lapses, and the transmitter is silent.
-    `preset_mask` makes those of regulators and standards.
+    Args:
+        name: Tells it from the other masks, in messages and reports.
+        points: (hertz, watts) pairs in ascending frequency. The level ramps in dB from one to the next, and
+            the two end levels hold for ever. Two points at one frequency make a step, and a window that
+            straddles a step has its higher level. A level of `math.inf` between two steps is no limit.
+        resolution: The window's width, in hertz.
+        relative: If true, levels are power ratios (1e-4 for -40 dBr) to our own strongest window, or to our
+            power in `band` if that is given.
+        band: (low, high) in hertz, such as the edges of our channel.
+        band_power: The most watts in `band`.
+        floor: The watts that a window of a relative mask may always hold.
+        valid_for: Seconds until the mask lapses and the transmitter falls silent, or None for never.
 
-    >>> Mask("licence", [(903e6, 1e-7), (903e6, 0.01), (904e6, 0.01), (904.5e6, 1e-7)], 100e3).points[1]
-    (903000000.0, 0.01)
+    Examples:
+        >>> Mask("licence", [(903e6, 1e-7), (903e6, 0.01), (904e6, 0.01), (904.5e6, 1e-7)], 100e3).points[1]
+        (903000000.0, 0.01)
     """
 
     name: str

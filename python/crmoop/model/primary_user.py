@@ -25,22 +25,39 @@ MAX_USERS = 1024
 
 @dataclass(frozen=True)
 class PrimaryUser:
-    """A receiver that may get at most `limit` watts from us.
+    """A licensed receiver that may get at most `limit` watts from us.
 
-    With no band it is co-channel, and all our power counts. `csi` says what is known of its channel:
-    the `path_loss` alone; its `statistics` too (`fading` with mean power `mean_gain`, a Rician
-    `k_factor` or a log-normal deviation `shadowing_db`); or, with `full`, the fading's power `gain`.
+    With p watts on each subcarrier, its limit is
 
-    `on_air` ((start, stop) pairs in seconds; None is always) drives a PU source and the simulated
-    channel. `signal_power` is what our receiver hears of this user in that channel, in watts.
+        coupling Σ shares p <= limit,    coupling = 10^(-path_loss_db / 10) g
 
-    `selectivity` is its filter beside the band, as (hertz from the band's centre, power gain) pairs. The gain
-    ramps in dB from 1 at the band's edge, and the last one holds. What passes counts against the limit.
-    With a `receiver` of `dvb-t`, the loopback runs a television link in this band. With a
-    `recording`, the path of a SigMF file, the simulated channel plays that as this user's signal.
+    where g allows for its fading, as `csi` says. These are the three cases of arXiv:1801.07562.
 
-    >>> round(PrimaryUser("tv", 1e-13, 100, csi="statistics").coupling * 1e10, 3)
-    2.303
+    Args:
+        name: Tells it from the other users, in messages and reports.
+        limit: The most watts that it may get from us.
+        path_loss_db: From our antenna to it, in dB.
+        center_freq: The middle of its band, in hertz. With no band it is co-channel: all our power counts.
+        bandwidth: The width of its band, in hertz.
+        csi: What we know of its channel. With `path_loss`, g is 1. With `statistics`, g is the gain that its
+            fading stays under with probability `confidence`. With `full`, g is `gain`.
+        confidence: With `statistics`: the share of the fades in which the limit holds, below 1.
+        mean_gain: The fading's mean power, as a ratio.
+        gain: With `full`: the fading's power now, as a ratio.
+        fading: With `statistics`: `rayleigh`, `rician` or `lognormal`.
+        k_factor: For `rician`: the direct path's power over the scattered power, as a ratio.
+        shadowing_db: For `lognormal`: the standard deviation, in dB.
+        on_air: (start, stop) pairs in seconds, or None for always. `pu_source` and the simulated channel
+            follow them.
+        signal_power: The watts that our receiver hears of this user, in the simulated channel.
+        selectivity: Its filter beside the band, as (hertz from the band's centre, power gain) pairs. The gain
+            ramps in dB from 1 at the band's edge, and the last one holds. What passes counts as interference.
+        receiver: With `dvb-t`, the loopback runs a television link in this band.
+        recording: The path of a SigMF file that the simulated channel plays as this user's signal.
+
+    Examples:
+        >>> round(PrimaryUser("tv", 1e-13, 100, csi="statistics").coupling * 1e10, 3)
+        2.303
     """
 
     name: str
@@ -103,6 +120,7 @@ class PrimaryUser:
 
     @property
     def path_gain(self) -> float:
+        """The path loss as a power ratio, at most 1."""
         return 10 ** (-self.path_loss_db / 10)
 
     @cached_property
@@ -150,6 +168,7 @@ class PrimaryUser:
         return shares if skirt is None else shares + weighted_leakage(waveform, skirt.stairs(), model)
 
     def is_on_air(self, time: float) -> bool:
+        """Whether `time`, in seconds, is in one of its `on_air` intervals."""
         return self.on_air is None or any(start <= time < stop for start, stop in self.on_air)
 
 

@@ -108,13 +108,21 @@ def preset_mask(
     antenna_gain_db: float | None = None,
     eirp: float | None = None,
 ) -> Mask:
-    """The mask of one of the `RULES`, around `center_freq` (Hz) or a UHF television `channel`.
+    """The emission mask of a regulator's rule or a standard. `docs/masks.md` gives their levels and sources.
 
-    It is named after its rule, unless it is given a `name`. Limits on EIRP come down by `antenna_gain_db`.
-    `eirp` is the watts that a white-space database grants.
+    Args:
+        rule: `fcc-15.709-fixed` or `-portable`; `etsi-301-598-class-1` to `-5`; `fcc-96.41-category-a` or
+            `-b`; `ieee-802.11-20mhz`; or `ieee-802.11p-class-c` or `-d`.
+        center_freq: The middle of our channel, in hertz.
+        channel: In its place, for the two television rules: the number of a UHF channel.
+        name: The mask's name; by default the rule's.
+        valid_for: Seconds until the mask lapses and the transmitter falls silent, or None for never.
+        antenna_gain_db: Limits on EIRP come down by so many dB. By default 0, or 6 for `fcc-15.709-fixed`.
+        eirp: The watts that a white-space database grants, for `fcc-15.709-fixed` and the ETSI rules.
 
-    >>> preset_mask("fcc-15.709-fixed", channel=25).band
-    (536000000.0, 542000000.0)
+    Examples:
+        >>> preset_mask("fcc-15.709-fixed", channel=25).band
+        (536000000.0, 542000000.0)
     """
     rule = choice("rule", rule.lower() if isinstance(rule, str) else rule, tuple(RULES))
     build, allowed = RULES[rule]

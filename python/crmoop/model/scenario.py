@@ -80,17 +80,31 @@ class Transmitter:
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """The way from our antenna to our receiver, and the feedback's way back.
+    """The simulated channel from our antenna to our receiver, and the way back for feedback.
 
-    The channel is flat, or Rayleigh with an RMS `delay_spread` and a maximum `doppler`, or a `trace`:
-    rows of frequency responses across the carriers, `trace_interval` apart. `noise_power` is per
-    subcarrier. The receiver's faults: `carrier_offset` (Hz), `clock_offset` (a ratio: 20 ppm is 2e-5),
-    `phase_noise` (the oscillator's linewidth, Hz), `dc_spur` (W at its input), `gain_db`, and `delay`.
-    Each feedback message takes `feedback_delay` plus up to `feedback_jitter`, which reorders them; it is
-    lost with probability `feedback_loss`, and comes twice with probability `feedback_repeat`.
-    Our radio never sends a burst's last `burst_cut` samples, pauses for `burst_gap` samples after it
-    (from the least to the most; one number is both), and with `burst_turn` starts it at a random phase.
-    Only the loopback acts on the `feedback_` and `burst_` fields.
+    The channel is flat unless it is given Rayleigh fading or a `trace`. Only the loopback acts on the
+    `feedback_` and `burst_` fields.
+
+    Args:
+        path_loss_db: From our antenna to our receiver, in dB.
+        noise_power: The receiver's noise on each subcarrier, in watts.
+        delay_spread: The RMS delay spread of Rayleigh fading, in seconds.
+        doppler: The largest Doppler shift of Rayleigh fading, in hertz.
+        trace: Measured frequency responses: rows of complex amplitude gains across the carriers in use.
+        trace_interval: Seconds between those rows.
+        carrier_offset: The error of the receiver's oscillator, in hertz.
+        clock_offset: The error of its sample clock, as a ratio: 20 ppm is 2e-5.
+        phase_noise: Its oscillator's linewidth, in hertz.
+        dc_spur: A tone at its centre frequency, in watts at its input.
+        gain_db: Its gain, in dB.
+        delay: Seconds that the samples take to reach it.
+        feedback_delay: Seconds that each feedback message takes.
+        feedback_jitter: Up to so many seconds more, which reorders messages.
+        feedback_loss: The probability that a message is lost.
+        feedback_repeat: The probability that one comes twice.
+        burst_cut: Samples at the end of each burst that our radio never sends.
+        burst_gap: The least and the most samples of silence after each burst. One number is both.
+        burst_turn: If true, each burst starts at a random phase.
     """
 
     path_loss_db: float

@@ -15,12 +15,20 @@ MAX_FFT_LEN = 65536
 class Waveform:
     """An OFDM waveform as GNU Radio's IFFT and cyclic prefixer emit it.
 
-    `rolloff` is the prefixer's: a raised cosine over `rolloff - 1` samples of the prefix.
-    `carriers` are the signed indices of the subcarriers in use, all of them by default.
     Per-subcarrier vectors have `fft_len` entries, with DC at `fft_len // 2`.
 
-    >>> Waveform(8, 2, 1e6, 900e6, carriers=[1, -2]).bins.tolist()
-    [2, 5]
+    Args:
+        fft_len: The number of subcarriers in the FFT.
+        cp_len: Samples of cyclic prefix, at most `fft_len`.
+        samp_rate: Samples a second.
+        center_freq: The carrier frequency, in hertz.
+        rolloff: The stock prefixer's window, at most `cp_len`: a raised cosine over `rolloff - 1` samples of
+            the prefix. A longer one leaks less, but leaves less of the prefix for echoes.
+        carriers: The signed indices of the subcarriers in use; by default, all.
+
+    Examples:
+        >>> Waveform(8, 2, 1e6, 900e6, carriers=[1, -2]).bins.tolist()
+        [2, 5]
     """
 
     fft_len: int

@@ -48,17 +48,39 @@ def solve(
     *,
     start: ArrayLike | None = None,
 ) -> Solution:
-    """Minimise α Σ p / `power_scale` - (1 - α) Σ log2(1 + γ p) / `rate_scale`
+    """The best power for each subcarrier under linear limits (Bedeer et al., arXiv:1801.07562).
 
-    subject to `weights @ p <= limits` and `floor <= p <= cap`.
+        minimise    alpha Σ p / power_scale - (1 - alpha) Σ log2(1 + gamma p) / rate_scale
+        subject to  weights @ p <= limits,   floor <= p <= cap
 
-    `gamma` is (N,) or a batch (B, N), `weights` is (M, N), and `limits` is (M,) or (B, M). `floor` and
-    `cap` are numbers or shaped as `gamma`. `start`, shaped as `limits`, holds the multipliers of a
-    similar problem: it changes the time taken, not the answer.
-    Bad, infeasible or unbounded input raises `ValueError`.
+    There are N subcarriers and M limits. A batch of B problems gives the same digits as each one by itself.
 
-    >>> solve([1.0, 0.5, 0.1], 0, [[1, 1, 1]], [3]).power.round(9).tolist()
-    [2.0, 1.0, 0.0]
+    Args:
+        gamma: Each subcarrier's SNR for one watt, (N,) or (B, N). One with 0 stays at its floor.
+        alpha: The weight on power, from 0 (the most rate) to 1 (every subcarrier at its floor).
+        weights: (M, N): the watts that reach each limit from one watt on each subcarrier. They are at least
+            0. M may be 0, and rows may repeat.
+        limits: The watts allowed, (M,) or (B, M). 0 holds every subcarrier in that row at zero, and `inf` is
+            no limit.
+        floor: The least watts on a subcarrier: a number, (N,) or (B, N).
+        cap: The most watts on a subcarrier, likewise.
+        power_scale: The watts that count as 1 in the objective.
+        rate_scale: The bits per OFDM symbol that count as 1 in it.
+        start: The multipliers of a similar problem. They change the time taken, not the answer.
+
+    Returns:
+        A named tuple. `power` is p, in watts, and `rate` is in bits per OFDM symbol. `multipliers` are what
+            the objective would fall by for one watt more of each limit; identical rows share one price. `gap`
+            bounds the distance from the optimum, relative to the objective's larger term. A batch adds a
+            leading axis to each.
+
+    Raises:
+        ValueError: A value or a shape is wrong, the floor alone breaks a limit or a cap, or alpha is 0 and
+            nothing bounds a subcarrier.
+
+    Examples:
+        >>> solve([1.0, 0.5, 0.1], 0, [[1, 1, 1]], [3]).power.round(9).tolist()
+        [2.0, 1.0, 0.0]
     """
     if not (type(alpha) is float and 0 <= alpha <= 1):
         alpha = number("alpha", _scalar(alpha), 0, 1)
