@@ -20,7 +20,7 @@ MOVED = {
     "cli.faults": "install.faults",
     "cli.grc_setup": "install.grc_setup",
     "cli.interpreter": "install.interpreter",
-    "cli.probe": "install.probe",
+    "cli.probe": "install.python_report",
     "cli.pythons": "install.pythons",
     "cli.resources": "install.resources",
     "flowgraphs.far_end": "flowgraphs.loopback.far_end",

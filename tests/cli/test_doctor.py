@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 from gnuradio import gr
 from gnuradio.crmoop.install.grc_setup import with_blocks_path
-from gnuradio.crmoop.install.probe import gnuradio_settings
+from gnuradio.crmoop.install.python_report import gnuradio_settings
 from gnuradio.crmoop.install.pythons import companion_python
 from gnuradio.crmoop.install.resources import PACKAGE_DIR, blocks_dir
 

@@ -1,4 +1,4 @@
-"""The keys for masks, selectivity and the radio's dirt."""
+"""The keys for masks, selectivity and the radio's impairments."""
 
 import math
 import re

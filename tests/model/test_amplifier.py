@@ -39,7 +39,7 @@ def test_rounding_noise_is_6_db_a_bit(bits):
     assert 10 * np.log10(amplifier.rounding_noise) == pytest.approx(-6.02 * bits - 1.76, abs=0.02)
 
 
-def test_a_dirty_radio_that_sends_nothing_is_off():
+def test_an_imperfect_radio_that_sends_nothing_is_off():
     amplifier = Amplifier(image_rejection_db=30, carrier_leak_db=-40, dac_bits=8)
     assert amplifier.apply(np.array([0, 1e-6, 0], np.complex64)) == pytest.approx([0, 0.01, 0])
     assert not amplifier.is_linear_for(np.full(3, 0.1, np.complex64))

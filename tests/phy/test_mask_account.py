@@ -1,4 +1,4 @@
-"""What the limiter lets through under masks, skirts and dirt, by a plain FFT of the stream."""
+"""What the limiter lets through under masks, skirts and impairments, by a plain FFT of the stream."""
 
 import numpy as np
 import pytest

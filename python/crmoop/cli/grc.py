@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 from ..install.interpreter import environment_with_package, require_gnuradio
-from ..install.probe import gnuradio_settings
+from ..install.python_report import gnuradio_settings
 from ..install.pythons import companion_python
 from ..install.resources import blocks_dir, examples_dir
 

@@ -18,7 +18,7 @@ ADDED_PATH = "GR_CRMOOP_ADDED_PATH"  # the entry of PYTHONPATH that is ours and 
 REQUIRED = ("numpy", "scipy.special", "yaml", "click")
 GNURADIO = ("pmt", "gnuradio.gr", "gnuradio.blocks")
 
-_PROBE_TIMEOUT = 60
+_REPORT_TIMEOUT = 60
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Module:
 
 @dataclass(frozen=True)
 class Python:
-    """An interpreter, as `probe.py` found it. `gnuradio` holds GNU Radio's version and GRC's settings."""
+    """An interpreter, as `python_report.py` found it. `gnuradio` holds its version and GRC's settings."""
 
     executable: str
     version: tuple[int, ...]
@@ -65,10 +65,10 @@ class Python:
 
 def examine(executable: str, environment: dict[str, str]) -> Python | None:
     """What this interpreter has, or None if it does not run."""
-    command = [executable, str(Path(__file__).with_name("probe.py"))]
+    command = [executable, str(Path(__file__).with_name("python_report.py"))]
     try:
         result = subprocess.run(
-            command, env=environment, stdin=subprocess.DEVNULL, capture_output=True, timeout=_PROBE_TIMEOUT
+            command, env=environment, stdin=subprocess.DEVNULL, capture_output=True, timeout=_REPORT_TIMEOUT
         )
         found = json.loads(result.stdout.splitlines()[-1])
     except (OSError, subprocess.TimeoutExpired, ValueError, IndexError):

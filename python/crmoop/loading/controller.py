@@ -223,7 +223,7 @@ class Controller:
         (situation, decision), reason = self._planned, self._reasons(now)
         share = 0.0 if reason else situation.share_safe_in(self._situation()) if self._limits_changed else 1.0
         if share < 1 and (ours := self.planner.model.amplifier) and not ours.is_clean:
-            share = 0.0  # the radio's dirt does not come down with the signal
+            share = 0.0  # the radio's leak and noise do not come down with the signal
         if share >= self._share:
             return False
         silence = decision.silenced(reason or _CATCHING_UP, self.users.active)

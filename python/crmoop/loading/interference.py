@@ -61,7 +61,7 @@ class Tangent(NamedTuple):
 
 
 class InterferenceModel:
-    """Leakage, the radio's dirt, the known amplifier's regrowth, and the excess that the monitor has seen.
+    """Leakage, the radio's impairments, the known amplifier's regrowth, and the excess that was measured.
 
     Its limits are the `users`, and after them the `windows` of the masks. `revision` is a new object
     after every change but to the excess, and `lesson` after that too. What is worked out from the model may
@@ -117,7 +117,7 @@ class InterferenceModel:
         self.allowances = np.column_stack([np.reshape(self.bands, (-1, 2)), allowed])
         self.weights = np.vstack([*(self._in_use[key] for key in filters), self._window_weights])
         self.weights[: len(users)] *= self.coupling[: len(users), None]
-        self._find_dirt()
+        self._find_spurious()
         self._find_missed()
         if self._regrowth and users:
             grid = [self._grid_shares[key] for key in filters]
@@ -128,7 +128,7 @@ class InterferenceModel:
         if self.amplifier and self.amplifier.full_scale_power != full_scale_power:
             self.amplifier = replace(self.amplifier, full_scale_power=full_scale_power)
             self._regrowth = Regrowth(self.amplifier, self.waveform)
-            self._find_dirt()
+            self._find_spurious()
 
     def behind(self, cancellers: Cancellers) -> "InterferenceModel":
         """The model for these pulses, until the next change. A carrier's power includes its cancellers'."""
@@ -175,7 +175,7 @@ class InterferenceModel:
         leakage = self.weights.dot(power) if leakage is None else leakage
         missed = self._missed if with_excess else None
         if self._regrowth is None and missed is None:
-            return Tangent(leakage + self._dirt, leakage, self._less_dirt)
+            return Tangent(leakage + self._spurious, leakage, self._less_spurious)
         total, gain = float(power.sum()), 1.0
         extra = []  # watts, each with their power law
         if self._regrowth and len(self.limits):
@@ -187,8 +187,8 @@ class InterferenceModel:
                 extra.append((self._distortion(self._regrowth, power, terms), law))
         if missed is not None:
             extra.append((missed * total**excess.LAW, excess.LAW))
-        watts, growth = gain * leakage + self._dirt, np.zeros(len(leakage))
-        offset = self._less_dirt
+        watts, growth = gain * leakage + self._spurious, np.zeros(len(leakage))
+        offset = self._less_spurious
         for part, law in extra:
             watts, growth, offset = watts + part, growth + law * part, offset + (law - 1) * part
         return Tangent(watts, leakage, offset, gain, growth / total if np.count_nonzero(growth) else None)
@@ -265,7 +265,7 @@ class InterferenceModel:
             if self._regrowth:
                 self._grid_shares[key] = grids[key]
 
-    def _find_dirt(self) -> None:
+    def _find_spurious(self) -> None:
         """The watts at each limit that do not depend on the allocation."""
         #: Of the carrier's leak, and of the converter's rounding.
         self.leak = self.rounding = np.zeros(len(self.limits))
@@ -279,8 +279,8 @@ class InterferenceModel:
             watts = ours.full_scale_power * self.coupling
             self.leak = ours.leak * watts * at_dc
             self.rounding = ours.rounding_noise * watts * np.append(white, self.windows.shares.mean(axis=1))
-        self._dirt = self.leak + self.rounding
-        self._less_dirt, self.revision = -self._dirt, object()
+        self._spurious = self.leak + self.rounding
+        self._less_spurious, self.revision = -self._spurious, object()
 
     def _distortion(self, regrowth: Regrowth, power: np.ndarray, terms: np.ndarray) -> np.ndarray:
         spectrum = regrowth.distortion(power, terms)

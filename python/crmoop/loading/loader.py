@@ -260,8 +260,8 @@ def _trimmed(
         over = (watts > limits * (1 + 1e-9)).nonzero()[0]
         if not len(over):
             return loading, watts
-        dirt = model.leak + model.rounding
-        shares = np.maximum(limits - dirt, 0)[over] / np.maximum(watts - dirt, 1e-300)[over]
+        spurious = model.leak + model.rounding
+        shares = np.maximum(limits - spurious, 0)[over] / np.maximum(watts - spurious, 1e-300)[over]
         power = least + (loading.power - least) * float(shares.min()) * (1 - 1e-4 * 1.25**attempt)
         loading = loading._replace(power=power, rate=float(np.log2(1 + gamma * power).sum()))
         watts = model.tangent(power).watts
@@ -274,11 +274,11 @@ def _trimmed(
 def _check_unavoidable(
     model: InterferenceModel, least: np.ndarray, allowed: np.ndarray, terms: Terms
 ) -> None:
-    """Refuse a limit that the radio's dirt, or the floor, breaks by itself."""
-    limits, dirt = allowed * terms.headroom, model.leak + model.rounding
-    if np.any((dirt >= limits) & (dirt > 0) & (limits > 0)):
-        worst = int(np.argmax(dirt / np.where(limits > 0, limits, math.inf)))
-        over_db = 10 * math.log10(dirt[worst] / limits[worst])
+    """Refuse a limit that the radio's leak and noise, or the floor, breaks by itself."""
+    limits, spurious = allowed * terms.headroom, model.leak + model.rounding
+    if np.any((spurious >= limits) & (spurious > 0) & (limits > 0)):
+        worst = int(np.argmax(spurious / np.where(limits > 0, limits, math.inf)))
+        over_db = 10 * math.log10(spurious[worst] / limits[worst])
         if model.leak[worst] > model.rounding[worst]:
             cause, cure = "carrier leak", "Move center_freq away from that band, or lower carrier_leak"
         else:

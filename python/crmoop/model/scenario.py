@@ -17,7 +17,7 @@ from .waveform import Waveform
 
 MAX_PACKET_LEN = 4000
 SENSING_WINDOWS = ("auto", "rectangular", "hann", "blackman_harris")
-_DIRT = ("image_rejection_db", "carrier_leak_db", "dac_bits")
+_IMPAIRMENTS = ("image_rejection_db", "carrier_leak_db", "dac_bits")
 _LONGEST_EDGE = 100_000  # samples of a cut or a gap: several of the longest frames
 
 
@@ -59,7 +59,7 @@ class Transmitter:
             open_loop=flag("open_loop", self.open_loop),
             cancellation=flag("cancellation", self.cancellation),
         )
-        settle(self, **{key: getattr(self.amplifier, key) for key in ("smoothness", *_DIRT)})
+        settle(self, **{key: getattr(self.amplifier, key) for key in ("smoothness", *_IMPAIRMENTS)})
 
     @property
     def full_scale_power(self) -> float:
@@ -67,12 +67,12 @@ class Transmitter:
 
     @property
     def amplifier(self) -> Amplifier:
-        dirt = {key: getattr(self, key) for key in _DIRT}
-        return Amplifier(self.full_scale_power, self.amplifier_model, self.smoothness, **dirt)
+        impairments = {key: getattr(self, key) for key in _IMPAIRMENTS}
+        return Amplifier(self.full_scale_power, self.amplifier_model, self.smoothness, **impairments)
 
     @property
     def known_amplifier(self) -> Amplifier | None:
-        """The amplifier as far as the transmitter is told of it. It is always told of the radio's dirt."""
+        """The amplifier as far as the transmitter is told of it. It always knows the other impairments."""
         if self.amplifier_known:
             return self.amplifier
         return None if self.amplifier.is_clean else replace(self.amplifier, model="linear")

@@ -1,4 +1,4 @@
-"""Masks, cancellation and the radio's dirt, by a plain FFT of the recorded antenna signal."""
+"""Masks, cancellation and the radio's impairments, by a plain FFT of the recorded antenna signal."""
 
 from dataclasses import replace
 
@@ -70,9 +70,11 @@ def test_a_mask_holds_behind_an_amplifier_that_the_transmitter_does_not_know(run
     assert early.max() > 0.5 and -1.5 < late.max() < 0
 
 
-def test_the_limits_hold_behind_a_dirty_radio(run):
-    dirt = {"image_rejection": "35 dB", "carrier_leak": "-45 dB", "dac_bits": 12}
-    scenario = load_scenario("two-microphones", {f"transmitter.{key}": value for key, value in dirt.items()})
+def test_the_limits_hold_behind_an_imperfect_radio(run):
+    impairments = {"image_rejection": "35 dB", "carrier_leak": "-45 dB", "dac_bits": 12}
+    scenario = load_scenario(
+        "two-microphones", {f"transmitter.{key}": value for key, value in impairments.items()}
+    )
     upper, lower = scenario.primary_users
     scenario = replace(scenario, primary_users=[upper, replace(lower, center_freq=599.3e6)])
     samples = run(scenario, 0.2)[1]

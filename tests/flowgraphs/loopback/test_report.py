@@ -59,8 +59,8 @@ def test_cancellation_is_mentioned_where_it_would_pay():
 
 
 def test_the_simulated_radio_has_the_scenarios_image_leak_and_rounding(tmp_path):
-    dirt = {"image_rejection": "30 dB", "carrier_leak": "-40 dB", "dac_bits": 7}
-    settings = {f"transmitter.{key}": value for key, value in dirt.items()}
+    impairments = {"image_rejection": "30 dB", "carrier_leak": "-40 dB", "dac_bits": 7}
+    settings = {f"transmitter.{key}": value for key, value in impairments.items()}
     settings |= {"waveform.carriers": "[[20, 60]]", "waveform.rolloff": 32}
     scenario = replace(load_scenario("neighbours", settings), primary_users=())
     Loopback(scenario, 0.06, record=tmp_path / "air").run()

@@ -1,4 +1,4 @@
-"""Masks and the radio's dirt on the virtual device. It has no dirt itself, so the tests add that."""
+"""Masks and the radio's impairments on the virtual device. It has none, so the tests add them."""
 
 import json
 import math
@@ -10,7 +10,7 @@ import pytest
 from flowgraphs.radio.bench import BENCH, FULL_SCALE, SCENARIO, open_radio, running, wait_for
 from gnuradio.crmoop import Mask, PrimaryUser, load_scenario, preset_mask
 from gnuradio.crmoop.cli.main import main
-from gnuradio.crmoop.flowgraphs.radio.offset_dirt import OffsetDirt
+from gnuradio.crmoop.flowgraphs.radio.offset_spurs import OffsetSpurs
 from gnuradio.crmoop.flowgraphs.radio.scenario import blind_spots, on_a_radio
 from gnuradio.crmoop.flowgraphs.radio.tx import UsrpTransmitter
 from scipy.signal.windows import tukey
@@ -75,9 +75,9 @@ def test_the_command_reports_the_masks(capfd, recording):
     assert json.loads(out)["masks"]["licence"].keys() == {"worst_db", "at_hz"}
 
 
-@pytest.mark.parametrize("dirt", ["carrier_leak=-45dB", "image_rejection=30dB"])
-def test_dirt_that_an_lo_offset_puts_over_a_mask_sends_nothing(capfd, recording, dirt):
-    options = [f"--set=masks={LICENCE}", f"--set=transmitter.{dirt}", "--lo-offset=1MHz", "--duration=1s"]
+@pytest.mark.parametrize("spurs", ["carrier_leak=-45dB", "image_rejection=30dB"])
+def test_spurs_that_an_lo_offset_puts_over_a_mask_send_nothing(capfd, recording, spurs):
+    options = [f"--set=masks={LICENCE}", f"--set=transmitter.{spurs}", "--lo-offset=1MHz", "--duration=1s"]
     status, _, err = transmit(capfd, recording, *options)
     assert (status, recording.given.count) == (2, 0)
     assert re.search("oscillator at 916 MHz, the [a-z ]+ alone may break the limit of 'licence'", err)
@@ -111,39 +111,39 @@ def test_an_lo_offset_takes_the_leak_from_one_user_to_another_that_comes_later(r
     assert -40.5 < 10 * np.log10(1e3 * between(*spectrum, 915.085e6, 915.115e6)) <= -39
 
 
-def dirt_at(lo_freq, **stated):
+def spurs_at(lo_freq, **stated):
     """Of a transmitter of 1 W, with a full scale of 10 W."""
     ours = replace(SCENARIO.transmitter, max_power=1, backoff_db=10, **stated)
-    return OffsetDirt(SCENARIO.waveform, ours, lo_freq)
+    return OffsetSpurs(SCENARIO.waveform, ours, lo_freq)
 
 
-def test_a_user_gives_up_what_the_dirt_can_put_in_its_band():
-    dirt = dirt_at(916e6, image_rejection_db=40, carrier_leak_db=-60)
+def test_a_user_gives_up_what_the_spurs_can_put_in_its_band():
+    spurs = spurs_at(916e6, image_rejection_db=40, carrier_leak_db=-60)
 
     def taken(*band, **more):
-        return 0.01 - dirt.user_left(PrimaryUser("a", 0.01, 0, *band, **more)).limit
+        return 0.01 - spurs.user_left(PrimaryUser("a", 0.01, 0, *band, **more)).limit
 
     assert taken(916e6, 1e3) == pytest.approx(1e-5, rel=1e-3)
     assert taken(917.1e6, 100e3) == pytest.approx(1e-4, rel=0.01)
     assert taken(915e6, 100e3) < 1e-12
     assert taken() == pytest.approx(1.1e-4)
     assert taken(918e6, 100e3, selectivity=[(60e3, 0.1)]) == pytest.approx(1.1e-5, rel=0.01)
-    assert dirt.user_left(PrimaryUser("a", 1e-6, 0)).limit == 0
+    assert spurs.user_left(PrimaryUser("a", 1e-6, 0)).limit == 0
 
 
-def test_a_mask_comes_down_by_the_share_that_the_dirt_can_take():
+def test_a_mask_comes_down_by_the_share_that_the_spurs_can_take():
     def stairs(inside, outside, relative=False, **more):
         points = [(914.8e6, outside), (914.8e6, inside), (915.2e6, inside), (915.2e6, outside)]
         return Mask("a", points, 10e3, relative, **more)
 
-    image, leak = dirt_at(916e6, image_rejection_db=40), dirt_at(916e6, carrier_leak_db=-60)
+    image, leak = spurs_at(916e6, image_rejection_db=40), spurs_at(916e6, carrier_leak_db=-60)
     assert image.share_of(stairs(0.1, 4e-5)) == pytest.approx(0.25)
     assert image.share_of(stairs(100, 4e-4)) == pytest.approx(0.25)  # no window holds over 1 W
     assert np.array(leak.mask_left(stairs(1, 4e-5)).points)[:2, 1] == pytest.approx([3e-5, 0.75])
     assert np.array(image.mask_left(stairs(1, 4e-4, True)).points)[:2, 1] == pytest.approx([3e-4, 1])
     assert leak.share_of(stairs(1, 0.1, True)) == math.inf
     assert leak.share_of(stairs(1, 0.1, True, floor=4e-5)) == pytest.approx(0.25)
-    assert dirt_at(915.1e6, carrier_leak_db=-60).share_of(stairs(1, 0.1, True)) == 0
+    assert spurs_at(915.1e6, carrier_leak_db=-60).share_of(stairs(1, 0.1, True)) == 0
 
 
 def test_a_mask_that_the_radio_has_left_or_that_lapses_is_pointed_out():

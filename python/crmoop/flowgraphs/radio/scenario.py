@@ -9,7 +9,7 @@ from ...model.primary_user import PrimaryUser
 from ...model.scenario import Scenario, Transmitter
 from ...model.waveform import Waveform
 from .calibration import dbm
-from .offset_dirt import OffsetDirt, is_offset
+from .offset_spurs import OffsetSpurs, is_offset
 
 _COARSE_DB = 30.0  # this far under full scale, a 12-bit converter's noise is some 40 dB under the signal
 _MOST_BACKOFF_DB = 70.0  # and here the signal is about one step of it
@@ -43,19 +43,19 @@ def on_a_radio(
     )
 
 
-def without_offset_dirt(
-    scenario: Scenario, dirt: OffsetDirt, users: Iterable[PrimaryUser], notes: list[str]
+def without_offset_spurs(
+    scenario: Scenario, spurs: OffsetSpurs, users: Iterable[PrimaryUser], notes: list[str]
 ) -> Scenario:
-    """With no leak or image at the centre, and with what the `dirt` leaves of the masks.
+    """With no leak or image at the centre, and with what the `spurs` leave of the masks.
 
-    It is a ValueError if the dirt can fill a mask, or the limit of one of these `users`.
+    It is a ValueError if the spurs can fill a mask, or the limit of one of these `users`.
     """
     ours = scenario.transmitter
     limits: list[PrimaryUser | Mask] = [*users, *scenario.masks]
     what = "carrier leak and image" if ours.amplifier.leak and ours.amplifier.image else "image"
     what = what if ours.amplifier.image else "carrier leak"
-    cause = f"with the local oscillator at {dirt.lo_freq / 1e6:.9g} MHz, the {what}"
-    shares = {limit: dirt.share_of(limit) for limit in limits}
+    cause = f"with the local oscillator at {spurs.lo_freq / 1e6:.9g} MHz, the {what}"
+    shares = {limit: spurs.share_of(limit) for limit in limits}
     if full := [limit for limit, share in shares.items() if share >= 1]:
         raise ValueError(
             f"{cause} alone may break the limit of {_names(full)}: change --lo-offset, or lower the gain and "
@@ -68,7 +68,7 @@ def without_offset_dirt(
             f"which is up to {most_db:.1f} dB less."
         )
     clean = replace(ours, image_rejection_db=None, carrier_leak_db=None)
-    return replace(scenario, transmitter=clean, masks=tuple(map(dirt.mask_left, scenario.masks)))
+    return replace(scenario, transmitter=clean, masks=tuple(map(spurs.mask_left, scenario.masks)))
 
 
 def _on_masks(masks: Iterable[Mask], waveform: Waveform) -> Iterator[str]:

@@ -12,10 +12,10 @@ from ...model.scenario import Scenario
 from ..transmitter import TransmitterChain
 from .calibration import calibrate
 from .device import RadioSide
-from .offset_dirt import OffsetDirt, is_offset
+from .offset_spurs import OffsetSpurs, is_offset
 from .outlet import BurstOutlet, Outlet, StreamOutlet
 from .run import RadioRun
-from .scenario import blind_spots, on_a_radio, without_offset_dirt
+from .scenario import blind_spots, on_a_radio, without_offset_spurs
 from .settings import DEFAULT_HEADROOM_DB
 from .soapy_drivers import with_dac_bits
 from .tally import RadioTally
@@ -54,12 +54,12 @@ class TransmittingRun(RadioRun):
         self.scenario = on_a_radio(
             scenario, waveform, self.calibration.full_scale_power, headroom_db, self.notes
         )
-        self._dirt = None
+        self._spurs = None
         if (ours.amplifier.leak or ours.amplifier.image) and is_offset(waveform, radio.lo_freq):
-            self._dirt = OffsetDirt(waveform, self.scenario.transmitter, radio.lo_freq)
+            self._spurs = OffsetSpurs(waveform, self.scenario.transmitter, radio.lo_freq)
             listed = load_users(users_path, waveform.center_freq, scenario.propagation) if users_path else ()
-            self.scenario = without_offset_dirt(
-                self.scenario, self._dirt, scenario.primary_users + listed, self.notes
+            self.scenario = without_offset_spurs(
+                self.scenario, self._spurs, scenario.primary_users + listed, self.notes
             )
         self._facts = {"scenario": scenario.name, "policy": policy, **radio.summary()}
         self._users_path, self._knows_leak = users_path, ours.carrier_leak_db is not None
@@ -70,8 +70,8 @@ class TransmittingRun(RadioRun):
         """Join output 0 of `chain.tx` to the radio, and watch it."""
         graph, radio, waveform = self.graph, self.radio, self.radio.waveform
         self.chain, users, masks = chain, chain.primary_users, self.scenario.masks
-        if self._dirt:  # also for users that the table gains later
-            users, chain.users.adjust = tuple(map(self._dirt.user_left, users)), self._dirt.user_left
+        if self._spurs:  # also for users that the table gains later
+            users, chain.users.adjust = tuple(map(self._spurs.user_left, users)), self._spurs.user_left
             chain.allocator.set_primary_users(users)
         self.notes.extend(blind_spots(users, waveform, radio.lo_freq, masks, self._knows_leak))
         if self._users_path:

@@ -23,11 +23,11 @@ def is_offset(waveform: Waveform, lo_freq: float) -> bool:
 
 
 @dataclass(frozen=True)
-class OffsetDirt:
+class OffsetSpurs:
     """The leak is at `lo_freq`, and what we send at f has its image at 2 `lo_freq` - f.
 
-    The allocator and the limiter know only of an oscillator at the centre, and this dirt may lie beyond the
-    samples altogether. So each limit gives up the most that the dirt can put there, whatever the allocation,
+    The allocator and the limiter know only of an oscillator at the centre, and these spurs may lie beyond the
+    samples altogether. So each limit gives up the most that the spurs can put there, whatever the allocation,
     and the samples are held to what is left.
     """
 
@@ -44,7 +44,7 @@ class OffsetDirt:
         return self.transmitter.amplifier.image
 
     def share_of(self, limit: PrimaryUser | Mask) -> float:
-        """The most of this limit that the dirt can take. From 1 on, nothing is left."""
+        """The most of this limit that the spurs can take. From 1 on, nothing is left."""
         if isinstance(limit, Mask):
             return max(self._leak_in_windows(limit) + self._image_in_windows(limit), self._in_band(limit))
         return _over(self._heard_by(limit), limit.limit)

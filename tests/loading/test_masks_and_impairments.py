@@ -1,4 +1,4 @@
-"""The planner's rows for masks, selectivity and the radio's dirt, against samples."""
+"""The planner's rows for masks, selectivity and the radio's impairments, against samples."""
 
 from dataclasses import replace
 
@@ -118,7 +118,7 @@ def test_the_carriers_that_mirror_a_notch_come_down(cancellation):
 
 
 @pytest.mark.parametrize(
-    ("user", "dirt", "worse", "advice"),
+    ("user", "impairments", "worse", "advice"),
     [
         (
             NOTCH,
@@ -134,8 +134,8 @@ def test_the_carriers_that_mirror_a_notch_come_down(cancellation):
         ),
     ],
 )
-def test_dirt_takes_its_share_of_a_limit_or_says_what_to_change(user, dirt, worse, advice):
-    samples = planned([user], amplifier=Amplifier(16, **dirt))[1]
+def test_an_impairment_takes_its_share_of_a_limit_or_says_what_to_change(user, impairments, worse, advice):
+    samples = planned([user], amplifier=Amplifier(16, **impairments))[1]
     assert db_at(user, samples) == pytest.approx(-0.5, abs=0.3)
     with pytest.raises(Infeasible, match=advice):
         planned([user], amplifier=Amplifier(16, **worse))
