@@ -31,6 +31,11 @@ def post(block, port, message):
     block.to_basic_block()._post(pmt.intern(port), messages.pack(message))
 
 
+def _keep(graph, block):
+    """A flowgraph holds no reference to a Python block, and crashes if one is collected."""
+    vars(graph).setdefault("_kept", []).append(block)
+
+
 class Probe(gr.basic_block):
     """Keeps the messages from one port, each as `read` gives it."""
 
@@ -40,6 +45,7 @@ class Probe(gr.basic_block):
         self.message_port_register_in(pmt.intern("in"))
         self.set_msg_handler(pmt.intern("in"), self.take)
         graph.msg_connect(block, port, self, "in")
+        _keep(graph, self)
 
     def take(self, message):
         self.seen.append(self._read(message))
@@ -56,6 +62,7 @@ class Feeder(gr.basic_block):
         gr.basic_block.__init__(self, "feeder", None, None)
         self.message_port_register_out(pmt.intern("out"))
         graph.msg_connect(self, "out", block, port)
+        _keep(graph, self)
 
     def send(self, message):
         self.message_port_pub(pmt.intern("out"), messages.pack(message))

@@ -4,15 +4,16 @@ from gnuradio import gr
 
 from ..model.amplifier import Amplifier
 from ..model.waveform import Waveform
-from .framer import framer
+from .burst_source import burst_source
 from .transmit_chain import TransmitChain
 
 
 class adaptive_tx(TransmitChain):
     """The adaptive OFDM transmitter: it sends packets with a power and a constellation for each subcarrier.
 
-    It holds a framer, the scaler, the stock IFFT and prefixer, and the burst limiter. Packets wait until the
-    receiver has been heard from. When a block that sends it messages finishes, it empties its queue and ends.
+    It scales, modulates and limits each frame as `subcarrier_scaler`, the stock IFFT and prefixer, and
+    `burst_limiter` would. Packets wait until the receiver has been heard from. When a block that sends it
+    messages finishes, it empties its queue and ends.
     Do not set its output buffer. `docs/link.md` describes the frame.
 
     Inputs:
@@ -65,8 +66,7 @@ class adaptive_tx(TransmitChain):
         gr.hier_block2.__init__(
             self, "adaptive_tx", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)
         )
-        first = framer(
-            waveform, target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed, open_loop
-        )
-        self._assemble(first, full_scale_power, amplifier, drop_idle)
-        self.expose(first, ("pdus", "allocation", "feedback", "clock"), ("csi", "ready", "loading", "tick"))
+        link = target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed, open_loop
+        source = burst_source(waveform, full_scale_power, amplifier, drop_idle, *link)
+        self._assemble(source)
+        self.expose(source, ("pdus", "allocation", "feedback", "clock"), ("csi", "ready", "loading", "tick"))

@@ -1,8 +1,7 @@
 """The burst limiter block."""
 
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
 
 import numpy as np
 import pmt
@@ -10,70 +9,14 @@ from gnuradio import gr
 
 from ..model.amplifier import Amplifier
 from ..model.checks import positive, whole
-from ..model.mask import Mask
-from ..model.waveform import Waveform
-from ..phy.band_meter import Skirts
-from ..phy.limiter import Limiter
-from ..phy.spectrum import Band
-from . import limit_messages, messages
+from . import messages
+from .burst_gate import BurstGate, Limits
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
-from .permit import Permit, told_full_scale
+from .permit import Permit
 from .runtime.base import Guarded
-from .runtime.values import MAX_VECTOR
 
 _LEAD_TIME = 4e-3  # `sent` comes this long before a burst's end: the time there is to build the next
 _UNDER_WAY = 14e-3  # unless that and the longest burst would come to more than this
-# Clipping is worth a warning from this share of the samples on. At 12 dB of backoff it is 300 times rarer.
-_CLIPPED_SHARE, _LEAST_CLIPPED = 1e-5, 10
-_NO_GAIN = "no gain makes a burst fit the limits. This ends with one that can fit"
-_OUTSIDE = (
-    "a burst is outside mask {}, which is relative, so no gain makes it fit. "
-    "This ends with one that can fit. If it recurs, raise margin_db or rolloff"
-)
-
-
-_LIMIT_VECTORS = ("bands", "pulse", "skirts", "mask_points")  # all the vectors that `_Limits.read` reads
-
-
-@dataclass(frozen=True)
-class _Limits:
-    """What an allocation says that bursts are held to."""
-
-    bands: Sequence[Band] = ()
-    watts: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    pulse: Waveform | None = None
-    full_scale: float | None = None
-    skirts: Skirts = ()
-    masks: Sequence[Mask] = ()
-    #: The bytes that this was read from, if it was read from vectors of doubles alone.
-    source: list[bytes] | None = None
-
-    def updated(self, meta: Pmt) -> "_Limits":
-        """The limits in `meta`. Most allocations repeat the last one's, which are then not read again."""
-        source = _source(meta)
-        if source is not None and source == self.source and told_full_scale(meta) == self.full_scale:
-            return self
-        return replace(self.read(meta), source=source)
-
-    @classmethod
-    def read(cls, meta: Pmt) -> "_Limits":
-        bands, watts = messages.read_bands(meta)
-        skirts, masks = limit_messages.read_skirts(meta, len(bands)), limit_messages.read_masks(meta)
-        return cls(bands, watts, messages.read_pulse(meta), told_full_scale(meta), skirts, masks)
-
-
-def _source(meta: Pmt) -> list[bytes] | None:
-    """Their contents, and not their identities, since a PMT vector can be changed in place."""
-    source = []
-    for key in _LIMIT_VECTORS:
-        vector = pmt.dict_ref(meta, symbol(key), pmt.PMT_NIL)
-        if pmt.is_null(vector):
-            source.append(b"")
-        elif pmt.is_f64vector(vector) and pmt.length(vector) <= MAX_VECTOR:
-            source.append(pmt.serialize_str(vector))
-        else:
-            return None
-    return source
 
 
 class burst_limiter(Guarded, gr.basic_block):
@@ -117,22 +60,13 @@ class burst_limiter(Guarded, gr.basic_block):
     ) -> None:
         gr.basic_block.__init__(self, "burst_limiter", [np.complex64], [np.complex64])
         self._samp_rate = positive("samp_rate", samp_rate)
-        self._full_scale = positive("full_scale_power", full_scale_power)
-        if amplifier is not None and not np.isclose(amplifier.full_scale_power, full_scale_power, atol=0):
-            raise ValueError("the amplifier's full_scale_power must be the same as the transmitter's")
+        self._gate = BurstGate(samp_rate, full_scale_power, amplifier, self.warn)
         self._length_key, self._drop_idle = symbol(len_tag_key), drop_idle
         self._padding = whole("padding", padding, 0, 1 << 20)
-        self._limiter = Limiter(amplifier, samp_rate)
-        self._tagged = _Limits()
-        self._newest: _Limits | None = None
+        self._tagged = Limits()
+        self._newest: Limits | None = None
         self._permit = Permit()
-        self._clipped = self._watched = 0
-        self._has_warned = amplifier is not None  # which stands for the converter too
-        #: If set, `sent` waits until the output buffer has room for so many samples.
-        self.room_for_next = 0
-        self.on_stop: Callable[[], None] = lambda: None
         self._burst = self._leaving = np.zeros(0, np.complex64)
-        self._is_flushing = False
         self._filled = self._start = self._longest = 0
         self._tags: list[Pmt] = []
         self._owes_credit = False
@@ -152,40 +86,21 @@ class burst_limiter(Guarded, gr.basic_block):
     def start(self) -> bool:
         if not self.gateway.nitems_read(0):  # new buffers: what was under way is gone
             self._leaving, self._filled, self._owes_credit = self._leaving[:0], 0, False
-            self.gateway.set_min_noutput_items(1)
         return super().start()
 
-    def stop(self) -> bool:
-        self.on_stop()
-        return super().stop()
-
-    def flush(self, is_flushing: bool) -> None:
-        """While flushing, zeros pass in spite of `drop_idle`, to push the last frame through what follows."""
-        self._is_flushing = is_flushing
-
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if len(self._leaving) or self._owes_credit else 1]
+        return [0 if len(self._leaving) else 1]
 
     def general_work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         if not len(self._leaving):
-            if self._owes_credit:  # the room that it waited for has come
-                self.gateway.set_min_noutput_items(1)
-                self._give_credit()
-                return 0
             self._gather(input_items[0])
         count = min(len(output_items[0]), len(self._leaving))
         output_items[0][:count], self._leaving = self._leaving[:count], self._leaving[count:]
         lead = min(_LEAD_TIME * self._samp_rate, max(_UNDER_WAY * self._samp_rate - self._longest, 0))
-        if self._owes_credit and self.room_for_next:
-            if not len(self._leaving):
-                self.gateway.set_min_noutput_items(self.room_for_next)
-        elif self._owes_credit and len(self._leaving) <= lead:
-            self._give_credit()
+        if self._owes_credit and len(self._leaving) <= lead:
+            self._owes_credit = False
+            self.publish("sent", True)
         return count
-
-    def _give_credit(self) -> None:
-        self._owes_credit = False
-        self.publish("sent", True)
 
     def _gather(self, samples: np.ndarray) -> None:
         at = self.gateway.nitems_read(0)
@@ -212,17 +127,13 @@ class burst_limiter(Guarded, gr.basic_block):
             if pmt.eq(tag.key, symbol(ALLOCATION_TAG)):
                 self._tagged = self._tagged.updated(messages.split_pdu(tag.value)[0])
         if burst[len(burst) // 4] or burst.any():
-            gain = self.last_gain = self._gain(burst)
-            if gain < 1:
-                self.limited += 1
-                burst = burst * np.float32(gain) if gain else np.zeros_like(burst)
-            if not self._has_warned:
-                self._watch_full_scale(burst)
-        elif self._drop_idle and not self._is_flushing:  # not booked: a radio's buffer may close it up
+            self.last_gain = self._limit(burst)
+            self.limited += self.last_gain < 1
+        elif self._drop_idle:  # not booked: a radio's buffer may close it up
             time.sleep(len(burst) / self._samp_rate)
             return
         else:
-            self._limiter.pause(len(burst))
+            self._gate.pause(len(burst))
         shift = self.gateway.nitems_written(0) - self._start
         for tag in self._tags:
             is_length = tag.offset == self._start and pmt.eq(tag.key, self._length_key)
@@ -230,38 +141,13 @@ class burst_limiter(Guarded, gr.basic_block):
             self.gateway.add_item_tag(0, tag.offset + shift, tag.key, value)
         self._leaving = burst
 
-    def _gain(self, burst: np.ndarray) -> float:
+    def _limit(self, burst: np.ndarray) -> float:
         refusal = "" if self._newest is None else self._permit.refusal()
         if refusal or self._permit.withheld:
             self.set_silent(refusal or self._permit.withheld, log=bool(refusal))
-            self._limiter.pause(len(burst))
+            self._gate.pause(len(burst))
+            burst[:] = 0
             return 0.0
-        limits = self._newest or self._tagged
-        full_scale = limits.full_scale or self._full_scale
-        gain = self._limiter.gain(
-            burst,
-            limits.bands,
-            limits.watts / full_scale,
-            limits.pulse,
-            limits.skirts,
-            limits.masks,
-            full_scale,
-        )
-        cause = _OUTSIDE.format(self._limiter.broken_mask) if self._limiter.broken_mask else _NO_GAIN
-        self.set_silent("" if gain else cause)
+        gain = self._gate.limit(burst, self._newest or self._tagged)
+        self.set_silent(self._gate.obstacle)
         return gain
-
-    def _watch_full_scale(self, burst: np.ndarray) -> None:
-        parts = burst.view(np.float32)
-        self._watched += len(burst)
-        if parts.max() <= 1 and parts.min() >= -1:
-            return
-        clipped = np.count_nonzero(np.maximum(np.abs(burst.real), np.abs(burst.imag)) > 1)
-        self._clipped += clipped
-        if self._clipped >= max(_CLIPPED_SHARE * self._watched, _LEAST_CLIPPED) or clipped >= _LEAST_CLIPPED:
-            self._has_warned = True
-            self.warn(
-                f"{clipped / len(burst):.2%} of a burst's samples are past full scale. A real converter "
-                "clips them, which breaks the limits by many dB. Make full_scale_power 16 times max_power, "
-                "for 12 dB of backoff, or give an amplifier so that the clipping is allowed for."
-            )

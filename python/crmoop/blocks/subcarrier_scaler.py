@@ -14,8 +14,16 @@ from .messages import ALLOCATION_TAG, Pmt, symbol
 from .permit import Permit, told_full_scale
 from .runtime.base import OneToOne
 
-_ABSURD = 1e6  # times full scale, on one subcarrier
+ABSURD = 1e6  # times full scale, on one subcarrier
 _BACKOFF = 16.0  # 12 dB: OFDM then clips less than one sample in ten million
+
+
+def usable_full_scale(own: float, told: float | None, power: np.ndarray) -> float:
+    """The watts to scale `power` by: what the allocator has `told` of the radio, or else our `own`.
+
+    A radio that was turned down cannot be made up for by driving its converter into clipping.
+    """
+    return own if told is None else max(told, min(own, _BACKOFF * float(power.sum())))
 
 
 @dataclass(frozen=True)
@@ -82,10 +90,8 @@ class subcarrier_scaler(OneToOne):
 
     def _read(self, message: Pmt) -> tuple[Pmt, _Scale]:
         """The allocation as a PDU, and what it does to a symbol."""
-        meta, power = messages.read_allocation(message, self._fft_len, _ABSURD * self._full_scale)
-        # A radio that was turned down cannot be made up for by driving its converter into clipping.
-        least = min(self._full_scale, _BACKOFF * power.sum())
-        full_scale = max(told_full_scale(meta) or self._full_scale, least)
+        meta, power = messages.read_allocation(message, self._fft_len, ABSURD * self._full_scale)
+        full_scale = usable_full_scale(self._full_scale, told_full_scale(meta), power)
         factors = np.repeat(np.sqrt(power / full_scale), 2).astype(np.float32)
         if cancellers := limit_messages.read_cancellers(meta, self._fft_len):
             cancellers = cancellers[0], cancellers[1].T.astype(np.complex64)
@@ -103,7 +109,7 @@ class subcarrier_scaler(OneToOne):
         refusal = self._permit.refusal()
         if not refusal:
             self.set_silent(self._permit.withheld, log=False)
-        elif refusal != self._said_silent:  # zeros in, as in an idle `adaptive_tx`, are nothing withheld
+        elif refusal != self._said_silent:  # zeros in, as from an idle `framer`, are nothing withheld
             self.set_silent(refusal, log=not self._permit.is_starting and bool(source.any()))
 
     def _convert(self, source: np.ndarray, target: np.ndarray) -> None:

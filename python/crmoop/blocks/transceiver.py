@@ -8,7 +8,7 @@ from ..model.amplifier import Amplifier
 from ..model.waveform import Waveform
 from .frame_receiver import frame_receiver
 from .transmit_chain import TransmitChain
-from .two_way_framer import two_way_framer
+from .two_way_source import two_way_source
 
 _SAMPLES = gr.io_signature(1, 1, gr.sizeof_gr_complex)
 _INPUTS, _OUTPUTS = ("pdus", "allocation", "clock"), ("pdus", "csi", "ready", "loading", "tick")
@@ -56,7 +56,7 @@ class transceiver(TransmitChain):
             is not taken for news.
     """
 
-    _framer: two_way_framer
+    _source: two_way_source
     _has_receiver = True
 
     def __init__(
@@ -82,10 +82,11 @@ class transceiver(TransmitChain):
         gr.hier_block2.__init__(self, "transceiver", inputs, _SAMPLES)
         rx_waveform = rx_waveform or waveform
         queue = queue_len, queue_time, retransmit, max_delay
-        first = two_way_framer(
-            waveform, rx_waveform, target_per, max_bits, *queue, quiet_time, timeout, external_clock, seed
+        radio = waveform, full_scale_power, amplifier, drop_idle
+        first = two_way_source(
+            *radio, rx_waveform, target_per, max_bits, *queue, quiet_time, timeout, external_clock, seed
         )
-        self._assemble(first, full_scale_power, amplifier, drop_idle)
+        self._assemble(first)
         self.expose(first, _INPUTS if self._has_receiver else (*_INPUTS, "feedback"), _OUTPUTS)
         self._receiver = frame_receiver(rx_waveform) if self._has_receiver else None
         if self._receiver:
@@ -94,23 +95,23 @@ class transceiver(TransmitChain):
 
     def send(self, packet: bytes, timeout: float | None = None) -> bool:
         """Queue a packet, waiting for room. False if none came in `timeout` seconds, or before a stop."""
-        return self._framer.send(memoryview(packet).tobytes(), timeout)
+        return self._source.send(memoryview(packet).tobytes(), timeout)
 
     @property
     def packets_unconfirmed(self) -> int:
         """Packets that have left the queue, and may still need another frame."""
-        return self._framer.builder.outbox.unconfirmed
+        return self._source.builder.outbox.unconfirmed
 
     def counts(self) -> dict[str, Any]:
         """Of the packets in each direction, and the share of our frames' capacity that feedback took."""
-        link = self._framer.builder
+        link = self._source.builder
         return {
             "packets_sent": link.outbox.sent,
             "packets_dropped": link.outbox.dropped,
             "packets_unconfirmed": link.outbox.unconfirmed,
             "retransmissions": link.outbox.retransmissions,
             "packets_given_up": link.outbox.given_up,
-            "packets_received": self._framer.delivered,
+            "packets_received": self._source.delivered,
             "packets_skipped": link.inbox.skipped,
             "packets_malformed": link.malformed,
             "peer_restarts": link.restarts,
@@ -120,7 +121,7 @@ class transceiver(TransmitChain):
     @property
     def waiting(self) -> str:
         """What would keep a packet in the queue now, and what to look at. Empty while the link is up."""
-        link, now = self._framer.builder, self._framer.air_time
+        link, now = self._source.builder, self._source.air_time
         return self.silent or ("" if link.is_up(now) else link.why_waiting(now))
 
     @property

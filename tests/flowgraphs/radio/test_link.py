@@ -217,7 +217,7 @@ def test_the_blocks_share_one_core_and_the_caller_keeps_all(monkeypatch):
     monkeypatch.setattr(Guarded, "start", look)
     tx = transmitter(free_address(), {})
     tx.run(0.1)
-    assert seen["framer"] == seen["burst_limiter"] == {max(cores)}
+    assert seen["framer"] == seen["power_allocator"] == {max(cores)}
     assert set(tx.radio.block.processor_affinity()) == os.sched_getaffinity(0) == cores
 
 

@@ -1,19 +1,19 @@
-"""The framer of a two-way link."""
+"""The transmitter of a two-way link."""
 
 import math
 import secrets
 import threading
 
-import numpy as np
-
 from ..link.control import EPOCHS
+from ..link.frames import Frame
 from ..link.packets import check_packet
 from ..link.retransmission import Outbox
 from ..link.two_way import TwoWayLink
+from ..model.amplifier import Amplifier
 from ..model.checks import flag, number, positive
 from ..model.waveform import Waveform
 from . import messages
-from .framer import framer
+from .burst_source import burst_source
 from .messages import Pmt
 
 _LEAST_QUEUE = 4  # packets, however slow the link: TCP needs three behind a lost one to notice it
@@ -22,8 +22,8 @@ _LEAST_QUEUE = 4  # packets, however slow the link: TCP needs three behind a los
 _SHORT_PACKET = 256
 
 
-class two_way_framer(framer):
-    """The first block of `transceiver`, which describes its arguments and ports.
+class two_way_source(burst_source):
+    """The transmitting part of `transceiver`, which describes its arguments and ports.
 
     Its `feedback` is a `frame_receiver`'s `heard`, with the other end's packets. Those go on to `pdus`.
     """
@@ -33,6 +33,9 @@ class two_way_framer(framer):
     def __init__(
         self,
         waveform: Waveform,
+        full_scale_power: float,
+        amplifier: Amplifier | None,
+        drop_idle: bool,
         rx_waveform: Waveform,
         target_per: float,
         max_bits: int,
@@ -52,7 +55,8 @@ class two_way_framer(framer):
         self._changed = threading.Condition()  # of the queue, which `send` reaches from other threads
         self._is_stopped = False
         self.delivered = 0
-        super().__init__(waveform, target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed)
+        link = target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed
+        super().__init__(waveform, full_scale_power, amplifier, drop_idle, *link)
         self.open_outputs("pdus")
 
     def _new_builder(
@@ -109,13 +113,13 @@ class two_way_framer(framer):
             self._publish_csi()
         self._hand_on()
 
-    def _next_burst(self) -> np.ndarray:
+    def _next_frame(self) -> Frame | None:
         with self._changed:
             self.builder.expire(self.air_time)
-            burst = super()._next_burst()
+            frame = super()._next_frame()
             self._changed.notify_all()
         self._hand_on()
-        return burst
+        return frame
 
     def _hand_on(self) -> None:
         while self.builder.received:
