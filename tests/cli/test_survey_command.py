@@ -76,6 +76,13 @@ def test_a_limit_that_does_not_bind_still_keeps_us_off_a_loud_band(run):
     assert abs(run(f"{line} --json")["ranking"][0]["center_freq_hz"] - 477e6) < 0.4e6
 
 
+def test_the_ranking_keeps_clear_of_a_signal_that_is_too_faint_to_be_a_user(run, tmp_path):
+    Tool("rtl_power", 470, 490, averages=10_000).write(tmp_path / "faint.csv", 8, [Signal(478, 481, -1)])
+    result = run(f"survey faint.csv {TERMS} --bandwidth 1MHz --top 1 --json")
+    assert not result["bands"] and "up to 2.5 dB" in result["notes"][-1]
+    assert result["ranking"][0]["center_freq_hz"] == pytest.approx(485.5e6, abs=1e5)
+
+
 def test_an_empty_spectrum_gives_a_table_of_nobody(run, tmp_path):
     (tmp_path / "quiet.gz").write_bytes(gzip.compress(TOOL.text(TOOL.levels(2)).encode()))
     assert "none, written to users.csv" in run(f"survey quiet.gz {TERMS} --out users.csv")

@@ -33,7 +33,8 @@ def edges(survey):
 @pytest.mark.parametrize("slope_db", [0, 12])
 def test_noise_is_no_user(surveyed, tool, count, slope_db):
     levels = tool.levels(count, floor=lambda mhz: slope_db * (mhz - tool.low) / (tool.high - tool.low) - 60)
-    assert surveyed(tool, levels).bands == []
+    survey = surveyed(tool, levels)
+    assert survey.bands == survey.faint == []
 
 
 def test_edges_levels_and_duty_cycles_on_a_slope(surveyed):
@@ -67,6 +68,30 @@ def test_a_loud_or_noisy_sweep_is_no_user_but_a_lasting_signal_over_all_is(surve
     assert edges(surveyed(RTL, RTL.levels(20, [Signal(0, 999, 12, [5, 6])]))) == pytest.approx(
         [400, 440], abs=0.1
     )
+
+
+@pytest.mark.parametrize(
+    ("on", "floor_db"), [(range(0, 40, 4), None), (range(3, 40), -40), (range(15, 40), None)]
+)
+def test_a_signal_that_comes_and_goes_over_the_whole_span_is_a_user(surveyed, on, floor_db):
+    (band,) = surveyed(RTL, RTL.levels(40, [Signal(0, 999, 20, on)]), floor_db=floor_db).bands
+    assert (band.bandwidth / 40e6, band.duty) == pytest.approx((1, len(on) / 40), abs=0.01)
+
+
+STEADY = Tool("rtl_power", 400, 440, averages=10_000)
+
+
+def test_a_steady_signal_at_the_threshold_is_always_on(surveyed):
+    levels = STEADY.levels(20, [Signal(410, 412, -0.8), Signal(410, 412, -6, [4])])
+    (band,) = surveyed(STEADY, levels).bands
+    assert band.duty == 1
+
+
+def test_a_steady_signal_under_the_threshold_is_faint(surveyed):
+    survey = surveyed(STEADY, STEADY.levels(20, [Signal(410, 412, -1), Signal(420, 421, 10)]))
+    assert edges(survey) == pytest.approx([420, 421], abs=0.1)
+    (faint,) = survey.faint
+    assert (faint.low / 1e6, faint.high / 1e6, faint.over_floor_db) == pytest.approx((410, 412, 2.5), abs=0.1)
 
 
 def test_a_given_floor_shows_a_signal_that_always_fills_the_span(surveyed):

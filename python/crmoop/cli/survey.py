@@ -117,7 +117,8 @@ def survey(**given: Any) -> None:
     places: list[Place] = []
     command = ""
     if link and protection:
-        places = rank(found.bands, found.spans, options.within, protection, link.at, options.top or _TOP)
+        count = options.top or _TOP
+        places = rank(found.bands, found.spans, options.within, protection, link.at, count, found.faint)
         if options.scenario and link.at(None).primary_users:
             found.notes.append("the ranking has the survey's users in place of the scenario's own")
         if not places:
@@ -174,8 +175,13 @@ def _read(options: _Options, recording: Recording | None, sensitivity: Sensitivi
     if len(kept) > MOST_BANDS:
         found.notes.append(f"{len(kept)} bands are too many for a table: the nearest are joined")
     if not found.bands:
+        advice = ". A signal that mostly fills the range needs --floor" if options.floor is None else ""
+        found.notes.append(f"nothing stands over the floor{advice}")
+    if found.faint:
+        top = max(found.faint, key=lambda band: band.over_floor_db)
         found.notes.append(
-            "nothing stands over the floor. A signal that always fills the range needs --floor"
+            f"steady signals under --threshold are no users, but the ranking keeps clear of them: "
+            f"{len(found.faint)}, up to {top.over_floor_db:.1f} dB at {top.name}"
         )
     found.bands = at_most(kept, MOST_BANDS)
     return found

@@ -5,6 +5,7 @@ import time
 
 import click
 
+from ..survey.bands import Band
 from ..survey.follower import Follower
 from .running import INTERRUPTED, StatusLine, ending_on_signal
 from .survey_report import band_figures
@@ -16,7 +17,7 @@ _MOST_NAMED = 4  # bands in a line of news
 def follow(follower: Follower, as_json: bool) -> None:
     """Until a signal, a fault, or the end of a pipe. However it ends, the table then allows nothing."""
     status, silence, told, size = StatusLine(), "", 0, follower.file.backlog
-    names: set[str] = set()
+    bands: list[Band] = []
     try:
         with ending_on_signal(lambda: None) as signals:
             while not (signals or follower.file.has_ended):
@@ -28,8 +29,9 @@ def follow(follower: Follower, as_json: bool) -> None:
                 if follower.silence != silence:
                     silence = follower.silence
                     news.append(f"silent: {silence}" if silence else "the table is current")
-                before, names = names, {band.name for band in follower.bands}
-                news += _listed("in use", names - before) + _listed("dropped", before - names)
+                before, bands = bands, follower.bands
+                new = {band.name for band in bands} - {band.name for band in before}
+                news += _listed("in use", new) + _listed("dropped", _freed(before, bands))
                 for line in news:
                     status.close()
                     click.echo(f"{time.strftime('%H:%M:%S')} {line}", err=True)
@@ -40,11 +42,18 @@ def follow(follower: Follower, as_json: bool) -> None:
     if follower.file.has_ended and not follower.watch.sweeps:
         follower.reader.finish()  # says why, if it held no row
     if as_json:
-        bands, reader = [band_figures(band) for band in follower.bands], follower.reader
-        result = {"file": reader.name, "source": reader.tool, "sweeps": follower.watch.sweeps, "bands": bands}
+        last, reader = [band_figures(band) for band in follower.bands], follower.reader
+        result = {"file": reader.name, "source": reader.tool, "sweeps": follower.watch.sweeps, "bands": last}
         click.echo(json.dumps(result | {"notes": reader.notes}, indent=2))
     if signals:
         raise click.exceptions.Exit(INTERRUPTED)
+
+
+def _freed(before: list[Band], now: list[Band]) -> set[str]:
+    """A band that has only changed its width is still in use."""
+    names = {band.name for band in now}
+    gone = (band for band in before if band.name not in names)
+    return {old.name for old in gone if not any(new.low < old.high and old.low < new.high for new in now)}
 
 
 def _listed(verb: str, names: set[str]) -> list[str]:

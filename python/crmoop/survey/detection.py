@@ -1,6 +1,6 @@
 """A batch of sweeps, from levels in dB to a ratio over the floor, and on to hits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .own_signal import bridged, hiding, own_power
 
 THRESHOLD_DB = 3.0  # a signal as strong as the noise; a dongle's own floor ripples by 1 or 2 dB
 
+_FAINT = 2 / 3  # of the threshold: by default just over that ripple
 _MOST_OVER_DB = 250.0  # sums of such ratios still fit float32
 
 
@@ -57,3 +58,9 @@ def find_hits(grid: Grid, seen: Look, sensitivity: Sensitivity, cells: int) -> n
     ratio = seen.ratio / (1 + own_power(grid, seen.ratio, own)) if own else seen.ratio
     hits = Detector(grid, seen.averages, seen.error_db, sensitivity.threshold_db, cells).hits(ratio)
     return bridged(grid, seen.ratio, hits, own) if own else hits
+
+
+def faint_hits(grid: Grid, mean: Look, sensitivity: Sensitivity) -> np.ndarray:
+    """The bins in which the `mean` of all the sweeps shows a signal at a lower threshold."""
+    lower = replace(sensitivity, threshold_db=_FAINT * sensitivity.threshold_db)
+    return find_hits(grid, mean, lower, len(grid))[0]

@@ -21,6 +21,7 @@ _LEAST_HALF = 1 / 3  # of a box's excess over the floor, that each half and its 
 _BESIDE = 1e-3  # the chance that noise adds a bin at the edge of a hit
 _LIKELY = 1e-5  # and that it keeps a band, or its idle sweeps, that a larger box has hit
 _REST = 0.75  # of the threshold, that those sweeps must show: the louder ones have been taken out
+_GRAZING = 1.4  # times the threshold: 1.5 dB over it
 #: Sweeps by bins. The small come first, and claim their cells, so that the large do not smear them.
 _IN_ONE_SWEEP = ((1, 1), (1, 3), (1, 9), (1, 27), (1, 81))
 _OVER_TIME = ((4, 1), (16, 1), (64, 1), (256, 1), (4, 3), (16, 3), (64, 3), (4, 9), (16, 9), (4, 27))
@@ -62,6 +63,7 @@ class Detector:
             hits = self._spread(hits, ratio)
             self._drop_strays(hits, ratio)
             self._fill_fades(hits, ratio)
+            self._prolong(hits, ratio)
         return hits & is_known
 
     def _when(self, weak: np.ndarray, is_on: np.ndarray, ratio: np.ndarray) -> np.ndarray:
@@ -147,6 +149,14 @@ class Detector:
         is_hit = np.zeros(count + 1, bool)
         is_hit[labels[hits]] = True
         return is_hit[labels]
+
+    def _prolong(self, hits: np.ndarray, ratio: np.ndarray) -> None:
+        """Hysteresis in time: a signal that only grazes the threshold is still on a little under it."""
+        for run in self._grid.runs(hits.any(axis=0)):
+            own, levels = hits[:, run], ratio[:, run]
+            if levels[own].mean() < _GRAZING * 10 ** (self._threshold_db / 10):
+                least = self._beside(self._looks(1, levels.shape[1]), _LIKELY)
+                own[~own.any(axis=1) & (levels.mean(axis=1) > least)] = True
 
     def _fill_fades(self, hits: np.ndarray, ratio: np.ndarray) -> None:
         """Close a narrow gap unless it is seen to be empty while the bands on both sides are on."""

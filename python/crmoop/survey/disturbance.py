@@ -12,6 +12,8 @@ _PARTS, _LEAST_BINS = 8, 2  # all these parts of the span must agree, and each h
 _MOST_BINS = 64  # of a part are looked at: enough for its median
 _SURE = 2.0  # standard errors in every part at once, which chance gives once in 10**13 sweeps
 _ROUGHER = 2.0  # times the usual scatter
+_JUMP_DB = 6.0  # more than a receiver's gain wanders
+_FEW_JUMPS, _RARE = 2, 0.1  # so many jumps, or this share of the sweeps, may still be the receiver's faults
 
 
 def levelled(
@@ -19,7 +21,8 @@ def levelled(
 ) -> tuple[np.ndarray, np.ndarray]:
     """`level_db` with each such sweep brought back to the others, and which were far from them.
 
-    One signal could fill a span under `WIDEST_SIGNAL`. There, a rise that lasts two sweeps is left as it is.
+    One signal could fill a span under `WIDEST_SIGNAL`. There, a rise that lasts two sweeps is left as it is,
+    and so are a jump that keeps coming back, and a deep fall, which may be such a signal's pause.
     """
     size = min(len(grid) // _PARTS, _MOST_BINS)
     if size < _LEAST_BINS or len(level_db) < 3 or not grid.hop.any():
@@ -36,7 +39,10 @@ def levelled(
     shift = np.where(is_shifted, np.median(shifts, axis=1), 0)
     if grid.high[-1] - grid.low[0] < WIDEST_SIGNAL:
         is_up = np.pad(shift > threshold_db / 2, 1)
-        shift[is_up[1:-1] & (is_up[:-2] | is_up[2:])] = 0
+        is_signal = is_up[1:-1] & (is_up[:-2] | is_up[2:])
+        if np.count_nonzero(shift > _JUMP_DB) > max(_FEW_JUMPS, _RARE * len(shift)):
+            is_signal |= shift > _JUMP_DB
+        shift[is_signal | (shift < -_JUMP_DB)] = 0
 
     # The median of |x| is 0.67 deviations.
     roughness = by_part(np.abs(change - np.repeat(shifts, size, axis=1))) / (0.67 * scatter_db(k))

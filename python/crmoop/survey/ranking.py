@@ -45,10 +45,12 @@ def rank(
     protection: Protection,
     scenario_at: Callable[[float | None], Scenario],
     count: int,
+    faint: Sequence[Band] = (),
 ) -> list[Place]:
     """The best `count` places that do not overlap, with every carrier in `spans` and in `within`.
 
     `scenario_at` gives the scenario at a centre frequency, or at its own. `bands` replace its users.
+    The `faint` ones are no users, but count as noise and against a place's clearance.
     """
     home = scenario_at(None)
     below, above = occupied(home.waveform)
@@ -60,14 +62,14 @@ def rank(
         widest = max([0.0, *(b - a for a, b in allowed)])
         room = f"the widest range surveyed{' in --within' * bool(within)} is {widest / 1e6:.4g} MHz"
         raise ValueError(f"the link takes {width / 1e6:.4g} MHz, but {room}: give a smaller --bandwidth")
-    taken = [(band.low, band.high) for band in bands]
+    taken = [(band.low, band.high) for band in (*bands, *faint)]
     low, high = np.transpose([*taken, *between(spans, -math.inf, math.inf)])
     solved: dict[float, Place] = {}
     faults: list[ValueError] = []
 
     def settled(center: float) -> float:
         """Rounded, and in the nearest range."""
-        options = np.clip(round(center, digits), ranges[:, 0], ranges[:, 1])
+        options = np.clip(round(center, digits), np.ceil(ranges[:, 0]), np.floor(ranges[:, 1]))
         return float(options[np.argmin(np.abs(options - center))])
 
     def clearance(center: float) -> float:
@@ -79,7 +81,7 @@ def rank(
     def solve(center: float) -> Place:
         if center not in solved:
             try:
-                rate, power = _rate(replace(scenario_at(center), primary_users=users), bands)
+                rate, power = _rate(replace(scenario_at(center), primary_users=users), (*bands, *faint))
             except ValueError as error:  # as where a mask cannot be placed
                 faults.append(error)
                 rate = power = 0.0

@@ -13,7 +13,8 @@ from ..files.sweep_file import SweepReader
 from ..files.sweeps import Span, Sweeps, joined
 from .annotations import annotated_bands, tuned_span
 from .bands import Band, between, merged, union
-from .detection import Sensitivity, find_hits, look
+from .detection import Look, Sensitivity, faint_hits, find_hits, look
+from .noise import DB
 from .spectrogram import spectrogram
 from .tally import Tally
 
@@ -27,7 +28,10 @@ Progress = Callable[[int, int], None]
 
 @dataclass
 class Survey:
-    """`source` is the tool, or what of a recording was used. `spans` are the frequencies that were seen."""
+    """`source` is the tool, or what of a recording was used. `spans` are the frequencies that were seen.
+
+    `faint` are steady signals that stay under the threshold.
+    """
 
     source: str = ""
     bands: list[Band] = field(default_factory=list)
@@ -36,6 +40,7 @@ class Survey:
     start: float = math.nan
     duration: float = math.nan
     notes: list[str] = field(default_factory=list)
+    faint: list[Band] = field(default_factory=list)
 
     @property
     def sweeps(self) -> int:
@@ -107,6 +112,7 @@ def _survey(
     name: str, parts: Iterable[Sweeps], sensitivity: Sensitivity, with_picture: bool, without_skirts: bool
 ) -> Survey:
     tallies: dict[int, Tally] = {}
+    noises: dict[int, tuple[float, float]] = {}  # the floor's error and the averages, on each grid
     cells, disturbed, first, last = 0, 0, math.nan, math.nan
     for batch in batches(parts):
         if batch.grid.key not in tallies:
@@ -117,6 +123,7 @@ def _survey(
         seen = look(batch, sensitivity)
         hits = find_hits(batch.grid, seen, sensitivity, cells)
         tallies[batch.grid.key].add(batch.times, seen.floor_db, seen.ratio, hits)
+        noises[batch.grid.key] = seen.error_db, seen.averages
         disturbed += int(seen.is_disturbed.sum())
         first, last = np.fmin.reduce([first, *batch.times]), np.fmax.reduce([last, *batch.times])
     spans = union(span for tally in tallies.values() for span in tally.spans() if span[1] > 0)
@@ -124,10 +131,26 @@ def _survey(
         raise FileError(f"{name}: holds no reading: every level is zero, infinite or not a number")
     found = merged(band for tally in tallies.values() for band in tally.bands(without_skirts))
     bands = [band for band in found if band.high > 0]
-    notes = [f"sweeps that were louder or noisier from end to end, and were levelled: {disturbed}"] * bool(
-        disturbed
-    )
-    return Survey("", bands, spans, list(tallies.values()), float(first), float(last - first), notes)
+    note = f"sweeps that were louder or noisier from end to end, and are taken for faults: {disturbed}"
+    taken = [(band.low, band.high) for band in bands]
+    faint = [
+        band for key, tally in tallies.items() for band in _faint(tally, *noises[key], sensitivity, taken)
+    ]
+    times = float(first), float(last - first)
+    return Survey("", bands, spans, list(tallies.values()), *times, [note] * bool(disturbed), faint)
+
+
+def _faint(
+    tally: Tally, error_db: float, averages: float, sensitivity: Sensitivity, taken: Sequence[Span]
+) -> Iterator[Band]:
+    """Those that touch none of the `taken` bands, whose skirts they would be."""
+    grid, ratio = tally.grid, tally.mean_ratio.astype(np.float32)
+    mean = Look(ratio[None], tally.floor_db, error_db, averages * tally.sweeps, np.zeros(1, bool))
+    for run in grid.runs(faint_hits(grid, mean, sensitivity)):
+        low, high = grid.span(run)
+        around = low - grid.step, high + grid.step
+        if low > 0 and between(taken, *around) == [around]:
+            yield Band(low, high, 1.0, DB * math.log(np.nanmean(ratio[run])))
 
 
 def batches(parts: Iterable[Sweeps]) -> Iterator[Sweeps]:
