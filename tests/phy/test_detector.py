@@ -127,9 +127,12 @@ def test_a_weak_user_that_stays_is_not_forgotten():
     assert decisions(EnergyDetector(WAVEFORM, [wide], None, 0.01, 4), heard)[-500:].mean() > 0.95
 
 
-def test_a_step_in_the_gain_is_learnt():
+def test_a_step_in_the_gain_is_learnt_with_a_warning(caplog):
+    learnt(QUIET)
+    assert not caplog.text
     present = learnt(QUIET * np.where(TIME > 0.3, 5, 1))
     assert present[1240:1500].all() and present[2000:].mean() < 0.02
+    assert caplog.text.count("taken for the new floor") == 1
 
 
 def test_decisions_do_not_depend_on_how_the_input_is_cut():

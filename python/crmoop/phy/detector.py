@@ -22,6 +22,7 @@ _BATCH_SAMPLES = 2**16  # an update costs about as much as the FFTs of so many
 _PASSBAND = 0.8  # of the sample rate; beyond it a receiver's filter lowers the noise
 _NEIGHBOURS = 16  # free bins on each side of a band: enough for a median, and near enough for a slope
 _NOISE_BESIDE = 1e-6  # the chance that noise outside a band is taken for a neighbour, which costs little
+_JUMP = 4.0  # 6 dB: a rise of the learnt floor that is worth a warning
 
 
 class EnergyDetector:
@@ -73,6 +74,7 @@ class EnergyDetector:
         self._masks = fft.ifftshift(bands, axes=1).astype(float)
         self._unwindowed_masks = fft.ifftshift(unwindowed, axes=1).astype(float)
         self._heard, self._own = SampleBuffer(), SampleBuffer(lead_in=self._guard)
+        self._lowest = np.inf  # threshold since the last warning
         self._position = 0
         self._waiting = np.zeros((0, len(self._thresholds)))
         self.is_learning, self.learnt_at = bool(self._floors), 0
@@ -166,12 +168,24 @@ class EnergyDetector:
         batch, late = self._batch, []
         centred = fft.fftshift(batch, axes=1)
         self._thresholds = np.array([floor.update(centred) for floor in self._floors])
+        self._watch_floor(float(self._thresholds.min()))
         if self.is_learning:
             late = list(zip(self._batch_ends, batch @ self._masks.T > self._thresholds, strict=True))
             self.is_learning, self.learnt_at = False, self._batch_ends[-1]
         longest = min(max(_BATCH_SAMPLES // (self._size * self._dwell), _FIRST_BATCH), _LONGEST_BATCH)
         self._batch, self._spectra = np.zeros((min(2 * len(batch), longest), self._size)), 0
         return late
+
+    def _watch_floor(self, threshold: float) -> None:
+        """A signal that comes to fill the sampled band, and stays, looks just like more gain."""
+        if threshold > _JUMP * self._lowest:
+            logging.getLogger(__name__).warning(
+                "the whole sampled band has risen by %.0f dB, which is taken for the new floor. If that is a "
+                "signal and not the receiver's gain, users under it are missed: give noise_power",
+                10 * np.log10(threshold / self._lowest),
+            )
+            self._lowest = threshold
+        self._lowest = min(self._lowest, threshold)
 
 
 def _bins_of(user: PrimaryUser, waveform: Waveform) -> np.ndarray:
