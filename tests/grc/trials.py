@@ -133,6 +133,8 @@ def dashboard():
         graph.set_alpha(1)
         until(lambda: "Silent: the allocation is all zeros" in window.state.text())
         assert not window.grab().isNull()
+        graph.set_alpha(0.999)
+        until(lambda: "Only sounding" in window.state.text())
 
     samples, waveform = np.array(antenna.data()), graph.waveform
     assert (moved.center_freq, moved.limit) == pytest.approx((899.92e6, 10**-13.5), rel=1e-9, abs=0)

@@ -20,6 +20,7 @@ BINS_PER_SUBCARRIER = 4
 NOTHING_DBM = -200.0  # stands for zero, and for no limit: below any plot
 
 _MOST_WAITING = 512  # messages
+_STALE = 0.5  # seconds without a `loading` message, after which no data is being sent
 _NO_LIMIT = 1e20  # above any level that a mask may have
 _UNWANTED = "the allocation is all zeros, as at an alpha of 1"
 
@@ -28,6 +29,7 @@ class View(NamedTuple):
     """One interval. The first five are as `link_probe`'s outputs, and `watts` is the samples' mean power.
 
     `shares` of their limits, and `bands` in hertz from the centre, are of the users on the air.
+    `is_sounding` says that frames with data have stopped, while others go on.
     """
 
     goodput: float
@@ -40,6 +42,7 @@ class View(NamedTuple):
     shares: dict[str, float]
     bands: dict[str, tuple[float, float]]
     silent: str
+    is_sounding: bool
 
 
 class LinkWatcher(Guarded):
@@ -61,7 +64,7 @@ class LinkWatcher(Guarded):
         self._cancelling, self._why = np.zeros(waveform.fft_len, bool), "no allocation has come"
         self._shares: dict[str, float] = {}
         self._reports: list[dict[str, float]] = []
-        self._bytes = 0
+        self._bytes, self._loaded_at = 0, np.inf
         self.open_input("allocation", self._take_allocation, newest=True)
         self.open_input("loading", self._take_loading, newest=True)
         self.open_input("measured", self._take_measured, lossy=True)
@@ -99,6 +102,7 @@ class LinkWatcher(Guarded):
 
     def _take_loading(self, message: Pmt) -> None:
         self._bits = messages.watts_of(messages.unpack(messages.split_pdu(message)[1]), self._fft_len, "bits")
+        self._loaded_at = self._meter.position / self._samp_rate
 
     def _take_measured(self, message: Pmt) -> None:
         named = messages.read_dict(message).get("interference")
@@ -133,17 +137,19 @@ class LinkWatcher(Guarded):
         watts, now = measured[0] * self._full_scale, self._meter.position / self._samp_rate
         users = [user for user in self._users if user.is_on_air(now)]
         goodput, self._bytes = 8 * self._bytes * self._samp_rate / self._meter.period, 0
+        is_stale = now - self._loaded_at > _STALE
         return View(
             goodput,
             _dbm(np.fft.fftshift(watts) * BINS_PER_SUBCARRIER),
             _dbm(self._lowest_limits(watts)),
             _dbm(self._power),
-            np.where(self._power > 0, self._bits, 0),  # silence sends no `loading`
+            np.where(self._power > 0, self._bits * (not is_stale), 0),  # silence sends no `loading`
             float(watts.sum()),
             self._cancelling,
             {user.name: self._shares[user.name] for user in users if user.name in self._shares},
             {user.name: user.band(self._waveform) for user in users if user.bandwidth is not None},
             "" if watts.any() else self._why,
+            is_stale,
         )
 
 

@@ -12,6 +12,9 @@ from ..link_view import NOTHING_DBM, View
 from .plot import Plot, colour
 
 _REFRESH_MS = 100
+_WELL = "Transmitting"
+_SOUNDING = "Only sounding the channel: there are no packets, no feedback, or too little power for data"
+_LINES = 32  # of text in the plots' height, at most: a larger window has larger letters
 _RANGE_DB, _POWER_RANGE_DB, _ABOVE_DB = 70, 50, 6  # of the two plots, and the room over the highest level
 _OURS, _LIMIT, _USER, _BITS, _CANCELLER = "#0072b2", "#d55e00", "#666666", "#009e73", "#cc79a7"
 
@@ -45,10 +48,10 @@ class LinkWidget(QtWidgets.QWidget):
         parts += [f"Power {10 * math.log10(view.watts) + 30:.1f} dBm"] if view.watts else []
         parts += [f"{name} at {share:.0%} of its limit" for name, share in view.shares.items()]
         self.figures.setText("   ·   ".join(parts))
-        state = f"Silent: {view.silent}" if view.silent else "Transmitting"
+        state = f"Silent: {view.silent}" if view.silent else _SOUNDING if view.is_sounding else _WELL
         if state != self.state.text():
             self.state.setText(state)
-            shade = "#ffe2b8" if view.silent else "#d9f0e6"
+            shade = "#d9f0e6" if state == _WELL else "#ffe2b8"
             self.state.setStyleSheet(f"background: {shade}; color: black; padding: 4px")
         self._plots.view = view
         self._plots.update()
@@ -65,6 +68,9 @@ class _Plots(QtWidgets.QWidget):
         with QtGui.QPainter(self) as painter:
             painter.fillRect(self.rect(), colour("white"))
             if self.view is not None:
+                font = painter.font()
+                font.setPixelSize(max(painter.fontInfo().pixelSize(), self.height() // _LINES * 3 // 4))
+                painter.setFont(font)
                 painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
                 self._draw(painter, self.view)
 
@@ -91,7 +97,12 @@ class _Plots(QtWidgets.QWidget):
         spectrum.line(bins, view.spectrum, _OURS)
 
         area = QtCore.QRectF(0, 0.6 * height, width / 2, 0.4 * height)
-        power = Plot(painter, area, "Power on each subcarrier, in dBm", reach, (top - _POWER_RANGE_DB, top))
+        title = (
+            "Power in dBm, and cancellers (pink)"
+            if view.cancelling.any()
+            else "Power on each subcarrier, in dBm"
+        )
+        power = Plot(painter, area, title, reach, (top - _POWER_RANGE_DB, top))
         power.bars(carriers, view.power, colour(_OURS, 0.8))
         if view.cancelling.any():
             power.bars(
