@@ -6,12 +6,14 @@ import sys
 
 import numpy as np
 import pytest
+from gnuradio.crmoop.cli.main import main
 from graphs import wait_for
 from matplotlib.image import imread
 from release.interface import printed_json
 from sigmf import sigmffile
 
 COMMAND = [sys.executable, "-m", "gnuradio.crmoop", "loopback"]
+USER = "primary_users.microphone"
 
 
 def loopback(*args):
@@ -40,6 +42,20 @@ def test_json_a_recording_and_a_plot(tmp_path):
 def test_open_loop_needs_no_feedback():
     summary = printed_json("loopback", "--open-loop", "--set=link.feedback_loss=1", "--duration=0.1")
     assert summary["packets_received"] > 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ("neighbours --alpha 0.999 --duration 0.3", "The rest of the power went into sounding frames"),
+        ("neighbours --set primary_users.distant.limit=0W --duration 0.05", "the limits cannot be met"),
+        (f"sensing --set {USER}.signal_power=0 --set {USER}.on_air=[[0.1,1]] --duration 0.3", "not heard"),
+    ],
+)
+def test_a_surprising_result_is_explained(arguments, said, capfd):
+    with pytest.raises(SystemExit):
+        main(["loopback", *arguments.split()])
+    assert said in capfd.readouterr().out
 
 
 def test_a_file_arrives(tmp_path):

@@ -43,7 +43,7 @@ def test_a_modest_answer_is_left_as_it_is():
     ("rule", "why"),
     [
         (lambda *_: 1 / 0, "failed with ZeroDivisionError: division by zero, at line"),
-        (lambda *_: None, "must return 128 real powers"),
+        (lambda *_: None, "must return 128 real powers, not None"),
         (lambda gamma, *_: gamma[1:], "must return 128 real powers"),
         (lambda gamma, *_: gamma * np.nan, "not a number"),
         (lambda gamma, *_: -gamma, "negative"),
@@ -52,7 +52,7 @@ def test_a_modest_answer_is_left_as_it_is():
 def test_a_rule_that_fails_means_silence_until_it_is_replaced(rule, why):
     graph = gr.top_block()
     allocator = crmoop.power_allocator(SCENARIO.waveform, 1.0, 0, SCENARIO.primary_users, policy=rule)
-    _probe = Probe(graph, allocator, "allocation")  # a flowgraph crashes if its Python block is collected
+    Probe(graph, allocator, "allocation")
     with running(graph):
         wait_for(lambda: why in allocator.silent)
         assert not allocator.allocation.power.any()
@@ -70,7 +70,7 @@ def test_a_new_limit_does_not_wait_for_a_rule_that_hangs():
         return np.ones(len(gamma))
 
     graph, allocator = gr.top_block(), crmoop.power_allocator(SCENARIO.waveform, 1.0, policy=rule)
-    _probe = Probe(graph, allocator, "allocation")  # a flowgraph crashes if its Python block is collected
+    Probe(graph, allocator, "allocation")
     with running(graph):
         wait_for(lambda: allocator.allocation.power.any())
         hangs.set()
@@ -93,6 +93,26 @@ def test_a_rule_in_a_file_keeps_the_limits_in_the_loopbacks_samples(tmp_path, ca
         db_over_limit(samples, SCENARIO.waveform, user, taper=True) for user in SCENARIO.primary_users[:2]
     ]
     assert binds(np.maximum(*over))
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "solve neighbours",
+        "loopback --duration 0.05",
+        "study sweep neighbours --vary transmitter.alpha=0,0.1 --link --duration 0.05 --workers 1",
+    ],
+)
+def test_a_rule_that_fails_is_no_result(tmp_path, monkeypatch, capfd, arguments):
+    monkeypatch.chdir(tmp_path)
+    Path("rules.py").write_text("def rule(*_):\n    return helper()\ndef helper():\n    return 1 / 0\n")
+    status, _, errors = command(capfd, *arguments.split(), "--policy", "rules.py:rule")
+    assert status == 2 and "division by zero, at line 4 of rules.py" in errors.splitlines()[-1]
+
+
+def test_solve_says_when_a_rule_asked_for_too_much(capfd):
+    output = command(capfd, "solve", "neighbours", "--policy", f"{__file__}:greedy")[1]
+    assert "asked for 128 MW, and was scaled down" in output
 
 
 def test_the_studies_put_it_between_even_power_and_the_optimum(tmp_path, capfd):

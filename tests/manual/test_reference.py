@@ -50,4 +50,4 @@ def test_each_message_port_is_described_and_no_other(name):
 
 def test_the_reference_has_each_public_name_once():
     page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    assert sorted(re.findall(r"(?m)^::: .*\.(\w+)$", page)) == crmoop.__all__
+    assert sorted(re.findall(r"(?m)^::: .*\.(\w+)$", page)) == sorted([*crmoop.__all__, "run_loopback"])

@@ -12,7 +12,7 @@ from ..files import units
 from ..files.bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO
 from ..flowgraphs.cores import usable_cores
 from ..install.interpreter import require_gnuradio
-from .hints import cancellation_hint, misplaced_mask_hints, widening_hint
+from .hints import cancellation_hint, misplaced_mask_hints, sensing_hint, sounding_hint, widening_hint
 from .options import Quantity, chosen_scenario, json_option, loading_options, open_loop_option
 from .running import INTERRUPTED, StatusLine, ending_on_signal, leave_threads_behind, stdout_to_stderr
 from .tables import print_facts, print_masks, print_receivers, print_users, scaled
@@ -117,6 +117,8 @@ def loopback(
             from ..flowgraphs.loopback.plot import save_plot
 
             save_plot(result, plot)
+    if result.policy_error and not signals:
+        raise ValueError(result.policy_error)
     if signals or (transfer and not is_whole(summary["file"])):
         raise click.exceptions.Exit(INTERRUPTED if signals else _INCOMPLETE)
 
@@ -157,7 +159,9 @@ def _print_direction(summary: dict[str, Any], title: str = "") -> None:
         resent = "{retransmissions} were sent again, and {packets_given_up} given up".format(**summary)
         facts["packets"] = f"{received} of {sent} arrived by the end; {resent}"
         facts["feedback"] = f"{summary['feedback_share']:.1%} of these frames' capacity"
-    if summary.get("waiting"):
+    if summary["silent"]:
+        facts["silent"] = summary["silent"]
+    elif summary.get("waiting"):
         facts["waiting"] = summary["waiting"]
     if "file" in summary:
         facts["file"] = describe(summary["file"])
@@ -178,6 +182,10 @@ def _hints(result: "LoopbackResult", summary: dict[str, Any]) -> list[str]:
     hints = [widening_hint(waveform, unseen)] if unseen else []
     for direction in (scenario, scenario.way_back()) if "reverse" in summary else (scenario,):
         hints += misplaced_mask_hints(direction)
+    hints += [
+        sounding_hint(result.tally.allocated.value, summary["tx_power_w"]),
+        sensing_hint(scenario, users),
+    ]
     if gamma is not None and summary["packets_received"] and not result.ignored:
         hints.append(cancellation_hint(scenario, result.policy, waveform.spread(gamma)))
     return [hint for hint in hints if hint]

@@ -2,18 +2,23 @@
 
 import json
 from collections.abc import Sequence
+from functools import wraps
+from typing import Any
 
 import click
 import numpy as np
 
 from ..files.bundled import BUNDLED_SCENARIOS
 from ..files.channel_file import load_channel
+from ..loading.own_policy import Policy, checked_policy
 from ..loading.planner import Allocation, Planner
 from ..model.scenario import Scenario
 from ..model.user_signal import noise_and_interference
 from .hints import cancellation_hint, misplaced_mask_hints
 from .options import chosen_scenario, json_option, loading_options
 from .tables import print_facts, print_masks, print_users, scaled
+
+_SCALED_DOWN = 1.01  # more than rounding
 
 
 @click.command(epilog=f"Bundled scenarios: {', '.join(BUNDLED_SCENARIOS)}.")
@@ -51,7 +56,8 @@ def solve(
     loud = [user for user in scenario.primary_users if user.signal_power]
     noise = noise_and_interference(waveform, link.noise_power, loud) if loud else link.noise_power
     gain = link.path_gain * waveform.spread(np.abs(responses[row - 1]) ** 2)
-    allocation = Planner.for_scenario(scenario, policy).plan(gain / noise)
+    asked: list[np.ndarray] = []
+    allocation = Planner.for_scenario(scenario, _noting(checked_policy(policy), asked)).plan(gain / noise)
 
     rate = allocation.rate / waveform.symbol_time
     users = {
@@ -74,13 +80,29 @@ def solve(
         }
         click.echo(json.dumps(result, indent=2))
         return
-    print_facts(_facts(scenario, policy, allocation))
+    facts = _facts(scenario, policy, allocation)
+    if asked and (watts := float(np.sum(asked[-1]))) > _SCALED_DOWN * allocation.total_power:
+        facts["your rule"] = f"asked for {scaled(watts, 'W')}, and was scaled down to fit the limits"
+    print_facts(facts)
     print_users(users)
     print_masks(masks)
     for hint in filter(
         None, [*misplaced_mask_hints(scenario), cancellation_hint(scenario, policy, gain / noise)]
     ):
         click.echo(f"\n{hint}")
+
+
+def _noting(policy: Policy, answers: list[np.ndarray]) -> Policy:
+    """The same policy. A user's rule also leaves its answers in the list."""
+    if isinstance(policy, str):
+        return policy
+
+    @wraps(policy)
+    def rule(*problem: Any) -> np.ndarray:
+        answers.append(policy(*problem))
+        return answers[-1]
+
+    return rule
 
 
 def _facts(scenario: Scenario, policy: str, allocation: Allocation) -> dict[str, str]:

@@ -64,6 +64,8 @@ class Controller:
         self._stale_at = math.inf
         self._full_scale: float | None = None
         self._doubt = ""
+        #: The last failure of a user's rule, however long ago.
+        self.policy_error = ""
         self._method = planner.policy, planner.cancellation  # which the planner gets between plans
         self._limits_changed = self._changed = True
 
@@ -203,6 +205,7 @@ class Controller:
             except Infeasible as error:
                 reason = _CANNOT.format(error)
             except PolicyError as error:
+                self.policy_error = str(error)
                 reason = f"{error}. It is tried again at the next message"
             except Exception as error:  # whatever went wrong, the last allocation may no longer be safe
                 reason = f"the allocation failed: {error!r}. It is tried again at the next message"

@@ -4,17 +4,17 @@ import hashlib
 import marshal
 import os
 import runpy
+import traceback
 from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..model.checks import FieldError
 from ..model.goal import POLICIES
 
 #: `rule(gamma, weights, limits, max_power)` gives the watts on each carrier in use.
-Rule = Callable[[np.ndarray, np.ndarray, np.ndarray, float], ArrayLike]
+Rule = Callable[[np.ndarray, np.ndarray, np.ndarray, float], np.ndarray]
 #: One of `POLICIES`, a rule, or "FILE.py:FUNCTION", which names one.
 Policy = str | Rule
 
@@ -68,7 +68,7 @@ def held_to_limits(rule: Rule, gamma: np.ndarray, rows: np.ndarray, bounds: np.n
     except Exception as error:
         raise PolicyError(f"the policy {name!r} failed with {_described(error)}") from error
     if answer.shape != gamma.shape or answer.dtype.kind not in "biuf":
-        got = f"{answer.dtype} in the shape {answer.shape}"
+        got = "None" if answer.tolist() is None else f"{answer.dtype} in the shape {answer.shape}"
         raise PolicyError(f"the policy {name!r} must return {len(gamma)} real powers, not {got}")
     power = answer.astype(float)
     if not np.all((power >= 0) & (power < np.inf)):
@@ -85,10 +85,9 @@ def _run(path: str, changed: int) -> dict:
 
 def _described(error: Exception) -> str:
     """With the line of the user's code that it came from, since no traceback is shown."""
-    trace, place = error.__traceback__, ""
-    while trace and not place:
-        code = trace.tb_frame.f_code
-        if code.co_filename != __file__ and "runpy" not in code.co_filename:
-            place = f", at line {trace.tb_lineno} of {os.path.basename(code.co_filename)}"
-        trace = trace.tb_next
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    theirs = [each for each in frames if not each.filename.startswith(ours) and "runpy" not in each.filename]
+    lines = [each.lineno for each in theirs if each.filename == theirs[0].filename]  # not in a library
+    place = f", at line {lines[-1]} of {os.path.basename(theirs[0].filename)}" if theirs else ""
     return f"{type(error).__name__}: {error}{place}"

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..files.scenario_file import load_scenario
-from ..loading.own_policy import Policy, checked_policy, policy_fingerprint, policy_name
+from ..loading.own_policy import Policy, PolicyError, checked_policy, policy_fingerprint, policy_name
 from ..loading.planner import Planner
 from ..model.checks import positive, whole
 from ..model.scenario import Scenario
@@ -137,6 +137,8 @@ def _on_link(
     link: Link, scenario: Scenario, policy: Policy, seed: int, first: int, _: int
 ) -> dict[str, list]:
     summary = link.run(scenario, link.duration, seed + first, policy)
+    if summary.get("policy_error"):
+        raise PolicyError(summary["policy_error"])
     measured = {name: summary[key] for name, key in _LINK_MEASURES.items()}
     measured |= {
         f"interference_w:{name}": user["measured_w"] for name, user in summary["primary_users"].items()

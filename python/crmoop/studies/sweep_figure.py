@@ -1,6 +1,7 @@
 """The picture of a sweep: each measure against the first key, with a line for each of the rest."""
 
 import math
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,9 @@ def draw_sweep(rows: Sequence[dict[str, Any]], keys: Sequence[str], path: Path) 
             labels[column] = f"interference at {literal(column.partition(':')[2])} (W)", 1.0
     lines: dict[str, list[dict[str, Any]]] = {}
     for row in rows:
-        name = ", ".join([*(f"{key.rpartition('.')[2]} {row[key]}" for key in keys[1:]), row["policy"]])
+        name = ", ".join(
+            [*(f"{key.rpartition('.')[2]} {row[key]}" for key in keys[1:]), os.path.basename(row["policy"])]
+        )
         lines.setdefault(name, []).append(row)
 
     across = 2 if len(labels) in (2, 4) else 3

@@ -46,7 +46,7 @@ def _draw(
         *(np.array([point[key] for point in points]) / 1e6 for key in ("rate_bps", "rate_ci95_bps"))
     )
     front = np.array([point["kind"] == "front" for point in points])
-    curve(axes, levels[front], rates.at(front), 0, "optimal front")
+    curve(axes, levels[front], rates.at(front), 0, "the optimum, as α varies")
     policies = list(dict.fromkeys(point["policy"] for point in points))
     for point, level, rate in zip(points, levels, rates.mean, strict=True):
         if point["kind"] != "front":

@@ -46,7 +46,9 @@ def _draw_spectrum(axes: Axes, result: LoopbackResult) -> None:
     frequency = waveform.center_freq + (np.arange(size) - size // 2) * waveform.samp_rate / size
     axes.plot(frequency / 1e6, density, color=OURS, linewidth=0.8, label="measured at our antenna")
     floor, notes = density.max() - 60, []
-    for user in picture.users:
+    for user in sorted(
+        picture.users, key=lambda user: min(map(abs, user.band(waveform)))
+    ):  # the nearest first
         low, high = np.clip(user.band(waveform), -edge, edge)
         measured = heard_by([user], waveform, picture.spectrum)[0]
         verdict = f"{float(dbm(measured * user.coupling) - dbm(user.limit)):+.1f} dB"

@@ -31,6 +31,8 @@ class LoopbackResult:
     ignored: tuple[str, ...] = ()
     #: Further keys of the summary, for a two-way link.
     more: dict[str, Any] = field(default_factory=dict)
+    silent: str = ""
+    policy_error: str = ""
 
     def summary(self) -> dict[str, Any]:
         """What `gr-crmoop loopback --json` prints."""
@@ -69,4 +71,6 @@ class LoopbackResult:
             "masks": masks,
             "receivers": {name: reception._asdict() for name, reception in self.receivers.items()},
             "ignored": list(self.ignored),
+            "silent": self.silent,
+            "policy_error": self.policy_error,
         } | self.more

@@ -255,6 +255,8 @@ class Loopback:
             self._delivered,
             {victim.name: victim.reception() for victim in self._victims},
             self._ignored,
+            silent=self.chain.allocator.silent,
+            policy_error=self.chain.allocator._controller.policy_error,
         )
 
     def interrupt(self) -> None:
@@ -361,5 +363,18 @@ def _without(scenario: Scenario, names: Collection[str]) -> Scenario:
 def run_loopback(
     scenario: Scenario, duration: float | None = None, seed: int = 0, policy: Policy = "moop"
 ) -> LoopbackResult:
+    """Runs a scenario through the transmitter, the simulated channel and the receiver.
+
+    Args:
+        scenario: From `load_scenario`.
+        duration: Seconds of air time. By default 2, or the length of the scenario's timeline.
+        seed: The same seed gives the same run.
+        policy: As for `power_allocator`. If your own function fails, the link is silent meanwhile, and the
+            summary's `policy_error` says why.
+
+    Returns:
+        The result. Its `summary()` is the dict that `gr-crmoop loopback --json` prints, with `goodput_bps`,
+            `tx_power_w` and `primary_users` among its keys. `docs/loopback.md` gives them all.
+    """
     gc.collect()  # earlier flowgraphs' buffers are shared memory, of which a system allows only so much
     return Loopback(scenario, duration, seed, policy).run()

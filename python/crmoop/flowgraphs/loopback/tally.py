@@ -35,9 +35,10 @@ class Tally:
         self.masks = [MaskMeter(mask, scenario.waveform) for mask in scenario.masks]
         self._joules, self._on_air = np.zeros(1), 0.0  # in each bin, and the seconds that they took
         self.shannon, self.power, self.alpha = TimeMean(), TimeMean(), TimeMean()
+        self.allocated = TimeMean()
         self.picture = Picture()
         self._noise = self._noise_of(scenario.primary_users)  # which loads their filter before the stream
-        self._last: tuple[float, float, float, dict[str, float]] | None = None
+        self._last: tuple[float, float, float, float, dict[str, float]] | None = None
         self._crowd = -1
 
     @property
@@ -50,9 +51,10 @@ class Tally:
     ) -> None:
         """An allocation that holds from `time` until the next one."""
         if self._last is not None and self._last[0] < self.end:
-            start, rate, last_alpha, last_predicted = self._last
+            start, rate, watts, last_alpha, last_predicted = self._last
             stop = min(time, self.end)
             self.shannon.add(rate, stop - start)
+            self.allocated.add(watts, stop - start)
             self.alpha.add(last_alpha, stop - start)
             for entry in self.users:
                 if entry.user.name in last_predicted and entry.is_protected(start, stop):
@@ -63,7 +65,7 @@ class Tally:
             self._noise = self._noise_of(on_air)
         gamma = link.path_gain * np.abs(self._fading.response(time)) ** 2 / self._noise[1]
         rate = float(np.log2(1 + gamma * power[waveform.bins]).sum()) / waveform.symbol_time
-        self._last = time, rate, alpha, predicted
+        self._last = time, rate, float(power.sum()), alpha, predicted
         if len(on_air) >= self._crowd and time < self.end:
             self._crowd = len(on_air)
             self.picture.time, self.picture.gamma, self.picture.power = time, gamma, power[waveform.bins]
