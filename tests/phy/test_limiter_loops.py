@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.crmoop import Waveform
 from gnuradio.crmoop.model.mask import Mask
-from gnuradio.crmoop.phy.energy import energy_between, is_on_air
+from gnuradio.crmoop.phy.energy import energy_between, is_on_air, peak
 from gnuradio.crmoop.phy.limiter import Limiter
 from gnuradio.crmoop.phy.spectrum import SpectrumMeter, band_sums, window_sums
 from numpy_forms import both_ways
@@ -69,3 +69,11 @@ def test_the_limiter_gives_the_same_gains(seed):
     compiled, plain = both_ways(gains)
     assert compiled == pytest.approx(plain, rel=1e-3)
     assert (plain == 0).any() and (plain == 1).any() and np.count_nonzero(plain % 1) > 10
+
+
+@pytest.mark.parametrize("worst", [-3.0, 3.0, -np.inf, np.nan, -np.nan])
+@pytest.mark.parametrize("place", [0, 101, 201])
+def test_the_peak_is_that_of_any_part(worst, place):
+    parts = np.random.default_rng(0).uniform(-1, 1, 202).astype(np.float32)
+    parts[place] = worst
+    np.testing.assert_equal(peak(parts.view(np.complex64)), abs(worst))

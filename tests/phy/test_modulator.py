@@ -32,12 +32,13 @@ def stock(waveform, symbols):
     ],
     ids=["two runs", "no flank", "a comb", "odd", "all prefix"],
 )
-@pytest.mark.parametrize("quiet", [0, 2])
-def test_bursts_are_those_of_the_stock_blocks(waveform, quiet):
+@pytest.mark.parametrize(("quiet", "has_numba"), [(0, True), (2, True), (0, False), (2, False)])
+def test_bursts_are_those_of_the_stock_blocks(waveform, quiet, has_numba, monkeypatch):
+    if not has_numba:
+        monkeypatch.setattr("gnuradio.crmoop.phy.modulator.is_compiled", lambda module: False)
     rng, modulator, carriers = np.random.default_rng(0), Modulator(waveform), len(waveform.carriers)
     theta = rng.standard_normal((2, 2 * waveform.fft_len)).view(complex) / 10
-    # Nothing of a longer burst, or of its cancellers, may be left in the next.
-    for count, cancellers in ((5, (np.array([1, waveform.bins[2]]), theta)), (3, None), (7, None)):
+    for count, cancellers in ((5, (np.array([1, waveform.bins[2]]), theta)), (1, None)):
         points = rng.standard_normal((count, 2 * carriers), np.float32).view(np.complex64)
         amplitudes = rng.uniform(0, 1, carriers)
         symbols = np.pad(waveform.spread(points * amplitudes), ((0, quiet), (0, 0)))

@@ -11,6 +11,7 @@ from ..model.checks import positive
 from ..model.mask import Mask
 from ..model.waveform import Waveform
 from ..phy.band_meter import Skirts
+from ..phy.energy import peak
 from ..phy.limiter import Limiter
 from ..phy.spectrum import Band
 from . import limit_messages, messages
@@ -110,9 +111,8 @@ class BurstGate:
         self._limiter.pause(samples)
 
     def _watch_full_scale(self, burst: np.ndarray) -> None:
-        parts = burst.view(np.float32)
         self._watched += len(burst)
-        if parts.max() <= 1 and parts.min() >= -1:
+        if peak(burst) <= 1:
             return
         clipped = np.count_nonzero(np.maximum(np.abs(burst.real), np.abs(burst.imag)) > 1)
         self._clipped += clipped

@@ -21,6 +21,7 @@ from .burst_gate import Limits
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
 from .permit import Permit
 from .runtime.base import WORK_DONE, Guarded
+from .runtime.values import prefixed
 
 _IDLE_TIME = 2e-3
 _MOST_WATTS = 1e12  # on a subcarrier, as for `max_power`
@@ -205,8 +206,8 @@ class FrameSource(Guarded, gr.basic_block):
 
     def _describe(self, frame: Frame, meta: Pmt) -> None:
         spread = self._waveform.spread
-        mean = {"mean_power": spread(frame.mean_power)}
-        self._tag(ALLOCATION_TAG, messages.pdu(mean, spread(frame.power), meta))
+        meta = prefixed(meta, {"mean_power": spread(frame.mean_power)})
+        self._tag(ALLOCATION_TAG, messages.pdu({}, spread(frame.power), meta))
         if frame.header.payload_symbols and self.has_listener("loading"):
             facts = {
                 "frame": frame.header.number,

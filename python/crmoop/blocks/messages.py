@@ -17,6 +17,7 @@ from ..model.primary_user import SIMULATED_FIELDS, PrimaryUser
 from ..model.waveform import Waveform
 from .runtime import vectors
 from .runtime.values import (
+    MAX_VECTOR,
     Pmt as Pmt,
     extended as extended,
     lookup as lookup,
@@ -63,14 +64,14 @@ def _check_form(value: Any, length: int, kind: str, what: str) -> None:
 
 
 def packet(data: bytes) -> Pmt:
-    return pmt.cons(pmt.PMT_NIL, vectors.to_pmt(np.frombuffer(data, np.uint8)))
+    return pmt.cons(pmt.PMT_NIL, vectors.of_bytes(bytes(data)))
 
 
 def read_packet(message: Pmt) -> bytes:
-    data = read_pdu(message)[1]
-    if data is None or data.dtype != np.uint8:
+    data = vectors.bytes_of(split_pdu(message)[1], MAX_VECTOR)
+    if data is None:
         raise ValueError("a packet must be a short vector of bytes")
-    return data.tobytes()
+    return data
 
 
 def csi(channel: np.ndarray, noise_power: np.ndarray | None = None) -> Pmt:
@@ -182,15 +183,15 @@ def heard(reception: Reception, waveform: Waveform, time: float) -> Pmt:
     """A `feedback` message that holds the frame's packets too, each behind its length."""
     message = feedback(reception.feedback, waveform, time)
     joined = b"".join(len(data).to_bytes(2, "big") + data for data in reception.packets)
-    meta = pmt.acons(symbol("packets"), vectors.to_pmt(np.frombuffer(joined, np.uint8)), pmt.car(message))
+    meta = pmt.acons(symbol("packets"), vectors.of_bytes(joined), pmt.car(message))
     return pmt.cons(meta, pmt.cdr(message))
 
 
 def read_heard_packets(message: Pmt) -> list[bytes]:
-    vector = pmt.dict_ref(split_pdu(message)[0], symbol("packets"), pmt.PMT_NIL)
-    if not pmt.is_u8vector(vector):
+    joined = vectors.bytes_of(pmt.dict_ref(split_pdu(message)[0], symbol("packets"), pmt.PMT_NIL))
+    if joined is None:
         raise ValueError("it has no packets")
-    joined, packets, at = np.asarray(vectors.from_pmt(vector)).tobytes(), [], 0
+    packets, at = [], 0
     while at < len(joined):
         start, at = at + 2, at + 2 + int.from_bytes(joined[at : at + 2], "big")
         packets.append(joined[start:at])
@@ -229,7 +230,11 @@ def read_spectrum(message: Pmt) -> np.ndarray | None:
     return watts_of(spectrum, max(np.size(spectrum), 1), "spectrum") / duty
 
 
+def metadata(message: Pmt) -> Pmt:
+    """A dict itself, or that of a PDU."""
+    return message if pmt.is_dict(message) else split_pdu(message)[0]
+
+
 def read_time(message: Pmt) -> float:
     """The `time` of a dict or a PDU."""
-    meta = message if pmt.is_dict(message) else split_pdu(message)[0]
-    return number("time", lookup(meta, "time"), 0)
+    return number("time", lookup(metadata(message), "time"), 0)

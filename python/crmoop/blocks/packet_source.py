@@ -12,6 +12,7 @@ from .messages import Pmt
 from .runtime.base import Guarded
 
 _MOST_AT_ONCE = 4096
+_FIGURES = ("room", "wanted", "taken")
 
 
 class packet_source(Guarded, gr.basic_block):
@@ -45,8 +46,8 @@ class packet_source(Guarded, gr.basic_block):
         self.open_input("ready", self._take_ready, newest=True)
 
     def _take_ready(self, message: Pmt) -> None:
-        ready = messages.read_dict(message)
-        room, wanted, taken = (whole(key, ready.get(key), 0, 1 << 53) for key in ("room", "wanted", "taken"))
+        ready = messages.metadata(message)
+        room, wanted, taken = (whole(key, messages.lookup(ready, key), 0, 1 << 53) for key in _FIGURES)
         # Packets that were still on their way when the message left are not in its figures.
         room = min(room, _MOST_AT_ONCE) if taken >= self.offered else 0
         while room and wanted > 0 and not self.exhausted:

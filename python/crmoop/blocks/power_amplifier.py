@@ -37,7 +37,7 @@ class power_amplifier(OneToOne):
     def convert(self, source: np.ndarray, target: np.ndarray) -> None:
         amplifier = self._amplifier
         volts = np.float32(amplifier.full_scale_power**0.5)
-        if self._is_compiled and amplifier.model == "linear" and amplifier.is_clean:
+        if self._is_compiled and amplifier.only_clips:
             parts = as_argument(source[: len(target)], np.complex64).view(np.float32)
             simulated_air.clip_and_scale(parts, float(volts), target[: len(source)].view(np.float32))
         else:

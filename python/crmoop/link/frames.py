@@ -27,6 +27,7 @@ SHIFTS_DB = np.array([-30, -20, -12, -7, -3, -1, 0, 1, 3, 7, 15.0])
 _CONVOLUTIONAL_PRICES = np.concatenate([np.arange(0.3, 0.8, 0.05), 1 - 0.2 * 0.75 ** np.arange(12)])
 _ROUNDING_DB = 0.25  # held in hand, so that rounding the powers does not cost that code a whole rate
 _FIXED_RANGE = 0.1  # of the median power: in a fixed mode, weaker carriers carry no data
+_TRIES = (0, 1, -1)  # codes beside the last frame's distance from capacity, before the search bisects
 _LDPC_PRICE, _NO_POINTS = np.array([LDPC_GAP]), np.zeros(0)
 
 
@@ -58,6 +59,7 @@ class Frames:
         self._layout, self._target_per, self._max_bits, self._mode = layout, target_per, max_bits, mode
         plain_bits = [bits for bits in PLAIN_BITS if bits <= max_bits and (mode is None or bits == mode.bits)]
         self._planner = self._planner_class(layout, target_per, plain_bits)
+        self._gap = 0  # between the last code and the information, in `RATE_UNITS`
 
     def sounding(self, number: int, header_size: int, symbols: int, power: np.ndarray) -> Frame:
         header, nothing = Header(number, header_size, symbols), np.zeros(len(power), np.uint8)
@@ -158,14 +160,21 @@ class Frames:
             return max(np.flatnonzero(self._convolutional_needs(queue) <= information).tolist(), default=None)
         info_bits = max(min(8 * queue.backlog, room), LEAST_BLOCK)
         low, high = FIRST_LDPC - 1, min(LAST_LDPC, int(information * RATE_UNITS))
+        most, tries = high, iter(_TRIES)
         while low < high:
-            code = (low + high + 1) // 2
+            offset = next(tries, None)
+            code = (
+                (low + high + 1) // 2
+                if offset is None
+                else min(max(most - self._gap + offset, low + 1), high)
+            )
             rate = code / RATE_UNITS
             block = int(info_bits / math.ceil(info_bits / ldpc.max_info_bits(rate)))
             if ldpc.needed_information(rate, block, self._target_per) <= information:
                 low = code
             else:
                 high = code - 1
+        self._gap = most - low
         return low if low >= FIRST_LDPC else None
 
 

@@ -72,10 +72,15 @@ class Amplifier:
     def is_clean(self) -> bool:
         return not (self.image or self.leak or self.dac_bits)
 
+    @property
+    def only_clips(self) -> bool:
+        """Whether all that is within full scale comes out unchanged."""
+        return self.model == "linear" and self.is_clean
+
     def is_linear_for(self, samples: np.ndarray) -> bool:
         """Whether these contiguous samples, and any weaker copy of them, come out unchanged."""
         parts = samples.view(samples.real.dtype)
-        return self.model == "linear" and self.is_clean and bool(parts.min() >= -1 and parts.max() <= 1)
+        return self.only_clips and bool(parts.min() >= -1 and parts.max() <= 1)
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
         """What comes out for complex `samples`, both relative to full scale."""

@@ -5,6 +5,7 @@ If the input has the normalised autocorrelation ρ, a memoryless amplifier's out
 compressed signal, and term n has the shape of the intermodulation of order 2n + 1.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +17,7 @@ from .waveform import Waveform
 
 _TERMS = 5  # the last one stands for all the higher ones too
 _LOG_DRIVES = np.log(10) * np.arange(-60, 10.1, 0.25) / 10  # input power over full scale
+_LEAST_LOG_DRIVE, _LOG_STEP = float(_LOG_DRIVES[0]), float(_LOG_DRIVES[1] - _LOG_DRIVES[0])
 _OVERSAMPLING = 4
 
 
@@ -43,6 +45,9 @@ class Regrowth:
 
     def __init__(self, amplifier: Amplifier, waveform: Waveform) -> None:
         self._table = _log_terms(amplifier.model, amplifier.smoothness)
+        self._slopes = np.diff(self._table, axis=0)
+        growth = np.diff(np.log(np.exp(self._table[:, 1:]).sum(axis=1))) / _LOG_STEP
+        self._laws = np.maximum(1 + growth, 1).tolist()
         self._full_scale = amplifier.full_scale_power
         self._waveform = waveform
         self._grid = np.rint(fft.fftfreq(_OVERSAMPLING * waveform.fft_len) * _OVERSAMPLING * waveform.fft_len)
@@ -50,13 +55,10 @@ class Regrowth:
 
     def terms(self, total_power: float) -> tuple[np.ndarray, float]:
         """Each c_n in watts per watt, and the power law that the distortion follows at this drive."""
-        step = _LOG_DRIVES[1] - _LOG_DRIVES[0]
-        place = (np.log(max(total_power / self._full_scale, 1e-300)) - _LOG_DRIVES[0]) / step
-        row = int(min(max(place, 0), len(self._table) - 2))
-        below, above = self._table[row : row + 2]
-        terms = np.exp(below + min(place - row, 1) * (above - below)) if place > 0 else np.exp(below)
-        law = 1 + np.log(np.exp(above[1:]).sum() / np.exp(below[1:]).sum()) / step
-        return terms, max(float(law), 1.0)
+        place = (math.log(max(total_power / self._full_scale, 1e-300)) - _LEAST_LOG_DRIVE) / _LOG_STEP
+        row = int(min(max(place, 0), len(self._laws) - 1))
+        along = min(place - row, 1) if place > 0 else 0
+        return np.exp(self._table[row] + along * self._slopes[row]), self._laws[row]
 
     def distortion(self, power: np.ndarray, terms: np.ndarray) -> np.ndarray:
         """Watts of distortion on the grid, for `power` on the carriers in use."""

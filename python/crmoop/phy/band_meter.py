@@ -70,11 +70,6 @@ def energy_by_cell(
     return np.maximum(energy, 0)
 
 
-def carrier_energy(density: np.ndarray, pulse: Waveform) -> np.ndarray:
-    """The energy around each subcarrier, from an FFT's squares in ascending frequency."""
-    return _around_carriers(fft.ifftshift(density), pulse)
-
-
 def _around_carriers(density: np.ndarray, pulse: Waveform) -> np.ndarray:
     return band_sums(density, carrier_bands(pulse.fft_len)) / len(density)
 

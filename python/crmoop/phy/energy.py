@@ -34,6 +34,12 @@ def total_power(rows: np.ndarray) -> np.ndarray:
     return total
 
 
+def peak(samples: np.ndarray) -> float:
+    """The greatest magnitude of any I or Q. It is not a number if any of them is not."""
+    parts = _parts(samples)
+    return energy_sums.peak(parts) if has_loops() else float(np.abs(parts).max(initial=0))
+
+
 def is_on_air(samples: np.ndarray) -> np.ndarray:
     """`samples != 0`, several times faster: the truth values of I and Q are read as one number."""
     return (_parts(samples) != 0).view(np.uint16) != 0

@@ -9,7 +9,7 @@ from ..model.amplifier import Amplifier
 from ..model.mask import Mask
 from ..model.waveform import Waveform
 from .band_meter import Skirts, energy_by_cell, filter_reach, joint_energy, joint_spectrum
-from .energy import has_loops
+from .energy import has_loops, peak
 from .fourier import compiled_passes
 from .loops import limiter_account
 from .loops.engine import is_compiled
@@ -89,7 +89,7 @@ class Limiter:
         own, joint, gain = np.zeros((0, len(edges) - 1)), np.zeros(0), 1.0
         for attempt in range(_TRIES):
             scaled = burst * np.float32(gain) if attempt else burst
-            is_linear = self._amplifier is None or self._amplifier.is_linear_for(scaled)
+            is_linear = self._amplifier is None or (self._amplifier.only_clips and peak(scaled) <= 1)
             emitted = scaled if is_linear or self._amplifier is None else self._amplifier.apply(scaled)
             meeting, fits = joint_spectrum(self._tail, emitted, self._reach), 1.0
             if bands:
@@ -117,7 +117,7 @@ class Limiter:
                     account.book(spending, fits)
                 return gain * fits
             # Regrowth falls faster than the signal does, so the first step is a gentle one. The radio's
-            # dirt does not fall at all, so the later ones grow.
+            # leak and rounding do not fall at all, so the later ones grow.
             gain *= 0.998 * fits**0.6 if not attempt else (0.998 * fits) ** (2 ** (attempt - 1))
         self.pause(len(burst))
         return 0.0

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .energy import has_loops, peak
+
 _LARGEST = 1e15  # squares of sums of samples must still fit in single precision
 
 
@@ -12,6 +14,7 @@ class SampleBuffer:
         self.end = 0
         self._store = np.zeros(max(2 * lead_in, 1 << 16), np.complex64)
         self._origin = self._first = -lead_in  # the indices of store[0], and of the oldest sample kept
+        has_loops()  # compiles now, and not in mid-stream
 
     def append(self, samples: np.ndarray) -> None:
         """Add samples. Those that are not finite, or absurdly large, become zeros."""
@@ -22,8 +25,8 @@ class SampleBuffer:
             self._store[: len(kept)] = kept
         added = self._store[self.end - self._origin :][: len(samples)]
         added[:] = samples
-        parts = added.view(np.float32)
-        if not np.abs(parts).max(initial=0) < _LARGEST:
+        if not peak(added) < _LARGEST:
+            parts = added.view(np.float32)
             parts[~(np.abs(parts) < _LARGEST)] = 0
         self.end += len(samples)
 

@@ -43,10 +43,11 @@ def buffers(
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """A block's inputs and outputs, from the arguments of its `handle_general_work`."""
     counts = available if is_general else [room] * len(inputs)
-    return (
-        list(map(array_at, inputs, block.in_sig().port_types(len(inputs)), counts)),
-        list(map(array_at, outputs, block.out_sig().port_types(len(outputs)), repeat(room))),
-    )
+    kept, shape = vars(block).setdefault("_item_types", {}), (len(inputs), len(outputs))
+    if shape not in kept:
+        kept[shape] = block.in_sig().port_types(len(inputs)), block.out_sig().port_types(len(outputs))
+    reads, writes = kept[shape]
+    return list(map(array_at, inputs, reads, counts)), list(map(array_at, outputs, writes, repeat(room)))
 
 
 def capsule_of(array: np.ndarray) -> Any:

@@ -61,6 +61,24 @@ def from_pmt(vector: Any, most: float = math.inf) -> np.ndarray | None:
     return None
 
 
+def bytes_of(vector: Any, most: float = math.inf) -> bytes | None:
+    """A u8vector's contents; None for anything else, or for more than `most` of them."""
+    if not pmt.is_u8vector(vector) or (size := pmt.length(vector)) > most:
+        return None
+    if size and _memory_is_known():
+        return bytes(memory_at(pmt.blob_data(vector), size))
+    return bytes(pmt.u8vector_elements(vector))
+
+
+def of_bytes(data: bytes) -> Any:
+    """A u8vector."""
+    if not (data and _memory_is_known()):
+        return pmt.init_u8vector(len(data), list(data))
+    vector = pmt.make_u8vector(len(data), 0)
+    memory_at(pmt.blob_data(vector), len(data))[:] = data
+    return vector
+
+
 def _write(kind: _Kind, array: np.ndarray) -> Any:
     vector, data = kind.make(array.size, 0), array.astype(kind.stored, copy=False).tobytes()
     memory_at(pmt.blob_data(vector), len(data))[:] = data

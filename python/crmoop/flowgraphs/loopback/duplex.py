@@ -27,7 +27,7 @@ class _Direction(Loopback):
         """Our transmitter's end has the `other` direction's receiver, and hands on its packets."""
         self._directions, self._finished = [self, other], other._finished
         lag = max(_HOST_DELAY, other._held_back)
-        self._close_loop(other._far.ports, "heard", Route(lag, 1 + other._scenario.link.clock_offset))
+        self._close_loop(other._far.ports, Route(lag, 1 + other._scenario.link.clock_offset))
         self.graph.msg_connect(self.chain.tx, "pdus", other._sink, "pdus")
         self._flush += lag
 

@@ -28,7 +28,7 @@ _PORTS = ("pdus", "feedback", "heard", "tick")  # a tick comes behind the messag
 class FarEnd:
     """Connects `antenna` to a channel and a receiver. `ports` is the block with the receiver's outputs.
 
-    With `two_way`, they are `heard` and `tick`, for a transceiver.
+    They are `adaptive_rx`'s, or if `joined`, `tick` and `heard`: one message with all that a frame gave.
     """
 
     def __init__(
@@ -37,11 +37,11 @@ class FarEnd:
         antenna: gr.basic_block,
         scenario: Scenario,
         seed: int,
-        two_way: bool = False,
+        joined: bool = False,
     ) -> None:
         self._channel = coexistence_channel(scenario.waveform, scenario.link, scenario.primary_users, seed)
         self._channel.set_min_output_buffer(0, BUFFER)
-        self.ports: Any = (frame_receiver if two_way else adaptive_rx)(scenario.waveform)
+        self.ports: Any = (frame_receiver if joined else adaptive_rx)(scenario.waveform)
         graph.connect(antenna, self._channel, self.ports)
 
     @property
@@ -68,7 +68,7 @@ class RemoteFarEnd(FarEnd):
         antenna: gr.basic_block,
         scenario: Scenario,
         seed: int,
-        two_way: bool = False,
+        joined: bool = False,
     ) -> None:
         self._context = multiprocessing.get_context("spawn")
         their_samples, our_samples = self._context.Pipe(duplex=False)
@@ -76,7 +76,7 @@ class RemoteFarEnd(FarEnd):
         with suppress(AttributeError, OSError):
             fcntl.fcntl(our_samples.fileno(), fcntl.F_SETPIPE_SZ, BUFFER * gr.sizeof_gr_complex)
         their_job, self._job_pipe = self._context.Pipe(duplex=False)
-        self._job, self._their_ends = (scenario, seed, two_way), (their_job, their_samples, their_messages)
+        self._job, self._their_ends = (scenario, seed, joined), (their_job, their_samples, their_messages)
         self.ports = message_sink()
         self.ports.open_outputs(*_PORTS)
         with our_samples:
@@ -130,7 +130,7 @@ class RemoteFarEnd(FarEnd):
 
 def _serve(job: Connection, samples: Connection, messages: Connection, core: int | None) -> None:
     """Until the samples end, which they do if the parent dies."""
-    scenario, seed, two_way = job.recv()
+    scenario, seed, joined = job.recv()
 
     def send(port: int, message: Pmt) -> None:
         messages.send_bytes(bytes([port]) + pmt.serialize_str(message))
@@ -138,9 +138,9 @@ def _serve(job: Connection, samples: Connection, messages: Connection, core: int
     graph = gr.top_block("far end")
     antenna = blocks.file_descriptor_source(gr.sizeof_gr_complex, os.dup(samples.fileno()))
     antenna.set_min_output_buffer(0, BUFFER)
-    end = FarEnd(graph, antenna, scenario, seed, two_way)
+    end = FarEnd(graph, antenna, scenario, seed, joined)
     sink = message_sink(**{name: partial(send, port) for port, name in enumerate(_PORTS)})
-    for name in ("heard", "tick") if two_way else ("pdus", "feedback", "tick"):
+    for name in ("heard", "tick") if joined else ("pdus", "feedback", "tick"):
         graph.msg_connect(end.ports, name, sink, name)
     messages.send_bytes(b"ready")
     with threads_on(core, batch=True):

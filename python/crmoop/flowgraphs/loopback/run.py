@@ -106,13 +106,15 @@ class Loopback:
             self._edges.set_min_output_buffer(0, BUFFER)
             graph.connect(self.amplifier, self._edges)
         self._far = (RemoteFarEnd if two_processes else FarEnd)(
-            graph, self._antenna, scenario, self._seed, bool(self._two_way)
+            graph, self._antenna, scenario, self._seed, joined=True
         )
         self._monitor = leakage_monitor(waveform, users)
         self._monitor.observer = self._take_spectrum
         if not known.masks:  # the allocator reads a report's spectrum for nothing else
             self._monitor._most_bins = 0
-        self._sink = message_sink(pdus=self._take_packet, allocation=self._take_allocation)
+        self._sink = message_sink(
+            pdus=self._take_packet, heard=self._take_frame, allocation=self._take_allocation
+        )
         graph.connect(self.chain.tx, self.amplifier)
         graph.connect(self._antenna, self._monitor)
         graph.msg_connect(self.chain.allocator, "allocation", self._sink, "allocation")
@@ -122,8 +124,8 @@ class Loopback:
             self._watched += [victim, victim.sink]
         self._sensed = sensed
         if not self._two_way:
-            graph.msg_connect(self._far.ports, "pdus", self._sink, "pdus")
-            self._close_loop(self._far.ports, "feedback", self._feedback_route())
+            graph.msg_connect(self._far.ports, "heard", self._sink, "heard")
+            self._close_loop(self._far.ports, self._feedback_route())
 
         self._recorder = None
         end = math.inf if self._open_ended else scenario.default_duration if duration is None else duration
@@ -158,7 +160,7 @@ class Loopback:
 
         return Route(max(link.feedback_delay, self._held_back), 1 + link.clock_offset, feedback_delays)
 
-    def _close_loop(self, receiver: Any, port: str, route: Route) -> None:
+    def _close_loop(self, receiver: Any, route: Route) -> None:
         """Every message for the transmitter passes through the air clock, the `receiver`'s by this route."""
         scenario, link, rate = self._scenario, self._scenario.link, self._scenario.waveform.samp_rate
         sensed = self._sensed
@@ -194,7 +196,7 @@ class Loopback:
 
         clock = air_clock({name: route for name, (_, _, route) in ways.items()}, self._pace)
         for name, (source, target, _) in ways.items():
-            self.graph.msg_connect(source, port if name == "feedback" else name, clock, name)
+            self.graph.msg_connect(source, "heard" if name == "feedback" else name, clock, name)
             self.graph.msg_connect(source, "tick", clock, f"{name}_clock")
             self.graph.msg_connect(clock, f"{name}_due", target, name)
         if self._edges:
@@ -324,7 +326,13 @@ class Loopback:
         self.tally.add_spectrum(start, stop, spectrum, self._monitor.duty)
 
     def _take_packet(self, message: messages.Pmt) -> None:
-        packet = messages.read_packet(message)
+        self._count(messages.read_packet(message))
+
+    def _take_frame(self, message: messages.Pmt) -> None:
+        for packet in messages.read_heard_packets(message):
+            self._count(packet)
+
+    def _count(self, packet: bytes) -> None:
         self._delivered.take(packet)
         if self._deliver:
             self._deliver(packet)

@@ -1,5 +1,7 @@
 """The optimal powers under linear limits."""
 
+from __future__ import annotations
+
 import logging
 import math
 import reprlib

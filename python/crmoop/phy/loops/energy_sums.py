@@ -8,6 +8,8 @@ import numpy as np
 
 from .engine import Doubles, Doubles2, Floats, Floats2, callee, kernel
 
+_MAGNITUDE = np.int32(0x7FFFFFFF)  # all the bits of a float32 but its sign
+
 
 @callee
 def _power(parts: Floats, index: int) -> np.float64:
@@ -86,3 +88,12 @@ def add_powers(rows: Floats2, total: Doubles) -> None:
         parts = rows[row]
         for i in range(len(total)):
             total[i] += _power(parts, i)
+
+
+@kernel
+def peak(parts: Floats) -> float:
+    """The greatest magnitude. The bits of magnitudes sort as they do, with what is not a number on top."""
+    bits, most = parts.view(np.int32), np.int32(0)
+    for i in range(len(bits)):
+        most = max(most, np.int32(bits[i] & _MAGNITUDE))
+    return float(np.int32(most).view(np.float32))

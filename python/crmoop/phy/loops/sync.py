@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft
 
+from ..fourier import compiled_passes, transform
 from ..layout import Layout
 from ..matched_search import _QUIETEST, _WHITENING, MatchedSearch
 from ..symbols import _SPUR_STRIDE, Symbols
@@ -24,11 +25,11 @@ class CompiledSynchroniser(Synchroniser):
         if len(samples) < (rows - 1) * self._step + self.window_len:
             raise IndexError(f"{len(samples)} samples do not hold {rows} symbols")
         windows = _windows(samples, rows, offset, first_row, spur, unit, self._size, self._step, self._rise)
-        return _carriers(fft.fft(windows, overwrite_x=True), self._bins)
+        return _carriers(transform(windows), self._bins)
 
     def _likeness(self, samples: np.ndarray) -> np.ndarray:
         windows = _hops(samples, self._starts, self._window)
-        return _likeness(fft.fft(windows, overwrite_x=True), self._band)
+        return _likeness(transform(windows), self._band)
 
     def match(self, gains: np.ndarray) -> tuple[int, int] | None:
         responses = fft.ifft(_unit_spectra(gains, self._bins, self._size), overwrite_x=True)
@@ -55,6 +56,7 @@ class CompiledMatchedSearch(MatchedSearch):
 class CompiledSymbols(Symbols):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout, CompiledSynchroniser, CompiledMatchedSearch)
+        compiled_passes()  # now, and not in mid-stream
 
     def _mean_and_deviation(self, samples: np.ndarray) -> tuple[complex, float]:
         return _mean_and_deviation(samples)
