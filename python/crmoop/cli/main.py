@@ -1,5 +1,7 @@
 """The `gr-crmoop` command: finds the subcommand, and turns failures into one message."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -26,6 +28,8 @@ COMMANDS = {
     "doctor": "Check the installation, and mend GRC's view of it.",
 }
 _NEED_GNURADIO = ("loopback", "radio", "usrp", "grc")
+_YOUNG_OBJECTS = 50_000  # between two collections, where Python has 700
+_MAY_OPEN_A_RADIO = (["radio"], ["usrp"])
 
 
 class _Commands(click.Group):
@@ -57,6 +61,8 @@ def cli() -> None:
 
 def main(args: Sequence[str] | None = None) -> NoReturn:
     """Run the command line and exit: 0 if all went well, 2 on bad input, 130 on Ctrl-C."""
+    if args is None:  # the process is ours
+        _collect_seldom(sys.argv[1:2] in _MAY_OPEN_A_RADIO)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -82,6 +88,16 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
     except MemoryError:
         status = _fail("out of memory: ask for less")
     sys.exit(status)
+
+
+def _collect_seldom(at_exit: bool) -> None:
+    """A full collection of SciPy's and Numba's objects takes 0.1 s, which slows a start and stalls a stream.
+
+    The one `at_exit` is needed only to close a radio.
+    """
+    gc.set_threshold(_YOUNG_OBJECTS)
+    if not at_exit:
+        atexit.register(gc.freeze)
 
 
 def _run(args: list[str]) -> int:

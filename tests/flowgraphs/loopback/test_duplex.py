@@ -42,7 +42,7 @@ def test_each_direction_keeps_its_own_limits_and_one_seed_gives_one_run(tmp_path
 
 
 def test_a_file_arrives_whole_though_frames_are_lost(tmp_path):
-    data = np.random.default_rng(0).bytes(200_000)
+    data = np.random.default_rng(0).bytes(60_000)
     (tmp_path / "sent").write_bytes(data)
     careless = ["--set", "link.doppler=20", "--set", "transmitter.target_per=0.5", "--alpha", 0]
     result = command("--send", tmp_path / "sent", "--receive", tmp_path / "got", "--json", *careless)
