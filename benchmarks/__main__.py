@@ -14,7 +14,7 @@ GROUPS = ("solver", "allocator", "streams", "loopback")
 @click.argument("groups", nargs=-1, type=click.Choice([*GROUPS, "radio", "soak"]))
 @click.option("--quick", is_flag=True, help="Shorter runs, with rougher figures.")
 def main(groups: tuple[str, ...], quick: bool) -> None:
-    """Measure each group beside its peers. Without a group: all but radio and the ten-minute soak."""
+    """Measure each group beside its peers. Without a group: all but radio and the hour's soak."""
     rows = []
     for group in groups or GROUPS:
         click.echo(f"measuring: {group}", err=True)

@@ -24,6 +24,7 @@ from virtual_usrp import build_driver
 SECONDS = 10
 PACKET = 1500  # bytes, as the interface's MTU
 LATE = {"center_freq": 915.06e6, "bandwidth": 30e3, "path_loss_db": 60, "limit": 1e-13}
+TUNING = {"rate": 500e3, "freq": 915e6}  # of the first end. Through gr-soapy, its stream is one long burst
 GRACE = 75_000  # samples: 0.1 s until the table is read, 20 ms for the limit, and the device's buffer
 
 
@@ -68,7 +69,9 @@ def with_a_late_user(ends, table, result):
     table.with_name("fresh").write_text(json.dumps([LATE | {"name": "late"}]))
     os.replace(table.with_name("fresh"), table)
     told, said = ends.recordings[0].count, result()
-    share = shares_of_limit(ends.recordings[0], PrimaryUser("late", **LATE), told + GRACE).max()
+    share = shares_of_limit(
+        ends.recordings[0], PrimaryUser("late", **LATE), told + GRACE, tuning=TUNING
+    ).max()
     table.with_name("fresh").write_text("[]")
     os.replace(table.with_name("fresh"), table)
     time.sleep(2)

@@ -1,4 +1,4 @@
-"""Memory over ten minutes of a live link, under a flood of estimates, user changes and bad messages."""
+"""Memory over an hour of a live link, under a flood of estimates, user changes and bad messages."""
 
 import logging
 import os
@@ -16,7 +16,7 @@ def _megabytes() -> float:
 
 
 def run(quick: bool = False) -> list[Row]:
-    seconds, flood, rng = 30 if quick else 600, estimates(100), np.random.default_rng(0)
+    seconds, flood, rng = 30 if quick else 3600, estimates(100), np.random.default_rng(0)
     logging.getLogger("gnuradio.crmoop").setLevel(logging.ERROR)
     link, sizes, posted = LiveLink(real_receiver=True), [], 0
     with link.running():
@@ -30,11 +30,11 @@ def run(quick: bool = False) -> list[Row]:
                 "center_freq": rng.uniform(899e6, 901e6),
                 "bandwidth": 1e5,
             }
-            if len(sizes) % 20 == 0:
+            if posted % (20 * len(flood)) == 0:
+                sizes.append(_megabytes())
                 post(link.allocator, "pu", user | {"name": "wanderer", "active": rng.random() < 0.5})
             post(link.allocator, "csi", rng.random(3))
             posted += len(flood)
-            sizes.append(_megabytes())
             time.sleep(0.01)
     packets = link.rx.packets_received
     tenths = [float(np.median(part)) for part in np.array_split(sizes, 10)]

@@ -59,9 +59,12 @@ def interference(samples, user, rate, freq, full_scale=FULL_SCALE):
     return spectrum[inside].sum() * full_scale * user.coupling
 
 
-def shares_of_limit(recording, user, start=0, stop=None):
-    """For each 100 ms that the device emitted, 10 ms apart, at the device's own rate and frequency."""
-    last = recording.bursts()[-1]
+def shares_of_limit(recording, user, start=0, stop=None, tuning=None):
+    """For each 100 ms that the device emitted, 10 ms apart, at the device's own rate and frequency.
+
+    It notes those at the end of a burst. Until there is one, give their `tuning`.
+    """
+    last = tuning or recording.bursts()[-1]
     samples, window = recording.samples()[start:stop], round(0.1 * last["rate"])
     starts = range(0, len(samples) - window + 1, window // 10)
     watts = [interference(samples[at : at + window], user, last["rate"], last["freq"]) for at in starts]
