@@ -5,7 +5,9 @@ reordered so that they become SIMD instructions, but what is not a number stays 
 """
 
 import hashlib
+import inspect
 import logging
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -114,4 +116,11 @@ def _ingredients(code: CodeType, names: dict[str, Any]) -> Iterator[bytes]:
             yield value.tobytes()
         elif isinstance(value, int | float | complex | tuple | np.number):
             yield repr(value).encode()
+        elif getattr(value, "__module__", "").endswith(".lanes"):  # an intrinsic, which writes its own code
+            yield _source_of(value.__module__)
     yield " ".join(code.co_names).encode()
+
+
+@cache
+def _source_of(module: str) -> bytes:
+    return inspect.getsource(sys.modules[module]).encode()
