@@ -26,7 +26,9 @@ def compiled(grc_environment, tmp_path_factory):
     folder = tmp_path_factory.mktemp("compiled")
     output = run(grc_environment, shutil.which("grcc"), "-o", folder, *EXAMPLES)
     # Their successors are not in Debian 12 or Ubuntu 22.04.
-    assert "Warning" not in re.sub("Warning: The block '(throttle|scrambler)' is deprecated", "", output)
+    assert "Warning" not in re.sub(
+        "Warning: The block '(throttle|pace_[ab]|scrambler)' is deprecated", "", output
+    )
     return folder
 
 
