@@ -136,6 +136,22 @@ def test_an_allocator_that_is_unplugged_means_silence(kind):
 
 
 @both
+def test_two_allocators_mean_silence_until_one_is_left(kind):
+    ours, second = Transmitter(kind), crmoop.power_allocator(WAVEFORM, 1.0, 0, [MIC])
+    wires = []
+    ours.graph.msg_disconnect(ours.allocator, "allocation", ours.gate, "allocation")
+    for allocator in (ours.allocator, second):
+        wires.append(
+            Probe(ours.graph, allocator, "allocation", Feeder(ours.graph, ours.gate, "allocation").send)
+        )
+    with running(ours.graph):
+        assert ours.is_silent("two allocators")
+        wires[0]._read = id
+        wait_for(lambda: not ours.gate.silent)
+        assert ours.over().max() <= 0 and ours.next_samples().any()
+
+
+@both
 def test_a_gain_means_silence_until_the_full_scale_is_told_and_the_limit_then_holds(kind):
     ours = Transmitter(kind, [MIC])
     with running(ours.graph):

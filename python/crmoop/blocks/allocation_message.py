@@ -14,8 +14,8 @@ from .runtime.values import prefixed
 class Composer:
     """Most of the message changes only when the sounding does, and is packed once for all that time."""
 
-    def __init__(self, waveform: Waveform) -> None:
-        self._waveform = waveform
+    def __init__(self, waveform: Waveform, signature: dict[str, int]) -> None:
+        self._waveform, self._signature = waveform, signature
         self._shared: tuple[np.ndarray, Pmt] | None = None
 
     def compose(self, controller: Controller, stamps: dict[str, Any]) -> Pmt:
@@ -39,6 +39,7 @@ class Composer:
     def _slow_part(self, controller: Controller) -> dict[str, Any]:
         limits = controller.decision.limits
         slow: dict[str, Any] = {"sounding": controller.sounding, "bands": limits.allowances}
+        slow |= self._signature
         slow["pulse"] = messages.pulse(self._waveform)
         if controller.radio.full_scale_power is not None:
             slow["full_scale_power"] = controller.radio.full_scale_power

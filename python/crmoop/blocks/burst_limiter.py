@@ -73,7 +73,7 @@ class burst_limiter(Guarded, gr.basic_block):
         self.limited, self.last_gain = 0, 1.0
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self.open_outputs("sent")
-        self.open_input("allocation", self._take_allocation, newest=True)
+        self.open_input("allocation", self._take_allocation, newest=True, skim=self._permit.skim)
 
     def _take_allocation(self, message: Pmt) -> None:
         meta = messages.split_pdu(message)[0]

@@ -87,7 +87,7 @@ class FrameSource(Guarded, gr.basic_block):
         self.open_outputs("csi", "ready", "loading", "tick")
         self.open_input("pdus", self._take_packet)
         self.open_input("feedback", self._take_feedback, lossy=True)
-        self.open_input("allocation", self._take_allocation, newest=True, lazy=True)
+        self.open_input("allocation", self._take_allocation, newest=True, lazy=True, skim=self._permit.skim)
         self.open_input("clock", self._take_tick, newest=True)
         self.on_finished_sender(self._close)
 

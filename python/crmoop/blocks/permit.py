@@ -6,9 +6,13 @@ import time
 import pmt
 
 from ..model.checks import number, positive
-from .messages import Pmt, lookup, symbol
+from .messages import Pmt, lookup, split_pdu, symbol
 
 _FIRST_WAIT = 1.0  # seconds with no allocation at all, after which that is worth a warning
+_DISPUTED = (
+    "two allocators are sending allocations, and may not know the same limits. This ends when only one is. "
+    "GNU Radio keeps an unplugged allocator's wire to a hierarchical block until all its wires are cut"
+)
 
 
 class Permit:
@@ -16,6 +20,7 @@ class Permit:
 
     An allocator renews its allocation several times within that, and ends it at once when it ends itself.
     An allocation with no `valid_for`, as a program posts by hand, holds until the next.
+    Two allocators that take turns may know different limits, so neither is obeyed.
     """
 
     def __init__(self, timeout: float = 0.0) -> None:
@@ -23,6 +28,9 @@ class Permit:
         self._lapses = -math.inf
         self._why_lapsed = ""
         self._first_asked: float | None = None
+        self._speaker: int | None = None  # the allocator that was heard last
+        self._voices: dict[int | None, float] = {}  # until when each one's word holds
+        self._disputed_until = -math.inf
         self._last: tuple[int | None, Pmt] = None, pmt.PMT_NIL  # its `seq`, and all of it
         #: Whether the allocator has said that it is gone for good.
         self.has_ended = False
@@ -45,15 +53,33 @@ class Permit:
                 "the allocation has lapsed: its allocator has stalled, stopped or been cut off. "
                 "This ends with the next allocation"
             )
+        self._notice(meta, arrived)
         (seq_before, before), seq = self._last, _seq(meta)
         self._last = seq, meta
         if given is None or seq is None or seq != seq_before:
             return False
         return pmt.equal(_content(before), _content(meta))  # every allocator counts from 0
 
+    def _notice(self, meta: Pmt, arrived: float) -> None:
+        """Note who sent it. One allocator may take over from another, which must then keep quiet."""
+        speaker, valid_for = lookup(meta, "allocator"), lookup(meta, "valid_for")
+        if not (isinstance(speaker, int) and isinstance(valid_for, float)):
+            return
+        if speaker != self._speaker:
+            self._voices = {who: until for who, until in self._voices.items() if until > arrived}
+            if speaker in self._voices and valid_for:
+                self._disputed_until = self._voices.get(self._speaker, -math.inf)
+        self._speaker, self._voices[speaker] = speaker, arrived + valid_for
+
+    def skim(self, message: Pmt) -> None:
+        """For a port's messages that a newer one replaces."""
+        self._notice(split_pdu(message)[0], time.monotonic())
+
     def refusal(self) -> str:
         """Why no power may flow now, or nothing."""
         now = time.monotonic()
+        if now < self._disputed_until:
+            return _DISPUTED
         if now < self._lapses:
             return ""
         if self._first_asked is None:

@@ -1,6 +1,7 @@
 """The power allocator block."""
 
 import math
+import secrets
 import threading
 import time
 from collections.abc import Iterable, Iterator
@@ -131,7 +132,8 @@ class power_allocator(Guarded, gr.basic_block):
         self._note = ""
         self._lock = threading.RLock()
         self._timer = Timer(self._on_timer)
-        self._composer = allocation_message.Composer(waveform)
+        signature = {} if external_clock else {"allocator": secrets.randbits(31)}  # a clocked run must repeat
+        self._composer = allocation_message.Composer(waveform, signature)
         if not external_clock:
             planner.on_design = self._timer.wake
             planner.use(planner.policy, planner.cancellation)

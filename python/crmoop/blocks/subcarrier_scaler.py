@@ -81,7 +81,7 @@ class subcarrier_scaler(OneToOne):
         self._next: tuple[Pmt, _Scale] | None = None
         self._frames = self._frame_end = 0
         self.open_outputs("applied")
-        self.open_input("allocation", self._take, newest=True)
+        self.open_input("allocation", self._take, newest=True, skim=self._permit.skim)
 
     def start(self) -> bool:
         if not self.gateway.nitems_read(0):  # new buffers

@@ -6,6 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import wraps
 from typing import Any
@@ -23,6 +24,7 @@ logger = logging.getLogger("gnuradio.crmoop")
 
 _LOG_INTERVAL = 5.0  # seconds between complaints about one port
 _KEPT = 1024  # messages that wait on a port where newer ones make older ones useless
+_SKIMMED = 4  # of a backlog: enough to see senders take turns
 WORK_DONE = -1
 _SYSTEM = "system"  # the port on which a block hears that one of its senders has finished
 _NUDGE = symbol("crmoop: nudge")
@@ -38,6 +40,7 @@ class _Port:
     waiting: deque[Pmt]
     newest: bool
     lazy: bool
+    skim: Callable[[Pmt], None] | None
     arrival: float = -math.inf  # of the newest message
 
 
@@ -154,14 +157,17 @@ class Guarded:
         newest: bool = False,
         lossy: bool = False,
         lazy: bool = False,
+        skim: Callable[[Pmt], None] | None = None,
     ) -> None:
         """`take` gets every message, or of a backlog the `newest` good one, or if `lossy` the last ones.
 
-        A `lazy` port's messages wait until the block asks for them with `serve(lazy=True)`.
+        A `lazy` port's messages wait until the block asks for them with `serve(lazy=True)`. `skim` gets a
+        look at those before the newest.
         """
         if "_ports" not in vars(self):
             self._ports: dict[str, _Port] = {}
-        port = self._ports[name] = _Port(take, deque(maxlen=_KEPT if newest or lossy else None), newest, lazy)
+        waiting: deque[Pmt] = deque(maxlen=_KEPT if newest or lossy else None)
+        port = self._ports[name] = _Port(take, waiting, newest, lazy, skim)
 
         def handler(message: Pmt) -> None:
             port.waiting.append(message)
@@ -195,6 +201,10 @@ class Guarded:
     def _serve_port(self, name: str, port: _Port, messages: list[Pmt]) -> None:
         if name == next(iter(self._ports)):
             messages = [message for message in messages if not pmt.eq(message, _NUDGE)]
+        if port.skim:
+            for message in messages[-_SKIMMED - 1 : -1]:
+                with suppress(ValueError):
+                    port.skim(message)
         for done, message in enumerate(reversed(messages) if port.newest else messages, 1):
             try:
                 port.take(message)
