@@ -5,7 +5,7 @@ import pytest
 from array_link import WAVEFORM, modulate, run
 from gnuradio.crmoop import PrimaryUser, Waveform
 from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
-from gnuradio.crmoop.link.builder import OPEN_LOOP
+from gnuradio.crmoop.link.builder import OPEN_LOOP, FrameBuilder
 from gnuradio.crmoop.link.frame1.builder import FrameBuilder as FirstBuilder
 from gnuradio.crmoop.link.receiver import Receiver
 from scipy.signal import resample_poly
@@ -148,3 +148,14 @@ def test_a_signal_without_frames_gets_a_hint_at_its_cause(options):
         receiver = Receiver(WAVEFORM, ViterbiDecoder())
         assert not receiver.feed(heard) and re.search(expected, receiver.hint), receiver.hint
         assert receiver.feed(samples[:100_000]) and not receiver.hint
+
+
+def test_soundings_without_pauses_on_a_carrier_at_dc_are_no_spur():
+    waveform = Waveform(128, 16, 1e6, 1e9, 8)
+    builder, receiver = FrameBuilder(waveform, 0.005, 1, 0), Receiver(waveform, ViterbiDecoder())
+    builder.allocate(np.full(128, 1 / 128), np.full(128, 1 / 128))
+    samples = np.concatenate([modulate(waveform, builder.build(0.1 * n).points) for n in range(300)])
+    noise = 1e-4 * samples.std() * np.random.default_rng(0).standard_normal(2 * len(samples)).view(complex)
+    heard = receiver.feed(samples + noise)
+    gain = np.abs(heard[-1].feedback.gain)
+    assert len(heard) > 290 and np.ptp(gain) < 0.01 * gain.mean()

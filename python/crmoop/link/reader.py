@@ -73,7 +73,7 @@ class Reader:
         self._tracker = tracker(layout.waveform)
         self._reassembler = Reassembler()
         self._offset: float | None = None
-        self._has_ldpc = ldpc.is_fast()
+        self._has_ldpc, self._has_carrier_at_dc = ldpc.is_fast(), 0 in layout.waveform.carriers
         self._number = self._failures = 0  # the last frame's, and how many payloads in a symbol had errors
         self.on_table: Callable[[Feedback, np.ndarray, int], None] = lambda report, told, end: None
 
@@ -196,7 +196,10 @@ class Reader:
         self._tracker.memory, self._number = estimate.memory, header.number
         if header.payload_symbols:
             self._failures = self._failures + 1 if damaged else 0
-        self._stream.track_spur(lock.position, (symbols - 1) * step)
+        # Every frame starts alike, so on a carrier at DC only the payload averages out.
+        first = symbols - header.payload_symbols if self._has_carrier_at_dc else 0
+        if first < symbols - 1:
+            self._stream.track_spur(lock.position + first * step, (symbols - 1 - first) * step)
         gain, share = estimate.gain[-1], 1.0
         if not facts:
             gain, share = self._tracker.smooth(gain, estimate.noise / estimate.symbols, lock.delay)
