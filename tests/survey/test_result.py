@@ -62,16 +62,24 @@ def test_a_signal_over_most_of_the_span_or_between_two_hops_is_whole(surveyed, t
 def test_a_loud_or_noisy_sweep_is_no_user_but_a_lasting_signal_over_all_is(surveyed):
     levels = RTL.levels(20, [Signal(410, 412, 10, [3])])
     levels[3] += 12
+    levels[15] -= 12
     levels[9] += np.random.default_rng(1).normal(0, 5, levels[9].shape)
     survey = surveyed(RTL, levels)
-    assert edges(survey) == pytest.approx([410, 412], abs=0.1) and survey.notes[0].endswith(": 2")
+    assert edges(survey) == pytest.approx([410, 412], abs=0.1) and survey.notes[0].endswith(": 3")
     assert edges(surveyed(RTL, RTL.levels(20, [Signal(0, 999, 12, [5, 6])]))) == pytest.approx(
         [400, 440], abs=0.1
     )
 
 
 @pytest.mark.parametrize(
-    ("on", "floor_db"), [(range(0, 40, 4), None), (range(3, 40), -40), (range(15, 40), None)]
+    ("on", "floor_db"),
+    [
+        (range(0, 40, 4), None),
+        (range(5, 40), -40),
+        (range(5, 40), None),
+        (range(12, 40), None),
+        (range(15, 40), None),
+    ],
 )
 def test_a_signal_that_comes_and_goes_over_the_whole_span_is_a_user(surveyed, on, floor_db):
     (band,) = surveyed(RTL, RTL.levels(40, [Signal(0, 999, 20, on)]), floor_db=floor_db).bands

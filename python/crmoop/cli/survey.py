@@ -175,7 +175,7 @@ def _read(options: _Options, recording: Recording | None, sensitivity: Sensitivi
     if len(kept) > MOST_BANDS:
         found.notes.append(f"{len(kept)} bands are too many for a table: the nearest are joined")
     if not found.bands:
-        advice = ". A signal that mostly fills the range needs --floor" if options.floor is None else ""
+        advice = ". A signal that always fills the range needs --floor" if options.floor is None else ""
         found.notes.append(f"nothing stands over the floor{advice}")
     if found.faint:
         top = max(found.faint, key=lambda band: band.over_floor_db)

@@ -43,9 +43,10 @@ class Look:
 def look(sweeps: Sweeps, sensitivity: Sensitivity) -> Look:
     grid = sweeps.grid
     k = averages(hiding(grid, sweeps.level_db, sensitivity.own))
-    level_db, is_disturbed = levelled(grid, sweeps.level_db, k, sensitivity.threshold_db)
+    level_db, is_disturbed, is_pause = levelled(grid, sweeps.level_db, k, sensitivity.threshold_db)
     if sensitivity.floor_db is None:
-        floor_db, error_db = noise_floor(grid, hiding(grid, level_db, sensitivity.own), k)
+        quiet_db = level_db[is_pause] if is_pause.any() else level_db
+        floor_db, error_db = noise_floor(grid, hiding(grid, quiet_db, sensitivity.own), k)
     else:
         floor_db, error_db = np.full(len(grid), sensitivity.floor_db), 0.0
     over_db = np.clip(level_db - floor_db.astype(np.float32), -_MOST_OVER_DB, _MOST_OVER_DB)

@@ -18,15 +18,16 @@ _FEW_JUMPS, _RARE = 2, 0.1  # so many jumps, or this share of the sweeps, may st
 
 def levelled(
     grid: Grid, level_db: np.ndarray, k: float, threshold_db: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """`level_db` with each such sweep brought back to the others, and which were far from them.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`level_db` with each such sweep brought back to the others; which were far from them; and the pauses.
 
     One signal could fill a span under `WIDEST_SIGNAL`. There, a rise that lasts two sweeps is left as it is,
-    and so are a jump that keeps coming back, and a deep fall, which may be such a signal's pause.
+    and so is a jump that keeps coming back. Falls that keep coming back are such a signal's pauses.
     """
     size = min(len(grid) // _PARTS, _MOST_BINS)
+    is_pause = np.zeros(len(level_db), bool)
     if size < _LEAST_BINS or len(level_db) < 3 or not grid.hop.any():
-        return level_db, np.zeros(len(level_db), bool)
+        return level_db, is_pause, is_pause
     sample = level_db[:, np.linspace(0, len(grid) - 1, _PARTS * size).astype(int)]
     change = sample - column_quantile(sample, 0.5)
 
@@ -39,10 +40,8 @@ def levelled(
     shift = np.where(is_shifted, np.median(shifts, axis=1), 0)
     if grid.high[-1] - grid.low[0] < WIDEST_SIGNAL:
         is_up = np.pad(shift > threshold_db / 2, 1)
-        is_signal = is_up[1:-1] & (is_up[:-2] | is_up[2:])
-        if np.count_nonzero(shift > _JUMP_DB) > max(_FEW_JUMPS, _RARE * len(shift)):
-            is_signal |= shift > _JUMP_DB
-        shift[is_signal | (shift < -_JUMP_DB)] = 0
+        is_pause = _if_frequent(shift < -_JUMP_DB)
+        shift[is_up[1:-1] & (is_up[:-2] | is_up[2:]) | _if_frequent(shift > _JUMP_DB) | is_pause] = 0
 
     # The median of |x| is 0.67 deviations.
     roughness = by_part(np.abs(change - np.repeat(shifts, size, axis=1))) / (0.67 * scatter_db(k))
@@ -53,4 +52,8 @@ def levelled(
     if is_rough.any():
         usual = column_quantile(level_db, 0.5)
         level_db[is_rough] = usual + (level_db[is_rough] - usual) / roughness[is_rough].max(axis=1)[:, None]
-    return level_db, is_rough | (np.abs(shift) > threshold_db)
+    return level_db, is_rough | (np.abs(shift) > threshold_db), is_pause
+
+
+def _if_frequent(chosen: np.ndarray) -> np.ndarray:
+    return chosen & (np.count_nonzero(chosen) > max(_FEW_JUMPS, _RARE * len(chosen)))
