@@ -56,7 +56,12 @@ class burst_source(FrameSource):
         if reaction > _PROMISED_REACTION:
             self.warn(
                 f"symbols of {waveform.symbol_time * 1e3:.2g} ms make long frames: a new primary user may "
-                f"wait {reaction * 1e3:.0f} ms for its limit, not 20 ms. Lower fft_len or raise samp_rate."
+                f"wait {math.ceil(reaction * 1e3)} ms for its limit, not 20 ms. "
+                "Lower fft_len or raise samp_rate."
+            )
+        if waveform.cp_len == waveform.fft_len:
+            self.warn(
+                "a prefix as long as fft_len leaves a receiver unsure where frames start. Lower cp_len."
             )
         self._size_buffer()
 
