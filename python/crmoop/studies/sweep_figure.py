@@ -29,10 +29,13 @@ def draw_sweep(rows: Sequence[dict[str, Any]], keys: Sequence[str], path: Path) 
     for column in columns:
         if column.startswith("interference_w:") and len(labels) < _MOST_PANELS:
             labels[column] = f"interference at {literal(column.partition(':')[2])} (W)", 1.0
+    shown = {row["policy"]: os.path.basename(row["policy"]) for row in rows}
+    if len(set(shown.values())) < len(shown):  # only their folders tell them apart
+        shown = {policy: policy for policy in shown}
     lines: dict[str, list[dict[str, Any]]] = {}
     for row in rows:
         name = ", ".join(
-            [*(f"{key.rpartition('.')[2]} {row[key]}" for key in keys[1:]), os.path.basename(row["policy"])]
+            [*(f"{key.rpartition('.')[2]} {row[key]}" for key in keys[1:]), shown[row["policy"]]]
         )
         lines.setdefault(name, []).append(row)
 
