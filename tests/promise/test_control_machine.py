@@ -254,9 +254,15 @@ class Control(RuleBasedStateMachine):
         self.turn += 1
         alpha = self.turn * 1e-9
         self.command({"alpha": alpha})
-        soon(lambda: self.allocator._controller.planner.goal.alpha == alpha)
-        with self.allocator._lock:
-            pass  # it has published by now
+
+        def has_published():
+            """After a plan that was slow, as on a busy machine, the next is made outside the lock."""
+            with self.allocator._lock:
+                ours = self.allocator._controller
+                is_busy = ours._changed or ours._limits_changed or ours._is_planning
+                return ours.planner.goal.alpha == alpha and not is_busy
+
+        soon(has_published)
 
     def emitted(self):
         """The watts at the antenna on each subcarrier, for a symbol of ones."""
