@@ -260,7 +260,8 @@ class Control(RuleBasedStateMachine):
             with self.allocator._lock:
                 ours = self.allocator._controller
                 is_busy = ours._changed or ours._limits_changed or ours._is_planning
-                return ours.planner.goal.alpha == alpha and not is_busy
+                is_renewed = self.allocator._renewed > clock.now - 0.2  # only its own thread can do that
+                return ours.planner.goal.alpha == alpha and is_renewed and not is_busy
 
         soon(has_published)
 

@@ -170,9 +170,7 @@ class Guarded:
         port = self._ports[name] = _Port(take, waiting, newest, lazy, skim)
 
         def handler(message: Pmt) -> None:
-            port.waiting.append(message)
-            port.arrival = time.monotonic()
-            self.arrived(self._collect())
+            self.arrived(self._collect((port, message)))
 
         handler.__name__ = f"_handle_{name}"  # GNU Radio calls it by name
         setattr(self, handler.__name__, handler)
@@ -233,19 +231,27 @@ class Guarded:
     def warn(self, text: str) -> None:
         logger.warning("%s: %s", self.gateway.name(), text.encode(errors="backslashreplace").decode())
 
-    def _collect(self) -> int:
+    def _collect(self, first: tuple[_Port, Pmt] | None = None) -> int:
+        """Move GNU Radio's queues into ours, behind a message that it has handed over. Returns how many.
+
+        Another thread may `serve` meanwhile. So they are fetched from the last port, and added from the
+        first, and none overtakes one that was sent earlier to a port before it.
+        """
+        fetched: list[tuple[_Port, list[Pmt]]] = []
         if self.gateway.empty_p():
-            return 0
-        total, next_message = 0, self.gateway.delete_head_nowait
-        for name, port in reversed(self._ports.items()):
-            key = symbol(name)
-            count = self.gateway.nmsgs(key)
-            if count:
-                total, port.arrival = total + count, time.monotonic()
-                if port.waiting.maxlen:
-                    self.superseded += max(len(port.waiting) + count - port.waiting.maxlen, 0)
-                port.waiting.extend([next_message(key) for _ in range(count)])
-        return total
+            fetched += [(first[0], [first[1]])] if first else []
+        else:
+            for name, port in reversed(self._ports.items()):
+                key, messages = symbol(name), [first[1]] if first and first[0] is port else []
+                messages += [self.gateway.delete_head_nowait(key) for _ in range(self.gateway.nmsgs(key))]
+                fetched += [(port, messages)] if messages else []
+        total = 0
+        for port, messages in reversed(fetched):
+            total, port.arrival = total + len(messages), time.monotonic()
+            if port.waiting.maxlen:
+                self.superseded += max(len(port.waiting) + len(messages) - port.waiting.maxlen, 0)
+            port.waiting.extend(messages)
+        return total - bool(first)
 
     def handle_general_work(
         self, room: int, available: list[int], inputs: list[Any], outputs: list[Any], *more: Any
