@@ -1,12 +1,12 @@
 """Chooses between the link's compiled parts and its NumPy ones."""
 
 from ..phy.layout import Layout
-from ..phy.loops import channel_fit, layout, phase, sync, tracker
+from ..phy.loops import channel_fit, layout, phase, tracker
 from ..phy.loops.engine import is_compiled
 from ..phy.symbols import Symbols
 from .adaptation import Adaptation
 from .frames import Frames
-from .loops import forecast, frames, information, reader
+from .loops import forecast, frames, information, reader, sync
 from .reader import Reader
 
 

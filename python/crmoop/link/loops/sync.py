@@ -1,15 +1,15 @@
-"""The twin of `sync`, `matched_search` and `symbols`: from the stream to the carriers of a frame."""
+"""The twin of `phy.sync`, `matched_search` and `symbols`: from the stream to the carriers of a frame."""
 
 import numpy as np
 from scipy import fft
 
-from ..fourier import compiled_passes, transform
-from ..layout import Layout
-from ..matched_search import _QUIETEST, _WHITENING, MatchedSearch
-from ..symbols import _SPUR_STRIDE, Symbols
-from ..sync import Synchroniser
-from .basics import TINY, angle, norm, phasor, scaled
-from .engine import Doubles, Floats, Gains, Ints, Points, Points2, kernel
+from ...phy.fourier import compiled_passes, transform
+from ...phy.layout import Layout
+from ...phy.loops.basics import TINY, angle, norm, phasor, scaled
+from ...phy.loops.engine import Doubles, Floats, Gains, Ints, Points, Points2, kernel
+from ...phy.matched_search import _QUIETEST, _WHITENING, MatchedSearch
+from ...phy.symbols import _SPUR_STRIDE, Symbols
+from ...phy.sync import Synchroniser
 
 
 class CompiledSynchroniser(Synchroniser):
