@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pmt
 import pytest
@@ -38,6 +40,7 @@ def feed(block, notices, frames):
         block.to_basic_block()._post(pmt.intern("applied"), notice)
     graph.run()
     sink.drain()
+    graph.msg_disconnect(block, "csi", sink, "csi")  # or the block's next run posts to a sink that is gone
     return found
 
 
@@ -89,6 +92,7 @@ def test_a_carrier_that_was_off_gets_its_neighbours_gain(block):
 
 def test_without_packet_numbers_only_a_lone_loading_is_used(block, caplog):
     assert_true_channel(feed(block, [applied(0, loading(0))], [(None, taps(loading(0)))]), 1)
+    gc.collect()  # which may come at any time, and frees that run's sink
     assert feed(block, [applied(1, loading(1))], [(None, taps(loading(1)))]) == []
     assert "no 'packet_num' tag" in caplog.text
 
