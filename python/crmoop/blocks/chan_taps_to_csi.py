@@ -63,7 +63,7 @@ class chan_taps_to_csi(Guarded, gr.sync_block):
         self._loadings.append((frame, power[self._waveform.bins]))
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
-        self._collect()  # a frame may have overtaken its `applied` while this thread waited to run
+        self._inbox.collect()  # a frame may have overtaken its `applied` while this thread waited to run
         self.serve()
         start, count = self.gateway.nitems_read(0), len(input_items[0])
         tags_named = self.gateway.get_tags_in_range

@@ -87,7 +87,9 @@ class FrameSource(Guarded, gr.basic_block):
         self.open_outputs("csi", "ready", "loading", "tick")
         self.open_input("pdus", self._take_packet)
         self.open_input("feedback", self._take_feedback, lossy=True)
-        self.open_input("allocation", self._take_allocation, newest=True, lazy=True, skim=self._permit.skim)
+        self._allocations = self.open_input(
+            "allocation", self._take_allocation, newest=True, lazy=True, skim=self._permit.skim
+        )
         self.open_input("clock", self._take_tick, newest=True)
         self.on_finished_sender(self._close)
 
@@ -132,7 +134,7 @@ class FrameSource(Guarded, gr.basic_block):
         sounding = power if given is None else messages.watts_of(given, size, "sounding", self._most_watts)
         limits = (self._terms.limits if self._terms else Limits()).updated(meta)
         cancellers = limit_messages.read_cancellers(meta, size)
-        if not self._permit.take(meta, self._ports["allocation"].arrival):
+        if not self._permit.take(meta, self._allocations.arrival):
             self._terms = _Terms(meta, limits, cancellers)
         self._has_power = bool(sounding.any() or power.any())
         self.builder.allocate(power[bins], sounding[bins])

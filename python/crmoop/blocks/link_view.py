@@ -72,7 +72,7 @@ class LinkWatcher(Guarded):
 
     def arrived(self, backlog: int) -> None:
         """Messages wait for the interval's end, when most of them need not be read."""
-        if any(len(port.waiting) > _MOST_WAITING for port in self._ports.values()):
+        if any(len(port.waiting) > _MOST_WAITING for port in self._inbox.ports.values()):
             self.serve()
 
     def _take_allocation(self, message: Pmt) -> None:
@@ -127,7 +127,7 @@ class LinkWatcher(Guarded):
         measured = self._meter.next_spectrum()
         if measured is None:
             return None
-        self._collect()
+        self._inbox.collect()
         self.serve()
         if reports := self._reports:
             self._shares = {

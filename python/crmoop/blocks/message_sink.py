@@ -18,7 +18,7 @@ class message_sink(Guarded, gr.basic_block):
 
     def drain(self) -> None:
         """Take what was still queued when the flowgraph stopped."""
-        self._collect()
+        self._inbox.collect()
         self.serve()
 
     def drop(self, name: str, error: Exception) -> None:

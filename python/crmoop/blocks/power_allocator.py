@@ -147,7 +147,7 @@ class power_allocator(Guarded, gr.basic_block):
         self.open_input("cmd", lambda m: self._controller.take_command(messages.read_command(m)))
         self.open_input("measured", self._take_measured, lossy=True)
         self.open_input("csi", self._take_csi, newest=True)
-        self.open_input("clock", self._take_tick, newest=True)
+        self._ticks = self.open_input("clock", self._take_tick, newest=True)
 
     @property
     def allocation(self) -> Allocation:
@@ -208,7 +208,7 @@ class power_allocator(Guarded, gr.basic_block):
         if self._air_time is None:
             for sender in self.senders():  # what is already known must be in the first allocation
                 sender.listener_starting()
-            self._collect()
+            self._inbox.collect()
             with self._lock:
                 self._step(may_wait=True)
             self._timer.start()
@@ -223,7 +223,7 @@ class power_allocator(Guarded, gr.basic_block):
     def arrived(self, backlog: int) -> None:
         self._heard = time.monotonic()
         if self._air_time is not None:
-            if self._ports["clock"].waiting:
+            if self._ticks.waiting:
                 with self._lock:
                     self.serve()
         elif backlog and not self._controller.is_slow:

@@ -4,11 +4,8 @@ import logging
 import math
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import wraps
+from functools import cached_property, wraps
 from typing import Any
 
 import numpy as np
@@ -17,31 +14,19 @@ from gnuradio import gr
 
 from ...phy.arrays import keep_freed_memory
 from .gateway import buffers, hold_thread_state, release_thread_state
+from .inbox import Inbox, Port
 from .self_check import gateway_is_known
 from .values import Pmt, pack, symbol, unpack
 
 logger = logging.getLogger("gnuradio.crmoop")
 
 _LOG_INTERVAL = 5.0  # seconds between complaints about one port
-_KEPT = 1024  # messages that wait on a port where newer ones make older ones useless
-_SKIMMED = 4  # of a backlog: enough to see senders take turns
 WORK_DONE = -1
 _SYSTEM = "system"  # the port on which a block hears that one of its senders has finished
-_NUDGE = symbol("crmoop: nudge")
 
 # A flowgraph holds no reference to a Python block, and crashes if one is collected. These are the blocks
 # that have been connected and have not stopped since.
 _in_use: set["Guarded"] = set()
-
-
-@dataclass
-class _Port:
-    take: Callable[[Pmt], None]
-    waiting: deque[Pmt]
-    newest: bool
-    lazy: bool
-    skim: Callable[[Pmt], None] | None
-    arrival: float = -math.inf  # of the newest message
 
 
 def _ending_on_error(work: Callable[..., int]) -> Callable[..., int]:
@@ -65,10 +50,6 @@ class Guarded:
     `dropped` counts bad messages, and `superseded` those that a newer one replaced. `failure` is the
     exception that ended the block's stream, if one did. `silent` is why it lets no power through, and
     what will end that; it is empty otherwise.
-
-    GNU Radio empties one port's queue before it looks at the next port, the stream or a stop request.
-    So each handler call moves all the queues into ours, and `serve` takes them in the order in which
-    the ports were opened.
     """
 
     gateway: Any
@@ -85,6 +66,10 @@ class Guarded:
     def __init_subclass__(cls) -> None:
         for name in vars(cls).keys() & {"work", "general_work"}:
             setattr(cls, name, _ending_on_error(vars(cls)[name]))
+
+    @cached_property
+    def _inbox(self) -> Inbox:
+        return Inbox(self)
 
     def to_basic_block(self) -> Any:
         _in_use.add(self)
@@ -135,7 +120,7 @@ class Guarded:
 
         def _handle_system(message: Pmt) -> None:
             if pmt.is_pair(message) and unpack(pmt.car(message)) == "done" and unpack(pmt.cdr(message)):
-                self.arrived(self._collect())  # its last words come first
+                self.arrived(self._inbox.collect())  # its last words come first
                 take()
 
         self._handle_system = _handle_system
@@ -143,7 +128,7 @@ class Guarded:
 
     def nudge(self) -> None:
         """From any thread: have the block's own thread call `arrived`, and then work."""
-        self.gateway.to_basic_block()._post(symbol(next(iter(self._ports))), _NUDGE)
+        self._inbox.nudge()
 
     def open_outputs(self, *names: str) -> None:
         self._outputs += names
@@ -158,24 +143,23 @@ class Guarded:
         lossy: bool = False,
         lazy: bool = False,
         skim: Callable[[Pmt], None] | None = None,
-    ) -> None:
+    ) -> Port:
         """`take` gets every message, or of a backlog the `newest` good one, or if `lossy` the last ones.
 
         A `lazy` port's messages wait until the block asks for them with `serve(lazy=True)`. `skim` gets a
         look at those before the newest.
         """
-        if "_ports" not in vars(self):
-            self._ports: dict[str, _Port] = {}
-        waiting: deque[Pmt] = deque(maxlen=_KEPT if newest or lossy else None)
-        port = self._ports[name] = _Port(take, waiting, newest, lazy, skim)
+        inbox = self._inbox
+        port = inbox.open(name, take, newest, lossy, lazy, skim)
 
         def handler(message: Pmt) -> None:
-            self.arrived(self._collect((port, message)))
+            self.arrived(inbox.collect(port, message))
 
         handler.__name__ = f"_handle_{name}"  # GNU Radio calls it by name
         setattr(self, handler.__name__, handler)
         self.gateway.message_port_register_in(symbol(name))
         self.set_msg_handler(symbol(name), handler)  # type: ignore[attr-defined]
+        return port
 
     def publish(self, name: str, message: Any) -> None:
         self.gateway.message_port_pub(symbol(name), pack(message))
@@ -185,33 +169,11 @@ class Guarded:
 
     def arrived(self, backlog: int) -> None:
         """Called on the block's thread, with the number of further messages that were queued."""
-        self.serve()
+        self._inbox.serve()
 
     def serve(self, lazy: bool = False, only: Sequence[str] = ()) -> None:
-        # Counted from the last port, so that a message never overtakes one sent earlier to a port before it.
-        counts = [
-            (name, port, len(port.waiting)) for name, port in reversed(self._ports.items()) if port.waiting
-        ]
-        for name, port, count in reversed(counts):
-            if (lazy or not port.lazy) and (name in only or not only):
-                self._serve_port(name, port, [port.waiting.popleft() for _ in range(count)])
-
-    def _serve_port(self, name: str, port: _Port, messages: list[Pmt]) -> None:
-        if name == next(iter(self._ports)):
-            messages = [message for message in messages if not pmt.eq(message, _NUDGE)]
-        if port.skim:
-            for message in messages[-_SKIMMED - 1 : -1]:
-                with suppress(ValueError):
-                    port.skim(message)
-        for done, message in enumerate(reversed(messages) if port.newest else messages, 1):
-            try:
-                port.take(message)
-            except Exception as error:
-                self.drop(name, error)
-            else:
-                if port.newest:
-                    self.superseded += len(messages) - done
-                    return
+        """Hand the waiting messages to their ports, in the order in which those were opened."""
+        self._inbox.serve(lazy, only)
 
     def drop(self, name: str, error: Exception) -> None:
         """Count a bad message, and complain unless this port has just done so."""
@@ -230,28 +192,6 @@ class Guarded:
 
     def warn(self, text: str) -> None:
         logger.warning("%s: %s", self.gateway.name(), text.encode(errors="backslashreplace").decode())
-
-    def _collect(self, first: tuple[_Port, Pmt] | None = None) -> int:
-        """Move GNU Radio's queues into ours, behind a message that it has handed over. Returns how many.
-
-        Another thread may `serve` meanwhile. So they are fetched from the last port, and added from the
-        first, and none overtakes one that was sent earlier to a port before it.
-        """
-        fetched: list[tuple[_Port, list[Pmt]]] = []
-        if self.gateway.empty_p():
-            fetched += [(first[0], [first[1]])] if first else []
-        else:
-            for name, port in reversed(self._ports.items()):
-                key, messages = symbol(name), [first[1]] if first and first[0] is port else []
-                messages += [self.gateway.delete_head_nowait(key) for _ in range(self.gateway.nmsgs(key))]
-                fetched += [(port, messages)] if messages else []
-        total = 0
-        for port, messages in reversed(fetched):
-            total, port.arrival = total + len(messages), time.monotonic()
-            if port.waiting.maxlen:
-                self.superseded += max(len(port.waiting) + len(messages) - port.waiting.maxlen, 0)
-            port.waiting.extend(messages)
-        return total - bool(first)
 
     def handle_general_work(
         self, room: int, available: list[int], inputs: list[Any], outputs: list[Any], *more: Any

@@ -21,7 +21,7 @@ def test_no_message_overtakes_while_another_thread_serves(queued):
             super().extend(messages)
             block.serve()
 
-    block._ports["cmd"].waiting = Interrupted()
+    block._inbox.ports["cmd"].waiting = Interrupted()
     post(block, "pu", "sent first")
     for _ in range(queued):
         post(block, "cmd", "sent last")
