@@ -8,6 +8,7 @@ from ..loading.controller import Controller
 from ..model.waveform import Waveform
 from . import limit_messages, messages
 from .messages import Pmt
+from .runtime import vectors
 from .runtime.values import prefixed
 
 
@@ -18,7 +19,8 @@ class Composer:
         self._waveform, self._signature = waveform, signature
         self._shared: tuple[np.ndarray, Pmt] | None = None
 
-    def compose(self, controller: Controller, stamps: dict[str, Any]) -> Pmt:
+    def compose(self, controller: Controller, stamps: dict[str, Any]) -> tuple[Pmt, Pmt]:
+        """The PDU's metadata and its vector."""
         allocation = controller.allocation
         if self._shared is None or self._shared[0] is not controller.sounding:
             self._shared = controller.sounding, messages.pack(self._slow_part(controller))
@@ -34,7 +36,7 @@ class Composer:
             meta["target_met"] = not (allocation.note or allocation.silent)
         if allocation.silent:
             meta["silent"] = allocation.silent
-        return messages.pdu({}, allocation.power, prefixed(self._shared[1], meta))
+        return prefixed(self._shared[1], meta), vectors.to_pmt(allocation.power)
 
     def _slow_part(self, controller: Controller) -> dict[str, Any]:
         limits = controller.decision.limits

@@ -21,6 +21,7 @@ from .runtime.values import (
     Pmt as Pmt,
     extended as extended,
     lookup as lookup,
+    lookup_number as lookup_number,
     pack as pack,
     pdu as pdu,
     read_dict as read_dict,
@@ -42,25 +43,26 @@ _LEAST_DUTY = 0.02  # a report on less than this holds only the edge of a burst
 
 def vector_of(value: Any, length: int, kind: str, what: str) -> np.ndarray:
     """`value` if it is `length` finite numbers of this NumPy kind, `f` or `c`."""
-    _check_form(value, length, kind, what)
+    _formed(value, length, kind, what)
     if np.count_nonzero(np.isfinite(value)) < value.size:
         raise ValueError(f"{what} is not finite")
     return value
 
 
 def watts_of(value: Any, length: int, what: str, most: float = 1e30) -> np.ndarray:
-    _check_form(value, length, "f", what)
+    _formed(value, length, "f", what)
     if not within(value, 0.0, min(most, sys.float_info.max)):
         vector_of(value, length, "f", what)
         raise ValueError(f"{what} must be from 0 to {most:g} W")
     return value
 
 
-def _check_form(value: Any, length: int, kind: str, what: str) -> None:
+def _formed(value: Any, length: int, kind: str, what: str) -> np.ndarray:
     if not isinstance(value, np.ndarray) or value.dtype.kind != kind or len(value) != length:
         raise ValueError(
             f"{what} must be a vector of {length} {'real' if kind == 'f' else 'complex'} numbers"
         )
+    return value
 
 
 def packet(data: bytes) -> Pmt:
@@ -82,8 +84,14 @@ def csi(channel: np.ndarray, noise_power: np.ndarray | None = None) -> Pmt:
 
 def read_csi(message: Pmt, fft_len: int) -> tuple[np.ndarray, Any]:
     """The channel, and the noise power as given, if it is."""
+    channel, noise_power = read_unchecked_csi(message, fft_len)
+    return vector_of(channel, fft_len, "c", "the estimate"), noise_power
+
+
+def read_unchecked_csi(message: Pmt, fft_len: int) -> tuple[np.ndarray, Any]:
+    """For a reader that looks at every value anyway: they need not be finite."""
     meta, vector = read_pdu(message)
-    return vector_of(vector, fft_len, "c", "the estimate"), lookup(meta, "noise_power")
+    return _formed(vector, fft_len, "c", "the estimate"), lookup(meta, "noise_power")
 
 
 def read_allocation(message: Pmt, fft_len: int, most: float = 1e30) -> tuple[Pmt, np.ndarray]:
@@ -204,9 +212,9 @@ def read_feedback(message: Pmt, waveform: Waveform) -> Feedback:
     noise = watts_of(lookup(meta, "noise_power"), waveform.fft_len, "noise_power")[waveform.bins]
     if not within(noise, 1e-60, np.inf) or largest(np.abs(gain) ** 2 / noise) > 1e12:
         raise ValueError("the signal-to-noise ratio is absurd")
-    frame, good, bad = (whole(key, lookup(meta, key), 0, 1 << 20) for key in ("frame", "good", "bad"))
-    rows, has_ldpc = whole("rows", lookup(meta, "rows"), 1, 255), lookup(meta, "ldpc") is True
-    given = {key: value for key in _MEASURES if (value := lookup(meta, key)) is not None}
+    frame, good, bad = (whole(key, lookup_number(meta, key), 0, 1 << 20) for key in ("frame", "good", "bad"))
+    rows, has_ldpc = whole("rows", lookup_number(meta, "rows"), 1, 255), lookup(meta, "ldpc") is True
+    given = {key: value for key in _MEASURES if (value := lookup_number(meta, key)) is not None}
     measures = {key: number(key, value, 0, _MEASURES[key]) for key, value in given.items()}
     return Feedback(frame, gain, noise, rows, good, bad, has_ldpc, **measures)
 
@@ -215,7 +223,7 @@ def read_measured(message: Pmt, fft_len: int) -> tuple[dict[tuple[float, float],
     """Watts while transmitting for each band, and the `power` sent."""
     if not pmt.is_dict(message):
         raise ValueError("it is not a dict")
-    duty, sent = number("duty", lookup(message, "duty"), 0, 1), lookup(message, "power")
+    duty, sent = number("duty", lookup_number(message, "duty"), 0, 1), lookup(message, "power")
     bands, watts = read_bands(message)
     # Users of one band may hear different amounts beside it. In this order, the most is what is kept.
     measured = dict(sorted(zip(bands, (watts / duty).tolist(), strict=True))) if duty > _LEAST_DUTY else {}
@@ -224,7 +232,7 @@ def read_measured(message: Pmt, fft_len: int) -> tuple[dict[tuple[float, float],
 
 def read_spectrum(message: Pmt) -> np.ndarray | None:
     """A report's watts in each bin while transmitting, if it tells them."""
-    duty, spectrum = number("duty", lookup(message, "duty"), 0, 1), lookup(message, "spectrum")
+    duty, spectrum = number("duty", lookup_number(message, "duty"), 0, 1), lookup(message, "spectrum")
     if spectrum is None or duty <= _LEAST_DUTY:
         return None
     return watts_of(spectrum, max(np.size(spectrum), 1), "spectrum") / duty
@@ -237,4 +245,4 @@ def metadata(message: Pmt) -> Pmt:
 
 def read_time(message: Pmt) -> float:
     """The `time` of a dict or a PDU."""
-    return number("time", lookup(metadata(message), "time"), 0)
+    return number("time", lookup_number(metadata(message), "time"), 0)

@@ -47,7 +47,7 @@ class packet_source(Guarded, gr.basic_block):
 
     def _take_ready(self, message: Pmt) -> None:
         ready = messages.metadata(message)
-        room, wanted, taken = (whole(key, messages.lookup(ready, key), 0, 1 << 53) for key in _FIGURES)
+        room, wanted, taken = (whole(key, messages.lookup_number(ready, key), 0, 1 << 53) for key in _FIGURES)
         # Packets that were still on their way when the message left are not in its figures.
         room = min(room, _MOST_AT_ONCE) if taken >= self.offered else 0
         while room and wanted > 0 and not self.exhausted:

@@ -32,6 +32,9 @@ from .runtime.values import prefixed
 _POWER_RANGE = 1e3  # without an amplifier to go by, `cmd` may raise max_power this far above the first
 _VALID_FOR = 0.5  # seconds for which a stall can go unnoticed: any shorter, a busy machine looks like one
 _RENEWAL = _VALID_FOR / 5
+#: Estimates that pile up during a frame are answered one by one, if their plans take no longer than this
+#: many seconds in all. Of a greater backlog only the newest is.
+_CATCH_UP, _MOST_IN_TURN = 1e-3, 8
 _LIMIT_PORTS = ("pu", "mask", "cmd")
 _FINISHED = (
     "a block that sends it messages has finished, and may have been its source of limits. "
@@ -128,7 +131,7 @@ class power_allocator(Guarded, gr.basic_block):
         self._heartbeat = number("heartbeat", heartbeat, 0) or math.inf
         self._seq, self._published, self._alarm = -1, -math.inf, math.inf
         self._heard = self._renewed = -math.inf  # when messages last got through, and when we last vouched
-        self._message: Pmt | None = None
+        self._message: tuple[Pmt, Pmt] | None = None
         self._note = ""
         self._lock = threading.RLock()
         self._timer = Timer(self._on_timer)
@@ -146,7 +149,7 @@ class power_allocator(Guarded, gr.basic_block):
         )
         self.open_input("cmd", lambda m: self._controller.take_command(messages.read_command(m)))
         self.open_input("measured", self._take_measured, lossy=True)
-        self.open_input("csi", self._take_csi, newest=True)
+        self._estimates = self.open_input("csi", self._take_csi, newest=True)
         self._ticks = self.open_input("clock", self._take_tick, newest=True)
 
     @property
@@ -255,7 +258,8 @@ class power_allocator(Guarded, gr.basic_block):
             return math.inf
         try:
             controller, heard = self._controller, self._heard
-            self.serve(only=_LIMIT_PORTS if controller.is_slow and not may_wait else ())
+            self._estimates.in_turn = int(_CATCH_UP / max(controller.plan_time, _CATCH_UP / _MOST_IN_TURN))
+            self._inbox.serve(only=_LIMIT_PORTS if not may_wait and controller.is_slow else ())
             now, is_slow = self._now(), controller.is_slow
             if is_slow:
                 self._publish(controller.hold_back(now), heard)
@@ -265,6 +269,8 @@ class power_allocator(Guarded, gr.basic_block):
             if is_slow:
                 is_new |= controller.hold_back(self._now())
             self._publish(is_new or now - self._published >= self._heartbeat, heard)
+            if self._estimates.waiting:
+                return -math.inf
             return min(controller.next_deadline(now), self._published + self._heartbeat)
         except Exception as error:
             self.failure = error
@@ -304,7 +310,7 @@ class power_allocator(Guarded, gr.basic_block):
             self._controller.take_command(command)
 
     def _take_csi(self, message: Pmt) -> None:
-        channel, noise = messages.read_csi(message, self._controller.planner.waveform.fft_len)
+        channel, noise = messages.read_unchecked_csi(message, self._controller.planner.waveform.fft_len)
         self._controller.take_csi(channel, noise, self._now())
 
     def _take_measured(self, message: Pmt) -> None:
@@ -332,12 +338,15 @@ class power_allocator(Guarded, gr.basic_block):
     def _vouch(self, valid_for: float | None, ended: str = "") -> None:
         """Publish the newest allocation, as good for so many seconds from now."""
         if self._message is not None:
-            terms: dict[str, Any] = {} if valid_for is None else {"valid_for": valid_for}
-            meta = prefixed(pmt.car(self._message), terms | ({"ended": ended} if ended else {}))
-            self.publish("allocation", pmt.cons(meta, pmt.cdr(self._message)))
+            meta, power = self._message
+            if valid_for is not None:
+                meta = prefixed(
+                    meta, {"valid_for": valid_for, "ended": ended} if ended else {"valid_for": valid_for}
+                )
+            self.publish("allocation", pmt.cons(meta, power))
 
     def _explain(self, allocation: Allocation) -> None:
-        if allocation.silent or allocation.power.any():  # or else it is not transmitting again
+        if allocation.silent or (self._said_silent and allocation.power.any()):  # or it is not back on air
             self.set_silent(allocation.silent)
         self.silent = allocation.silent
         if allocation.note and not self._note:

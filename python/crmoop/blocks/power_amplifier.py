@@ -3,10 +3,10 @@
 import numpy as np
 from gnuradio import gr
 
+from ..loading.loops.engine import is_compiled
 from ..model.amplifier import Amplifier
 from ..phy.energy import as_argument
 from ..phy.loops import simulated_air
-from ..phy.loops.engine import is_compiled
 from .runtime.base import OneToOne
 
 

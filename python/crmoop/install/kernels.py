@@ -5,9 +5,9 @@ import pkgutil
 from importlib import import_module
 
 from ..link import loops as link_loops
-from ..loading import solver
+from ..loading import loops as loading_loops, solver
+from ..loading.loops.engine import is_compiled
 from ..phy import ldpc, loops as phy_loops
-from ..phy.loops.engine import is_compiled
 
 
 def compile_all() -> None:
@@ -15,7 +15,7 @@ def compile_all() -> None:
     other = multiprocessing.get_context("fork").Process(target=solver.warm_up)
     other.start()
     ldpc.warm_up()
-    for package in (phy_loops, link_loops):
+    for package in (loading_loops, phy_loops, link_loops):
         names = (f"{package.__name__}.{module.name}" for module in pkgutil.iter_modules(package.__path__))
         is_compiled(*map(import_module, names))
     other.join()

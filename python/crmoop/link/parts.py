@@ -1,8 +1,8 @@
 """Chooses between the link's compiled parts and its NumPy ones."""
 
+from ..loading.loops.engine import is_compiled
 from ..phy.layout import Layout
 from ..phy.loops import channel_fit, layout, phase, tracker
-from ..phy.loops.engine import is_compiled
 from ..phy.symbols import Symbols
 from .adaptation import Adaptation
 from .frames import Frames

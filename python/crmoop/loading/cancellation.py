@@ -52,7 +52,7 @@ def design(model: InterferenceModel, gamma: np.ndarray, terms: Terms) -> Cancell
     They are the carriers in the bands that bind, and some on each side. Under a floor every carrier in use
     must keep its data, so only the others are taken.
     """
-    waveform, free_terms = model.waveform, replace(terms, floor=0.0)
+    waveform, free_terms = model.waveform, terms._replace(floor=0.0)
     plain, loader = Loader().load(model, gamma, free_terms)[0], Loader()
     bands = np.vstack([np.reshape(model.bands, (-1, 2)), model.windows.bands])
     notches = _notches(bands[plain.multipliers[:-1] > 0], waveform.spread(plain.power))

@@ -9,20 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..model.checks import FieldError, number, positive
+from ..model.checks import number, positive
 from ..model.goal import Goal
 from ..model.mask import Mask
 from .decision import Decision, Limits, Situation
+from .estimates import Estimates
 from .mask_registry import MaskRegistry
 from .own_policy import Policy, PolicyError
 from .planner import Allocation, Infeasible, Planner
 from .radio_state import RadioState
 from .registry import UserRegistry, joined
-from .solver.algebra import largest, within
 from .solver.linear_systems import are_many
 
 _GOAL_KEYS = ("alpha", "target_rate", "circuit_power")
-_MAX_GAMMA = 1e30
 _NO_POWER = Goal(1)
 _CANNOT = "the limits cannot be met: {}. This ends when that is mended"
 _CATCHING_UP = "the limits have changed. This ends when the allocation for them has been computed"
@@ -55,8 +54,7 @@ class Controller:
         self._planned: tuple[Situation, Decision] | None = None  # the last that was solved for
         self._share = 1.0  # of that, in `decision`
         self._is_planning = self._was_slow = False
-        self._noise = None if noise_power is None else self._checked_noise(noise_power)
-        self._flat = None if self._noise is None else planner.waveform.spread(1 / self._noise)
+        self._estimates = Estimates(planner.waveform, noise_power)
         self._ceiling, self._wait_for_pu = power_ceiling, wait_for_pu
         self._csi_timeout = number("csi_timeout", csi_timeout, 0) or math.inf
         self._waveform = planner.waveform
@@ -66,6 +64,8 @@ class Controller:
         self._doubt = ""
         #: The last failure of a user's rule, however long ago.
         self.policy_error = ""
+        #: The seconds of processor time that the last plan took.
+        self.plan_time = math.inf
         self._method = planner.policy, planner.cancellation  # which the planner gets between plans
         self._limits_changed = self._changed = True
 
@@ -98,14 +98,8 @@ class Controller:
         return any(user not in model.users for user in users)
 
     def take_csi(self, channel: np.ndarray, noise_power: Any, now: float) -> None:
-        waveform = self._waveform
-        noise = self._noise if noise_power is None else self._checked_noise(noise_power)
-        if noise is None:
-            raise FieldError("noise_power", "is neither in the message nor set on the block")
-        ratio = np.abs(channel[waveform.bins]) / np.sqrt(noise)
-        if not largest(ratio) <= _MAX_GAMMA**0.5:
-            raise ValueError("the estimate is absurdly large")
-        self._gamma, self._stale_at, self._changed = waveform.spread(ratio**2), now + self._csi_timeout, True
+        self._gamma = self._estimates.gamma(channel, noise_power)
+        self._stale_at, self._changed = now + self._csi_timeout, True
 
     def take_user(self, message: Mapping[str, Any], now: float) -> None:
         self.users.update(message, now)
@@ -210,9 +204,11 @@ class Controller:
             except Exception as error:  # whatever went wrong, the last allocation may no longer be safe
                 reason = f"the allocation failed: {error!r}. It is tried again at the next message"
             finally:
-                self._is_planning, is_slow = False, time.thread_time() - began > _SLOW
+                self._is_planning, self.plan_time = False, time.thread_time() - began
             # New limits cost the most, so a quick plan for old ones shows nothing. Nor does a cold start.
-            self._was_slow = planned is not None and (is_slow or (self._was_slow and not is_anew))
+            self._was_slow = planned is not None and (
+                self.plan_time > _SLOW or (self._was_slow and not is_anew)
+            )
         if reason:
             self._planned, self.decision = None, self.decision.silenced(reason, self.users.active)
         else:
@@ -238,7 +234,7 @@ class Controller:
         reasons = self.radio.reasons() + self.users.reasons(now) + self.masks.reasons(now)
         if self._wait_for_pu and not self.users.informed:
             reasons.append("no primary-user information has come yet. This ends with the first message on pu")
-        return joined(reasons)
+        return joined(reasons) if reasons else ""
 
     def _situation(self) -> Situation:
         users, masks = dict(self.users.active), tuple(self.masks.active.values())
@@ -253,10 +249,10 @@ class Controller:
                 model.set_users(waveform, users, situation.masks)
             if situation.full_scale_power is not None:
                 model.set_full_scale(situation.full_scale_power)
-        allocation = planner.plan(self._flat if gamma is None else gamma)
+        allocation = planner.plan(self._estimates.flat if gamma is None else gamma)
         if gamma is None and not allocation.power.any():
             allocation = planner.plan(None)  # a link must be able to begin
-        if planner.goal == _NO_POWER:  # no power is wanted, not even to sound with
+        if not allocation.rate and planner.goal == _NO_POWER:  # no power is wanted, not even to sound with
             return Decision(allocation, np.zeros(waveform.fft_len), Limits.of(model))
         if last and np.count_nonzero(last.sounding) and last.allocation.cancellers is allocation.cancellers:
             return Decision(allocation, last.sounding, last.limits)
@@ -266,16 +262,3 @@ class Controller:
             limit = model.describe(strictest).replace("the limit of", "that of", 1)
             raise Infeasible(f"{limit} leaves no power")
         return Decision(allocation, sounding, Limits.of(model))
-
-    def _checked_noise(self, noise_power: Any) -> np.ndarray:
-        """Watts on each carrier in use."""
-        waveform = self.planner.waveform
-        if np.ndim(noise_power) == 0:
-            return np.full(len(waveform.carriers), number("noise_power", noise_power, 1e-40, 1e30))
-        noise = np.asarray(noise_power)
-        if noise.shape != (waveform.fft_len,) or noise.dtype.kind not in "fi":
-            raise FieldError("noise_power", f"must be a number or {waveform.fft_len} real numbers")
-        used = noise[waveform.bins].astype(float)
-        if not (within(used, 1e-40, 1e30) and within(noise, 0, math.inf)):
-            raise FieldError("noise_power", "must be finite, and above 0 on every carrier in use")
-        return used

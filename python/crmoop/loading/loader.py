@@ -1,14 +1,16 @@
 """Solves for one allocation after another against an interference model, each from the last answer."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.goal import Goal
 from .interference import InterferenceModel, Tangent
 from .own_policy import Policy, PolicyError
+from .plain_problem import PlainProblem
 from .policies import Loading, Posed, even_rate
+from .solver.linear_systems import are_few
 
 _ROUNDS = 40
 _TOLERANCE = 5e-3
@@ -30,8 +32,7 @@ class Infeasible(ValueError):
     """No allocation keeps the limits."""
 
 
-@dataclass(frozen=True)
-class Terms:
+class Terms(NamedTuple):
     """What an allocation is to achieve, and with what. `headroom` is the share of each limit to aim for."""
 
     goal: Goal
@@ -45,7 +46,7 @@ class _Setting:
     """What follows from a model and the terms alone, and so is kept from one estimate to the next.
 
     `tangent` is that at the last answer, as of the model's `lesson`. `posed` is the last problem, with the
-    limits that are its rows, for as long as no answer can change it.
+    limits that are its rows, for as long as no answer can change it. `plain` is there if the kernels suit.
     """
 
     def __init__(self, model: InterferenceModel, terms: Terms) -> None:
@@ -60,6 +61,15 @@ class _Setting:
         if not model.has_relative:  # or else these depend on the allocation
             _check_unavoidable(model, self.least, model.limits, terms)
             self.cap = _cap(model, self.least, self.floor, terms.headroom)
+        is_by_alpha = terms.goal.target_rate is None and terms.goal.circuit_power is None
+        self.plain: PlainProblem | None = None
+        if (
+            terms.policy == "moop"
+            and is_by_alpha
+            and model.is_plain
+            and are_few(len(model.limits) + 1, len(self.least))
+        ):
+            self.plain = PlainProblem(model, terms.max_power, terms.floor, terms.headroom, _TOLERANCE)
 
 
 class Loader:
@@ -85,10 +95,21 @@ class Loader:
 
         Behind cancellers, a carrier's power includes theirs.
         """
-        last, self._last = self._last_for(model), None
-        setting, self._setting = self._setting, None
+        setting = self._setting
         if setting is None or setting.key != (model.revision, terms):
-            setting = _Setting(model, terms)
+            setting = None
+        elif setting.plain and self._last and (answer := setting.plain.load(model, gamma, self._last)):
+            (self._last, watts, is_over), setting.tangent = answer, None
+            if is_over:
+                return _trimmed(model, self._last, watts, gamma, setting.least, terms.headroom)
+            return self._last, watts
+        return self._load_in_rounds(model, gamma, terms, setting)
+
+    def _load_in_rounds(
+        self, model: InterferenceModel, gamma: np.ndarray, terms: Terms, setting: _Setting | None
+    ) -> tuple[Loading, np.ndarray]:
+        last, self._last, self._setting = self._last_for(model), None, None
+        setting = setting or _Setting(model, terms)
         rate_scale, least, has_relative = None, setting.least, model.has_relative
         if model.cancellers is not None:
             rate_scale = even_rate(gamma, terms.max_power)

@@ -84,6 +84,8 @@ class MaskRegistry:
 
     def reasons(self, now: float) -> list[str]:
         """Why it is not safe to transmit, and what ends each cause."""
+        if not (self._misread or self._refusal or self._strays or self._lifetimes):
+            return []
         reasons = [
             f"the message about the mask {reprlib.repr(name)} was not understood: {why}. "
             "This ends with a message that gives that mask whole, or that withdraws it"
@@ -101,6 +103,8 @@ class MaskRegistry:
         return reasons + [text.format(name) for name in lapsed]
 
     def next_lapse(self, now: float) -> float:
+        if not self._lifetimes:
+            return math.inf
         return min((lapses for lapses in self._lifetimes.values() if lapses > now), default=math.inf)
 
     def _add_stray(self, fingerprint: str) -> None:

@@ -82,6 +82,7 @@ class Planner:
         self.model = InterferenceModel(waveform, amplifier, choice("leakage_model", leakage_model, MODELS))
         self.model.set_users(waveform, checked_users(users), checked_masks(masks))
         self._loaders: defaultdict[tuple[str, bool], Loader] = defaultdict(Loader)
+        self._flat: tuple[object, np.ndarray] = None, np.zeros(0)
         #: Called from another thread when new cancellers are ready. If None, `plan` waits for them.
         self.on_design: Callable[[], None] | None = None
         self.designer: Designer | None = None
@@ -155,6 +156,11 @@ class Planner:
         return np.append(every[: len(self.model.users)], every[-1])
 
     def _flat_gamma(self) -> np.ndarray:
+        if self._flat[0] != (self.model.revision, self.max_power):
+            self._flat = (self.model.revision, self.max_power), self._new_flat_gamma()
+        return self._flat[1]
+
+    def _new_flat_gamma(self) -> np.ndarray:
         carriers, loads = len(self.waveform.carriers), self.model.weights.sum(axis=1)
         counts = (loads > 0) & ~self.model.is_relative
         even = np.min(self.model.limits[counts] / loads[counts], initial=self.max_power / carriers)

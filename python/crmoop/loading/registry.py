@@ -54,6 +54,8 @@ class UserRegistry:
 
     def reasons(self, now: float) -> list[str]:
         """Why it is not safe to transmit, and what ends each cause."""
+        if not self._lifetimes:
+            return self._misread.reasons()
         lapsed = (name for name, (_, lapses) in self._lifetimes.items() if now >= lapses)
         text = "the information about {!r} has lapsed. This ends with any good message about that user"
         return self._misread.reasons() + [text.format(name) for name in lapsed]
@@ -63,6 +65,8 @@ class UserRegistry:
         return joined(self.reasons(now))
 
     def next_lapse(self, now: float) -> float:
+        if not self._lifetimes:
+            return math.inf
         return min((lapses for _, lapses in self._lifetimes.values() if lapses > now), default=math.inf)
 
     def _known(self, name: str) -> PrimaryUser | None:

@@ -44,9 +44,9 @@ class Regrowth:
     """Predicts the distortion on a grid of subcarriers that reaches past the sample rate."""
 
     def __init__(self, amplifier: Amplifier, waveform: Waveform) -> None:
-        self._table = _log_terms(amplifier.model, amplifier.smoothness)
-        self._slopes = np.diff(self._table, axis=0)
-        growth = np.diff(np.log(np.exp(self._table[:, 1:]).sum(axis=1))) / _LOG_STEP
+        self.log_terms = _log_terms(amplifier.model, amplifier.smoothness)
+        self._slopes = np.diff(self.log_terms, axis=0)
+        growth = np.diff(np.log(np.exp(self.log_terms[:, 1:]).sum(axis=1))) / _LOG_STEP
         self._laws = np.maximum(1 + growth, 1).tolist()
         self._full_scale = amplifier.full_scale_power
         self._waveform = waveform
@@ -58,7 +58,7 @@ class Regrowth:
         place = (math.log(max(total_power / self._full_scale, 1e-300)) - _LEAST_LOG_DRIVE) / _LOG_STEP
         row = int(min(max(place, 0), len(self._laws) - 1))
         along = min(place - row, 1) if place > 0 else 0
-        return np.exp(self._table[row] + along * self._slopes[row]), self._laws[row]
+        return np.exp(self.log_terms[row] + along * self._slopes[row]), self._laws[row]
 
     def distortion(self, power: np.ndarray, terms: np.ndarray) -> np.ndarray:
         """Watts of distortion on the grid, for `power` on the carriers in use."""

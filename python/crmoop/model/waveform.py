@@ -88,6 +88,10 @@ class Waveform:
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Values for the carriers in use (last axis) as per-subcarrier vectors, zero elsewhere."""
+        if values.ndim == 1:  # for which indexing is several times quicker
+            full = np.zeros(self.fft_len, values.dtype)
+            full[self.bins] = values
+            return full
         full = np.zeros((*values.shape[:-1], self.fft_len), values.dtype)
         full[..., self.bins] = values
         return full

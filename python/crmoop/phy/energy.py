@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
+from ..loading.loops.engine import is_compiled
 from .arrays import power
 from .loops import energy_sums
-from .loops.engine import is_compiled
 
 
 @cache

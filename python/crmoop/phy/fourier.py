@@ -9,9 +9,9 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import fft
 
+from ..loading.loops.engine import is_compiled
 from .arrays import rows_of
 from .energy import as_argument, has_loops
-from .loops.engine import is_compiled
 
 _LANES = 4  # complex numbers in a vector
 _RADICES = (4, 3, 5, 7, 2)  # in the order of their passes

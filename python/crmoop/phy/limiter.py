@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..loading.loops.engine import is_compiled
 from ..model.amplifier import Amplifier
 from ..model.mask import Mask
 from ..model.waveform import Waveform
@@ -12,7 +13,6 @@ from .band_meter import Skirts, energy_by_cell, filter_reach, joint_energy, join
 from .energy import has_loops, peak
 from .fourier import compiled_passes
 from .loops import limiter_account
-from .loops.engine import is_compiled
 from .mask_account import MaskAccount
 from .spectrum import Band
 

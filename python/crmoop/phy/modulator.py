@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..loading.loops.engine import is_compiled
 from ..model.waveform import Waveform
 from .energy import as_argument
 from .fourier import compiled_passes, transform
 from .layout import TAIL_LEN
 from .loops import modulator
-from .loops.engine import is_compiled
 
 #: The cancellers' places in a per-subcarrier vector, and a row of `fft_len` weights for each.
 Weights = tuple[np.ndarray, np.ndarray]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..loading.loops.engine import is_compiled
 from ..model.fading import link_fading
 from ..model.primary_user import PrimaryUser
 from ..model.scenario import Link
@@ -12,7 +13,6 @@ from ..model.waveform import Waveform
 from ..phy.arrays import phasors
 from ..phy.fourier import spectrum_of, transform, transform_stretches
 from ..phy.loops import simulated_air
-from ..phy.loops.engine import is_compiled
 from ..phy.sample_buffer import SampleBuffer
 from . import noise
 from .playback import Playback

@@ -21,7 +21,7 @@ _SKIMMED = 4  # of a backlog: enough to see senders take turns
 
 @dataclass(slots=True)
 class Port:
-    """As `Guarded.open_input` has it. A backlog of up to `in_turn` gives its oldest message to each serving."""
+    """See `Guarded.open_input`. A `newest` port with no more than `in_turn` waiting serves the oldest."""
 
     name: str
     key: Pmt

@@ -17,6 +17,7 @@ MAX_VECTOR = 1 << 17
 _MAX_DEPTH = 3
 _NIL = pmt.PMT_NIL
 _FLOATS, _BOOLS, _INTS = (float, np.floating), (bool, np.bool_), (int, np.integer)
+_PACKERS = {float: pmt.from_double, int: pmt.from_long, np.ndarray: vectors.to_pmt}  # the commonest types
 
 
 @lru_cache(maxsize=4096)
@@ -27,10 +28,12 @@ def symbol(text: str) -> Pmt:
 
 def pack(value: Any) -> Pmt:
     """A Python value as a PMT. Unlike `pmt.to_pmt`, it takes NumPy scalars and keeps doubles."""
-    if isinstance(value, _FLOATS):
-        return pmt.from_double(float(value))
     if type(value) is pmt.pmt_base:
         return value
+    if isinstance(value, dict):
+        return prefixed(_NIL, value)
+    if isinstance(value, _FLOATS):
+        return pmt.from_double(float(value))
     if isinstance(value, _BOOLS):
         return pmt.from_bool(bool(value))
     if isinstance(value, _INTS):
@@ -39,8 +42,6 @@ def pack(value: Any) -> Pmt:
         return symbol(value)
     if isinstance(value, np.ndarray):
         return vectors.to_pmt(value)
-    if isinstance(value, dict):
-        return prefixed(_NIL, value)
     return _NIL if value is None else value
 
 
@@ -50,11 +51,11 @@ def unpack(value: Pmt, depth: int = 0) -> Any:
         return None
     if pmt.is_real(value):
         return pmt.to_double(value)
+    if pmt.is_integer(value):
+        return pmt.to_long(value)
     if pmt.is_uniform_vector(value):
         array = vectors.from_pmt(value, MAX_VECTOR)
         return value if array is None else array
-    if pmt.is_integer(value):
-        return pmt.to_long(value)
     if pmt.is_symbol(value):
         with suppress(UnicodeDecodeError):
             return pmt.symbol_to_string(value)
@@ -122,7 +123,7 @@ def texts_in(message: Pmt) -> Iterator[str]:
 def prefixed(base: Pmt, entries: dict[str, Any]) -> Pmt:
     """The dict `base` with entries whose keys it lacks. `extended` would search it for each."""
     for key, item in entries.items():
-        base = pmt.acons(symbol(key), pmt.from_double(item) if type(item) is float else pack(item), base)
+        base = pmt.acons(symbol(key), _PACKERS.get(type(item), pack)(item), base)
     return base
 
 
@@ -137,10 +138,19 @@ def pdu(meta: dict[str, Any], vector: np.ndarray, base: Pmt = _NIL) -> Pmt:
     return pmt.cons(prefixed(base, meta) if base is _NIL else extended(base, meta), vectors.to_pmt(vector))
 
 
+def lookup_number(meta: Pmt, key: str) -> Any:
+    """`lookup`, with half the calls where it finds a number. A whole one comes as a float too."""
+    value = pmt.dict_ref(meta, symbol(key), _NIL)
+    try:
+        return None if value is _NIL else pmt.to_double(value)
+    except Exception:  # which the bindings raise for any other type
+        return unpack(value)
+
+
 def split_pdu(message: Pmt) -> tuple[Pmt, Pmt]:
     """The metadata and the vector of a PDU, or of a bare vector."""
     meta, vector = (pmt.car(message), pmt.cdr(message)) if pmt.is_pair(message) else (_NIL, message)
-    if not (pmt.is_dict(meta) and pmt.is_uniform_vector(vector)):
+    if not ((meta is _NIL or pmt.is_dict(meta)) and pmt.is_uniform_vector(vector)):
         raise ValueError("it is neither a PDU nor a vector")
     return meta, vector
 

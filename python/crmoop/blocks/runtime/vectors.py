@@ -20,6 +20,7 @@ class _Kind(NamedTuple):
 
     stored: np.dtype
     read: np.dtype
+    zero: Any  # of the very type that the bindings want, which spares them a second try
     matches: Callable[[Any], bool]
     make: Callable[[int, Any], Any]
     from_list: Callable[[int, list], Any]
@@ -28,7 +29,12 @@ class _Kind(NamedTuple):
     @classmethod
     def named(cls, name: str, stored: type, read: type) -> "_Kind":
         forms = "is_{}vector", "make_{}vector", "init_{}vector", "{}vector_elements"
-        return cls(np.dtype(stored), np.dtype(read), *(getattr(pmt, form.format(name)) for form in forms))
+        return cls(
+            np.dtype(stored),
+            np.dtype(read),
+            stored().item(),
+            *(getattr(pmt, form.format(name)) for form in forms),
+        )
 
 
 _F64, _C32, _U8, *_ = _KINDS = (  # the commonest first
@@ -74,13 +80,15 @@ def of_bytes(data: bytes) -> Any:
     """A u8vector."""
     if not (data and _memory_is_known()):
         return pmt.init_u8vector(len(data), list(data))
-    vector = pmt.make_u8vector(len(data), 0)
-    memory_at(pmt.blob_data(vector), len(data))[:] = data
-    return vector
+    return _filled(pmt.make_u8vector(len(data), 0), data)
 
 
 def _write(kind: _Kind, array: np.ndarray) -> Any:
-    vector, data = kind.make(array.size, 0), array.astype(kind.stored, copy=False).tobytes()
+    stored = array if array.dtype is kind.stored else array.astype(kind.stored)
+    return _filled(kind.make(array.size, kind.zero), stored.tobytes())
+
+
+def _filled(vector: Any, data: bytes) -> Any:
     memory_at(pmt.blob_data(vector), len(data))[:] = data
     return vector
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from ...loading.information import _tables
+from ...loading.loops.engine import Doubles, Doubles2, Gains, callee, kernel
 from ...phy.loops.basics import angle, median, norm, phasor, scaled, smoothed
-from ...phy.loops.engine import Doubles, Doubles2, Gains, callee, kernel
 from ...phy.tracker import NEIGHBOURS
 from ..adaptation import Adaptation
 from ..feedback import Feedback

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from ...loading.loops.engine import Bytes, Bytes2, Doubles, Ints, Points2, kernel
 from ...phy import coding, constellations
 from ...phy.constellations import _COUNTS, _DEPTH, _UNITS
 from ...phy.header_field import HeaderField
 from ...phy.header_words import _AMPLITUDES, UNTOLD, Table
 from ...phy.layout import TRAINING_SYMBOLS
 from ...phy.loops.basics import scaled
-from ...phy.loops.engine import Bytes, Bytes2, Doubles, Ints, Points2, kernel
 from ...phy.tracker import NEIGHBOURS
 from ..frames import Frames
 from ..header_plan import _HELD_DOWN_DB, _ROUNDING_DOWN_DB, _SOUNDING_SHARE, HeaderPlanner

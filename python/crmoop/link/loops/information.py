@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...loading.information import _SNRS_DB, _STEP_DB, _UNCERTAINTIES, Carriers, _tables
-from ...phy.loops.engine import Bytes, Doubles, Doubles2, Doubles3, Ints, callee, kernel
+from ...loading.loops.engine import Bytes, Doubles, Doubles2, Doubles3, Ints, callee, kernel
 
 
 class CompiledCarriers(Carriers):

@@ -6,8 +6,8 @@ bits between two pilots are a run, whose places follow from its first without wa
 
 import numpy as np
 
+from ...loading.loops.engine import callee
 from ...phy.constellations import _COUNTS, _DEPTH
-from ...phy.loops.engine import callee
 
 
 @callee

@@ -5,15 +5,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from ...phy import coding, constellations
-from ...phy.channel_fit import Cells
-from ...phy.constellations import _COUNTS, _DEPTH, _SUREST, _UNITS
-from ...phy.header_field import _SCRAMBLER, HeaderField
-from ...phy.header_words import Table
-from ...phy.layout import TRAINING_SYMBOLS, Layout
-from ...phy.ldpc import LLR_PER_NAT
-from ...phy.loops.basics import angle, norm, phasor, scaled, smoothed
-from ...phy.loops.engine import (
+from ...loading.loops.engine import (
     Bytes,
     Bytes2,
     ConstBytes,
@@ -25,6 +17,14 @@ from ...phy.loops.engine import (
     callee,
     kernel,
 )
+from ...phy import coding, constellations
+from ...phy.channel_fit import Cells
+from ...phy.constellations import _COUNTS, _DEPTH, _SUREST, _UNITS
+from ...phy.header_field import _SCRAMBLER, HeaderField
+from ...phy.header_words import Table
+from ...phy.layout import TRAINING_SYMBOLS, Layout
+from ...phy.ldpc import LLR_PER_NAT
+from ...phy.loops.basics import angle, norm, phasor, scaled, smoothed
 from ...phy.loops.noise_level import guesses
 from ...phy.loops.tracker import CompiledTracker
 from ...phy.noise_level import NOISE_FLOOR

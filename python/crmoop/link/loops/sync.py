@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import fft
 
+from ...loading.loops.engine import Doubles, Floats, Gains, Ints, Points, Points2, kernel
 from ...phy.fourier import compiled_passes, transform
 from ...phy.layout import Layout
 from ...phy.loops.basics import TINY, angle, norm, phasor, scaled
-from ...phy.loops.engine import Doubles, Floats, Gains, Ints, Points, Points2, kernel
 from ...phy.matched_search import _QUIETEST, _WHITENING, MatchedSearch
 from ...phy.symbols import _SPUR_STRIDE, Symbols
 from ...phy.sync import Synchroniser

@@ -113,6 +113,24 @@ def solve(
     return Solution(power, results[:, m], results[:, :m], results[:, m + 1])
 
 
+def solve_again(
+    gamma: np.ndarray,
+    weights: np.ndarray,
+    limits: np.ndarray,
+    floor: float,
+    start: np.ndarray,
+    per_watt: float,
+    per_bit: float,
+) -> Solution | None:
+    """`solve` for few limits, from arrays that are known to have its shapes and type. None if that fails."""
+    m, n = weights.shape
+    power, results = np.empty((1, n)), np.empty((1, m + 2))
+    inputs = gamma[None], weights, limits[None], _even(floor, n), _even(math.inf, n), start[None]
+    if _engine()(*inputs, per_watt, per_bit / _LN2, power, results) != _DONE:
+        return None
+    return Solution(power[0], results.item(m), results[0, :m], results.item(m + 1))
+
+
 def warm_up() -> bool:
     """Compile the solver or load it from its cache, so that no later call does. True if Numba is in use."""
     solve([1.0, 2.0], 0.0, [[1.0, 1.0]], [1.0])

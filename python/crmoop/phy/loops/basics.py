@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .engine import callee
+from ...loading.loops.engine import callee
 
 TINY = np.finfo(np.float32).tiny
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ...loading.loops.engine import Doubles, Doubles2, Floats, Floats2, Ints, Points, callee, kernel
 from ...model.waveform import Waveform
 from ..channel_fit import _LEAST_WORTH, Cells, ChannelFit, Fit, _fit_of, _nearest_cycles, _time_shapes
 from .basics import phasor, scaled
-from .engine import Doubles, Doubles2, Floats, Floats2, Ints, Points, callee, kernel
 
 
 class CompiledChannelFit(ChannelFit):

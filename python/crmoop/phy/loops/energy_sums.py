@@ -6,7 +6,7 @@ notch survives beside a strong signal. Indices are unsigned, since a loop that m
 
 import numpy as np
 
-from .engine import Doubles, Doubles2, Floats, Floats2, callee, kernel
+from ...loading.loops.engine import Doubles, Doubles2, Floats, Floats2, callee, kernel
 
 _MAGNITUDE = np.int32(0x7FFFFFFF)  # all the bits of a float32 but its sign
 

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from ...loading.loops.engine import Floats, Ints, callee, kernel
 from ...loading.solver.acceleration import numba_wanted
-from .engine import Floats, Ints, callee, kernel
 
 if numba_wanted():  # nothing here runs without it
     from ..lanes import FLOATS, backs, evens, filled, fronts, imaginaries, load, odds, reals, store, swapped

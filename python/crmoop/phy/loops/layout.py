@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ...loading.loops.engine import Bytes, ConstBytes, Ints, Points, Points2, callee, kernel
 from .. import coding
 from ..constellations import _COUNTS, _LEVELS, _UNITS
 from ..header_field import _SCRAMBLER, HeaderField
 from ..header_words import _RUNS_START, MOST_BITS, UNTOLD, Header, Table, _sealed, _unsealed
 from ..layout import _FIRST_FRAME, _GOLDEN, TRAINING_SYMBOLS, Layout, pilot_count
-from .engine import Bytes, ConstBytes, Ints, Points, Points2, callee, kernel
 
 _QPSK = np.float32(0.5**0.5)
 _MOST_RUN_BITS = 40  # a sign, and the gamma codes of a change up to 32 and of a length up to 8192

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .engine import Doubles, Doubles2, callee, kernel
+from ...loading.loops.engine import Doubles, Doubles2, callee, kernel
 
 LEAST_ROOM = 1e-12  # a window that is full to the last digit still takes next to nothing
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...loading.loops.engine import Doubles, Floats, Floats2, Ints, Points2, kernel
 from .basics import scaled
-from .engine import Doubles, Floats, Floats2, Ints, Points2, kernel
 
 
 @kernel

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ...loading.loops.engine import callee
 from ..noise_level import _CLIFF, _HIGH, _LOW, _MEMORY, NOISE_FLOOR
 from .basics import median, ranked, smoothed
-from .engine import callee
 
 
 @callee

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...loading.loops.engine import Doubles, Floats, Gains, Ints, Points, Points2, callee, kernel
 from ..phase import (
     _CLOSE,
     _COHERENT,
@@ -15,7 +16,6 @@ from ..phase import (
     WALK_WORTH,
 )
 from .basics import angle, norm, phasor, smoothed, transform
-from .engine import Doubles, Floats, Gains, Ints, Points, Points2, callee, kernel
 
 _LARGE = 1e200  # a product of pivots, whose logarithm is taken before it can overflow
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .engine import Floats, Floats2, callee, kernel
+from ...loading.loops.engine import Floats, Floats2, callee, kernel
 
 _ONE, _TWO, _HALF = np.float32(1), np.float32(2), np.float32(0.5)
 _PI, _LN_2 = np.float32(math.pi), np.float32(math.log(2))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...loading.loops.engine import Doubles, Floats, Gains, Ints, Points, Points2, kernel
 from ...model.waveform import Waveform
 from ..channel_fit import CYCLES, Cells, Fit
 from ..noise_level import NoiseLevel
@@ -22,7 +23,6 @@ from ..tracker import (
 from . import phase
 from .basics import angle, norm, phasor, scaled, smoothed
 from .channel_fit import CompiledChannelFit
-from .engine import Doubles, Floats, Gains, Ints, Points, Points2, kernel
 from .noise_level import level_after
 
 

@@ -16,7 +16,7 @@ from typing import Annotated, Any, TypeVar
 
 import numpy as np
 
-from ...loading.solver.acceleration import numba_wanted
+from ..solver.acceleration import numba_wanted
 
 # Contiguous arrays, by their element and their number of axes. A `Const` one may be read-only.
 Floats = Annotated[np.ndarray, "float32", 1]
@@ -32,6 +32,9 @@ Bytes = Annotated[np.ndarray, "uint8", 1]
 Bytes2 = Annotated[np.ndarray, "uint8", 2]
 Ratios = Annotated[np.ndarray, "int8", 1]
 ConstBytes = Annotated[np.ndarray, "uint8", 1, "read-only"]
+ConstDoubles = Annotated[np.ndarray, "float64", 1, "read-only"]
+ConstGains = Annotated[np.ndarray, "complex128", 1, "read-only"]
+ConstInts = Annotated[np.ndarray, "int64", 1, "read-only"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,6 +43,7 @@ _PATIENCE = 3.0  # seconds: longer than loading from the cache takes
 
 _kernels: set[Callable[..., Any]] = set()
 _unregistered: list[Callable[..., Any]] = []
+_loaded: dict[ModuleType, bool] = {}
 _compiling = threading.Lock()  # a transmitter and a receiver start together, and one compilation serves both
 
 
@@ -57,11 +61,17 @@ def callee(function: F) -> F:
 
 def is_compiled(*modules: ModuleType) -> bool:
     """Compile their kernels, or load them from the disk. False without Numba: use the NumPy forms then."""
-    with _compiling:
-        return numba_wanted() and all(map(_load, modules))
+    if not numba_wanted():
+        return False
+    for module in modules:
+        if module not in _loaded:  # or else no running block need wait for another that compiles
+            with _compiling:
+                _loaded[module] = _loaded[module] if module in _loaded else _load(module)
+        if not _loaded[module]:
+            return False
+    return True
 
 
-@cache
 def _load(module: ModuleType) -> bool:
     log = logging.getLogger(__name__)
     what = module.__name__.rpartition(".")[2].replace("_", " ")

@@ -1,0 +1,114 @@
+"""The twin of `InterferenceModel.tangent`, and of a round of `Loader.load`, where all limits are users'.
+
+`facts` are `Facts.users`. `curve` is `Regrowth.log_terms`, and has no rows if no amplifier is known. Regrowth
+that is not negligible needs an FFT, and is left to the NumPy form.
+"""
+
+import math
+
+import numpy as np
+
+from ...model.regrowth import _LEAST_LOG_DRIVE, _LOG_STEP
+from ..excess import LAW, NEGLIGIBLE
+from .engine import ConstDoubles, Doubles, Doubles2, callee, kernel
+
+SETTLED, OVER, UNSETTLED, DISTORTED = range(4)
+
+
+@callee
+def _gain(total: float, facts: Doubles2, curve: Doubles2, full_scale: float) -> float:
+    """The amplifier's, or not a number if its regrowth counts."""
+    if not len(curve) or not facts.shape[1]:
+        return 1.0
+    place = (math.log(max(total / full_scale, 1e-300)) - _LEAST_LOG_DRIVE) / _LOG_STEP
+    row = int(min(place, len(curve) - 2.0)) if place > 0 else 0
+    along, gain, regrown = min(place - row, 1.0) if place > 0 else 0.0, 1.0, 0.0
+    for n in range(curve.shape[1]):
+        term = math.exp(curve[row, n] + along * (curve[row + 1, n] - curve[row, n]))
+        gain, regrown = (term, 0.0) if n == 0 else (gain, regrown + term)
+    for m in range(facts.shape[1]):
+        if regrown * total * facts[1, m] > NEGLIGIBLE * facts[0, m]:
+            return math.nan
+    return gain if abs(gain - 1) > 1e-9 else 1.0
+
+
+@callee
+def _sum(values: Doubles) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += values[k]
+    return total
+
+
+@callee
+def _leakage(weights: Doubles, power: Doubles) -> float:
+    total = 0.0
+    for k in range(len(power)):
+        total += weights[k] * power[k]
+    return total
+
+
+@kernel
+def expected(
+    power: ConstDoubles, weights: Doubles2, facts: Doubles2, curve: Doubles2, full_scale: float
+) -> tuple[np.ndarray, bool]:
+    """The watts at each limit with no excess, and whether they could be told."""
+    gain, watts = _gain(_sum(power), facts, curve, full_scale), np.empty(len(weights))
+    for m in range(len(weights)):
+        watts[m] = gain * _leakage(weights[m], power) + facts[2, m]
+    return watts, not math.isnan(gain)
+
+
+@kernel
+def pose(
+    gamma: ConstDoubles,
+    guess: ConstDoubles,
+    weights: Doubles2,
+    facts: Doubles2,
+    curve: Doubles2,
+    full_scale: float,
+    headroom: float,
+    rows: Doubles2,
+    bounds: Doubles,
+) -> float:
+    """Fill in the users' rows and bounds near `guess`. The last bound is `max_power`.
+
+    Returns `even_rate`, or not a number if the regrowth counts.
+    """
+    total, nats = _sum(guess), 0.0
+    gain = _gain(total, facts, curve, full_scale)
+    for m in range(len(weights)):
+        slope = LAW * facts[3, m] * total ** (LAW - 1)
+        bounds[m] = max(facts[0, m] * headroom - facts[2, m] + (LAW - 1) * facts[3, m] * total**LAW, 0.0)
+        for k in range(len(guess)):
+            rows[m, k] = weights[m, k] * gain + slope
+    for k in range(len(gamma)):
+        nats += math.log1p(abs(gamma[k]) * (bounds[-1] / len(gamma)))
+    rate = nats / math.log(2)
+    return math.nan if math.isnan(gain) else rate if 1e-300 < rate < math.inf else 1.0
+
+
+@kernel
+def judge(
+    power: ConstDoubles,
+    weights: Doubles2,
+    facts: Doubles2,
+    curve: Doubles2,
+    full_scale: float,
+    headroom: float,
+    rows: Doubles2,
+    bounds: Doubles,
+    tolerance: float,
+) -> tuple[np.ndarray, int]:
+    """The watts at each limit, and whether they are as the posed problem assumed and within their aims."""
+    total, watts, verdict = _sum(power), np.empty(len(weights)), SETTLED
+    gain = _gain(total, facts, curve, full_scale)
+    for m in range(len(weights)):
+        aim = facts[0, m] * headroom
+        watts[m] = gain * _leakage(weights[m], power) + facts[2, m] + facts[3, m] * total**LAW
+        assumed = aim + _leakage(rows[m], power) - bounds[m]
+        if max(assumed, watts[m]) > (1 - tolerance) * aim and abs(watts[m] - assumed) > tolerance * aim:
+            verdict = UNSETTLED
+        elif not watts[m] <= aim * (1 + 1e-9):
+            verdict = max(verdict, OVER)
+    return watts, DISTORTED if math.isnan(gain) else verdict
