@@ -63,7 +63,7 @@ def test_an_estimate_gives_the_solvers_answer_in_the_documented_units():
 def test_a_short_backlog_of_quick_estimates_is_answered_in_turn(count, catch_up, answered, monkeypatch):
     monkeypatch.setattr(sys.modules[crmoop.power_allocator.__module__], "_CATCH_UP", catch_up)
     graph, block, probe = allocator(0)
-    widths = 100 + np.arange(count)
+    widths = 80 + np.arange(count)
     with running(graph):
         probe.wait(lambda a: True)
         with block._lock:

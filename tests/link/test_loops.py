@@ -11,10 +11,12 @@ from gnuradio.crmoop.link import parts
 from gnuradio.crmoop.link.builder import FrameBuilder
 from gnuradio.crmoop.link.forecast import ChannelForecast
 from gnuradio.crmoop.link.loops.forecast import CompiledForecast
+from gnuradio.crmoop.link.loops.payload import CompiledPayload
 from gnuradio.crmoop.link.receiver import Receiver
 from gnuradio.crmoop.loading.solver.acceleration import numba_wanted
 from gnuradio.crmoop.phy.header_words import Header, Table, _sealed
 from gnuradio.crmoop.phy.layout import Layout
+from gnuradio.crmoop.phy.payload import Payload
 
 pytestmark = pytest.mark.skipif(not numba_wanted(), reason="there are no loops without Numba")
 
@@ -138,3 +140,18 @@ def test_frames_of_any_sizes_and_levels_are_survived(waveform):
             assert not frame.packets and np.isfinite(frame.feedback.gain + frame.feedback.noise).all()
             read += 1
     assert read > 90
+
+
+@pytest.mark.parametrize("code", [0, 3, 16, 50, 85, 128, 200, 236])
+@pytest.mark.parametrize("coded_len", [401, 5000, 60_007])
+def test_payloads_are_coded_and_decoded_alike(code, coded_len):
+    parts.transmitter_parts()
+    rng, viterbi = np.random.default_rng(code), ViterbiDecoder()
+    ours, theirs = CompiledPayload(code, coded_len), Payload(code, coded_len)
+    data = rng.bytes(ours.size)
+    coded = theirs.encode(data, 7)
+    assert np.array_equal(ours.encode(data, 7), coded)
+    for deviation in (2, 60):
+        llr = (40.0 * coded - 20 + deviation * rng.standard_normal(coded_len)).clip(-127, 127).astype(np.int8)
+        assert ours.decode(llr, 7, viterbi) == theirs.decode(llr, 7, viterbi)
+        assert deviation > 2 or ours.decode(llr, 7, viterbi) == (data, False)

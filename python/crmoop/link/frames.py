@@ -53,7 +53,7 @@ class Frame:
 
 
 class Frames:
-    _carriers, _planner_class = Carriers, HeaderPlanner
+    _carriers, _planner_class, _payload_class = Carriers, HeaderPlanner, Payload
 
     def __init__(self, layout: Layout, target_per: float, max_bits: int, mode: Mode | None) -> None:
         self._layout, self._target_per, self._max_bits, self._mode = layout, target_per, max_bits, mode
@@ -90,7 +90,7 @@ class Frames:
         table = Table(code, pilots, bits, plan.table.levels)
         for symbols in range(min(math.ceil(8 * queue.backlog / (code_rate(code) * width)), room), room + 1):
             cells, coded_len = self._layout.payload_bits(table, symbols)
-            payload = Payload(code, coded_len)
+            payload = self._payload_class(code, coded_len)
             if payload.size >= queue.backlog:
                 break
         if payload.size < MIN_ROOM:

@@ -107,18 +107,22 @@ class HeaderPlanner:
         """The training's noise counts against it, as does the change since: 2 (π f t)² of the signal."""
         share = 10 ** (-(outlook.header_margin_db + _HEADER_LOSS_DB) / 10)
         change = 2 * (math.pi * outlook.cycles * _HEADER_AGE) ** 2
-        carriers = self._carriers(self._header_snr(snr, share, change), outlook.uncertainty)
-        z = [carriers.bhattacharyya(order, -_QAM_LOSS_DB * (order > 2)) for order in TABLE_ORDERS]
+        z, means = self._header_z(snr, outlook.uncertainty, share, change)
         size = self._header_size(z[0])
         if size is None:
             return None
         if table_len is None:
             return Header(0, size, self._layout.fixed_symbols(size), 0, PLAIN)
-        return self._with_table(size, table_len, z) if table_len <= MOST_TABLE_LEN else None
+        return self._with_table(size, table_len, z, means.tolist()) if table_len <= MOST_TABLE_LEN else None
 
-    def _header_snr(self, snr: np.ndarray, share: float, change: float) -> np.ndarray:
+    def _header_z(
+        self, snr: np.ndarray, uncertainty: np.ndarray, share: float, change: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each carrier's Bhattacharyya parameter, with a row for each of `TABLE_ORDERS`, and their means."""
         known = (snr * share) ** 2 / (snr * share + 1 / (TRAINING_SYMBOLS * NEIGHBOURS))
-        return known / (1 + known * change)
+        carriers = self._carriers(known / (1 + known * change), uncertainty)
+        z = np.array([carriers.bhattacharyya(order, -_QAM_LOSS_DB * (order > 2)) for order in TABLE_ORDERS])
+        return z, z.mean(axis=1)
 
     def _mean_z(self, field: HeaderField, z: np.ndarray) -> float:
         return field.mean_z(z)
@@ -130,9 +134,8 @@ class HeaderPlanner:
                 return size
         return size if mean_z < _LAST_RESORT_Z else None
 
-    def _with_table(self, size: int, table_len: int, z: list[np.ndarray]) -> Header | None:
+    def _with_table(self, size: int, table_len: int, z: np.ndarray, means: list[float]) -> Header | None:
         layout, tolerable = self._layout, self._tolerable_z
-        means = (np.add.reduce(z, axis=1) / layout.carriers).tolist()
         orders = [0, *(order for order in range(1, len(z)) if means[order] < tolerable)]
         # Each repeat multiplies a bit's z by the mean z, which gives the fewest symbols that are worth a try.
         repeats = max(math.log(tolerable) / math.log(min(max(means[0], 1e-9), 0.999)), 1)

@@ -12,7 +12,7 @@ an overflow, says nothing about the margin, unless that keeps happening.
 
 import math
 
-from scipy.special import digamma, gammaincinv
+from scipy.special.cython_special import gammaincinv, psi  # for one number, far quicker than the ufuncs
 
 _DB_PER_NAT = 10 / math.log(10)
 _FIRST_BIAS_DB, _FIRST_STILL_DB, _LEAST_STILL_DB = -0.5, 0.4, 0.1
@@ -49,7 +49,7 @@ class Margin:
         variance = self._still + self._scale * fading
         shape = _DB_PER_NAT**2 / variance + 0.5  # inverts the trigamma function
         outage = min(self._share * _TAIL_EXCESS ** (1 - self._still / variance), 0.5)
-        return _DB_PER_NAT * float(digamma(shape) - math.log(gammaincinv(shape, outage))) - self._bias
+        return _DB_PER_NAT * (psi(shape) - math.log(gammaincinv(shape, outage))) - self._bias
 
     def db(self, fading: float) -> float:
         return self.spread_db(fading) + self._threshold + self._trouble

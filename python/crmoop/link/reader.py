@@ -66,6 +66,8 @@ class Reader:
     `on_table` gets each payload's report, the amplitudes that its table told, and the sample at its end.
     """
 
+    _payload_class = Payload
+
     def __init__(
         self, layout: Layout, stream: Symbols, viterbi: coding.Viterbi, tracker: type[Tracker] = Tracker
     ) -> None:
@@ -133,7 +135,7 @@ class Reader:
         head: Estimate,
     ) -> Reading:
         (bits, coded_len), start = self._layout.payload_bits(table, header.payload_symbols), int(head.symbols)
-        payload = Payload(table.code, coded_len)
+        payload = self._payload_class(table.code, coded_len)
         if not payload.size:
             return self._reading(header, lock, head, [], 1)
         cells = self._known_cells(received, sent, table, bits)

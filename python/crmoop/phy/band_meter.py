@@ -9,8 +9,9 @@ from ..model.leakage import beyond_samples, leakage
 from ..model.mask import MAX_MASKS
 from ..model.selectivity import Skirt
 from ..model.waveform import Waveform
-from .energy import energy_between, total_power
+from .energy import as_argument, energy_between, has_loops, total_power
 from .fourier import quick_len, spectrum_of, transform
+from .loops import band_meter as loops
 from .spectrum import Band, band_sums, skirt_gains
 
 _RINGING = 8  # a band's filter is followed for this many times 1 / its width, which leaves about 1% out
@@ -48,14 +49,9 @@ def energy_by_cell(
     spectrum = spectrum_of(burst, size)
     energy = np.zeros((len(bands), len(edges) - 1))
     whole, groups = _filter_bank(bands, size, 1 << len(edges).bit_length())
-    middle = (len(burst) + size) / 2  # of the silence: before it the burst rings on, after it it leads
-    times = np.concatenate([[-size], edges[1:-1], [middle, size]])
     for rows, bins, weights in groups:
-        decimation = bins.shape[1] / size
-        filtered = spectrum.take(bins)
-        filtered *= weights
-        cells = energy_between(transform(filtered, True, 1 / bins.shape[1]), times * decimation + 0.5)
-        energy[rows] = _fold_last(cells) * decimation
+        filtered = loops.filtered(spectrum, bins, weights) if has_loops() else spectrum.take(bins) * weights
+        _enter_cells(transform(filtered, True, 1 / bins.shape[1]), edges, size, rows, energy)
     shares = None if pulse is None else shares_beyond(bands, pulse, skirts)
     is_spread = skirts or shares is not None
     if len(whole) or is_spread:
@@ -68,6 +64,20 @@ def energy_by_cell(
             more[row] += density @ skirt_gains(skirt, size) / size
         energy += np.outer(more, overall / max(overall.sum(), 1e-300))
     return np.maximum(energy, 0)
+
+
+def _enter_cells(
+    envelopes: np.ndarray, edges: np.ndarray, size: int, rows: np.ndarray, energy: np.ndarray
+) -> None:
+    """Fill in these `rows` of `energy`, from their filters' decimated outputs over `size` samples."""
+    if has_loops():
+        loops.enter_cells(envelopes.view(np.float32), as_argument(edges, float), size, rows, energy)
+        return
+    middle = (edges[-1] + size) / 2  # of the silence: before it the burst rings on, after it it leads
+    times, decimation = np.concatenate([[-size], edges[1:-1], [middle, size]]), envelopes.shape[1] / size
+    cells = energy_between(envelopes, times * decimation + 0.5) * decimation
+    cells[:, 0] += cells[:, -1]
+    energy[rows] = cells[:, :-1]
 
 
 def _around_carriers(density: np.ndarray, pulse: Waveform) -> np.ndarray:
@@ -97,11 +107,15 @@ def joint_spectrum(before: np.ndarray, after: np.ndarray, reach: int) -> np.ndar
     of them, and narrow in the whole.
     """
     before, after, fade = before[-reach:], after[:reach], _fade(reach)
-    both = np.zeros((2, quick_len(3 * reach)), np.complex64)
+    size = quick_len(3 * reach)
+    if has_loops():
+        ends = as_argument(before, np.complex64), as_argument(after, np.complex64)
+        return loops.cross_spectrum(transform(loops.faded_ends(*ends, fade, size)))
+    both = np.zeros((2, size), np.complex64)
     both[0, reach - len(before) : reach] = before * fade[reach - len(before) :]
     both[1, reach : reach + len(after)] = after * fade[::-1][: len(after)]
     first, second = transform(both)
-    return (first * second.conj()).real * (2 / both.shape[1])
+    return (first * second.conj()).real * (2 / size)
 
 
 @lru_cache(maxsize=8)
@@ -114,11 +128,6 @@ def _fade(reach: int) -> np.ndarray:
     return (np.sin(np.pi / 2 * np.minimum((np.arange(reach) + 0.5) / (reach / 2), 1)) ** 2).astype(
         np.complex64
     )
-
-
-def _fold_last(cells: np.ndarray) -> np.ndarray:
-    cells[:, 0] += cells[:, -1]
-    return cells[:, :-1]
 
 
 @lru_cache(maxsize=8)

@@ -18,6 +18,7 @@ _RADICES = (4, 3, 5, 7, 2)  # in the order of their passes
 _GRAIN = 64  # a multiple of this has few passes of an odd radix, which are the slow ones
 
 
+@lru_cache(maxsize=256)
 def quick_len(least: int) -> int:
     """A size from `least` up that is quick either way. It does not depend on whether there is Numba."""
     return _GRAIN * fft.next_fast_len(-(-least // _GRAIN), real=True)

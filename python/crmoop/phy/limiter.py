@@ -5,12 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..loading.loops.engine import is_compiled
 from ..model.amplifier import Amplifier
 from ..model.mask import Mask
 from ..model.waveform import Waveform
 from .band_meter import Skirts, energy_by_cell, filter_reach, joint_energy, joint_spectrum
-from .energy import has_loops, peak
+from .energy import as_argument, has_loops, peak
 from .fourier import compiled_passes
 from .loops import limiter_account
 from .mask_account import MaskAccount
@@ -61,7 +60,7 @@ class Limiter:
         self._account = np.zeros((0, _CELLS + 1))  # the last cell is under way
         self._into_cell = 0.0
         self._tail = np.zeros(0, np.complex64)  # the end of what has left
-        self._is_compiled = has_loops() and is_compiled(limiter_account)
+        self._is_compiled = has_loops()
         compiled_passes()  # now, and not in mid-stream
 
     def gain(
@@ -85,7 +84,6 @@ class Limiter:
             self._tail = self._tail[:0]
             return 1.0
         edges = self._cell_edges(len(burst))
-        per_window = 1 / (np.maximum(allowed, 1e-200) * self._window)
         own, joint, gain = np.zeros((0, len(edges) - 1)), np.zeros(0), 1.0
         for attempt in range(_TRIES):
             scaled = burst * np.float32(gain) if attempt else burst
@@ -94,9 +92,8 @@ class Limiter:
             meeting, fits = joint_spectrum(self._tail, emitted, self._reach), 1.0
             if bands:
                 own = energy_by_cell(emitted, self._bands, edges, self._reach, pulse, skirts)
-                own *= per_window[:, None]
-                # A radio may put a gap between bursts, so what their meeting takes away is not credited.
-                joint = np.maximum(joint_energy(meeting, self._bands, skirts), 0) * per_window
+                joint = joint_energy(meeting, self._bands, skirts)
+                self._to_shares(own, joint, allowed)
                 fits = self._share_that_fits(own, joint, len(burst))
             spent = {mask: mask.measure(emitted, meeting, full_scale, pulse) for mask in self._masks.values()}
             for account, spending in spent.items():
@@ -142,8 +139,22 @@ class Limiter:
         windows = tuple((0.0, mask.resolution) for mask in masks)
         self._bands, self._reach = bands, filter_reach(bands + windows, self._most_reach)
 
+    def _to_shares(self, own: np.ndarray, joint: np.ndarray, allowed: np.ndarray) -> None:
+        """In place, from energy to shares of what a window may hold.
+
+        A radio may put a gap between bursts, so what their meeting takes away is not credited.
+        """
+        if self._is_compiled and np.shape(allowed) == joint.shape:
+            limiter_account.to_shares(own, joint, as_argument(allowed, float), self._window)
+            return
+        per_window = 1 / (np.maximum(allowed, limiter_account.LEAST_ALLOWED) * self._window)
+        own *= per_window[:, None]
+        joint[:] = np.maximum(joint, 0) * per_window
+
     def _cell_edges(self, samples: int) -> np.ndarray:
         cell = self._window / _CELLS
+        if self._is_compiled:
+            return limiter_account.cell_edges(samples, cell, self._into_cell)
         edges = (np.arange(math.floor(self._into_cell + samples / cell) + 2) - self._into_cell) * cell
         edges[0], edges[-1] = 0, samples
         return edges
@@ -151,12 +162,13 @@ class Limiter:
     def _share_that_fits(self, own: np.ndarray, joint: np.ndarray, samples: int) -> float:
         """The greatest amplitude g, up to 1, for which own g² + joint g fits the pace and every window."""
         count = own.shape[1]
-        budget = (self._credit + _PACE * samples) / self._window
-        account = self._account
+        account, earned = self._account, _PACE * samples
         ceiling = _LONG_CEILING if samples > self._long_burst else _CEILING
         if self._is_compiled:
-            return limiter_account.share_that_fits(account, own, joint, budget, ceiling, _RESERVE)
-        paced = _root(own.sum(axis=1), joint, budget)
+            return limiter_account.share_that_fits(
+                account, own, joint, self._credit, earned, self._window, ceiling, _RESERVE
+            )
+        paced = _root(own.sum(axis=1), joint, (self._credit + earned) / self._window)
         if len(own) > _FEW_BANDS:
             near = self._may_overflow(own.sum(axis=1) + joint, count, ceiling)
             account, own, joint = account[near], own[near], joint[near]
@@ -190,7 +202,8 @@ class Limiter:
             spent[:, 0] += self._account[:, -1]
             self._account = np.hstack([self._account[:, :-1], spent])[:, -_CELLS - 1 :]
         self._into_cell = (self._into_cell + samples / (self._window / _CELLS)) % 1
-        self._tail = np.concatenate([self._tail, ending])[-self._reach :]
+        is_whole = len(ending) == self._reach
+        self._tail = ending.copy() if is_whole else np.concatenate([self._tail, ending])[-self._reach :]
 
 
 def _root(square: np.ndarray, linear: np.ndarray, room: np.ndarray) -> float:

@@ -37,17 +37,23 @@ class Payload:
 
     def encode(self, data: bytes, seed: int) -> np.ndarray:
         if self._code < FIRST_LDPC:
-            coded = coding.encode(data, self._code, seed)
-        else:
-            bits = np.unpackbits(np.frombuffer(data, np.uint8)) ^ coding.noise_bits(seed, 8 * self.size)
-            coded = ldpc.code(self._info_bits, self._block_len).encode(bits.reshape(self._blocks, -1)).ravel()
-        return np.concatenate([coded, coding.noise_bits(seed, self._coded_len - len(coded))])
+            return self._filled_up(coding.encode(data, self._code, seed), seed)
+        return self._encode_blocks(ldpc.code(self._info_bits, self._block_len), data, seed)
 
     def decode(self, llr: np.ndarray, seed: int, viterbi: coding.Viterbi) -> tuple[bytes, bool]:
         """The bytes, and whether they are known to be wrong. Only LDPC can know that."""
         if self._code < FIRST_LDPC:
             soft = coding.soft_bits(llr * np.float32(1 / ldpc.LLR_PER_NAT))
             return coding.decode(soft, self.size, self._code, seed, viterbi), False
-        blocks = llr[: self._blocks * self._block_len].reshape(self._blocks, -1)
-        bits, holds = ldpc.code(self._info_bits, self._block_len).decode(blocks)
+        return self._decode_blocks(ldpc.code(self._info_bits, self._block_len), llr, seed)
+
+    def _encode_blocks(self, code: ldpc.Code, data: bytes, seed: int) -> np.ndarray:
+        bits = np.unpackbits(np.frombuffer(data, np.uint8)) ^ coding.noise_bits(seed, 8 * self.size)
+        return self._filled_up(code.encode(bits.reshape(self._blocks, -1)).ravel(), seed)
+
+    def _decode_blocks(self, code: ldpc.Code, llr: np.ndarray, seed: int) -> tuple[bytes, bool]:
+        bits, holds = code.decode(llr[: self._blocks * self._block_len].reshape(self._blocks, -1))
         return np.packbits(bits.ravel() ^ coding.noise_bits(seed, 8 * self.size)).tobytes(), not holds.all()
+
+    def _filled_up(self, coded: np.ndarray, seed: int) -> np.ndarray:
+        return np.concatenate([coded, coding.noise_bits(seed, self._coded_len - len(coded))])

@@ -49,7 +49,7 @@ def window_sums(spectrum: np.ndarray, bands: np.ndarray) -> np.ndarray:
 def _summed_by(
     loop: Callable[..., None], spectrum: np.ndarray, bands: Sequence[Band] | np.ndarray
 ) -> np.ndarray:
-    edges = np.array(bands, float, order="C").reshape(-1, 2)
+    edges = as_argument(np.asarray(bands), float).reshape(-1, 2)
     sums = np.empty(len(edges))
     loop(as_argument(spectrum, float), edges, sums)
     return sums

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ...loading.information import _tables
-from ...loading.loops.engine import Doubles, Doubles2, Gains, callee, kernel
+from ...loading.loops.engine import Doubles, Doubles2, Gains, brief_kernel, callee
 from ...phy.loops.basics import angle, median, norm, phasor, scaled, smoothed
 from ...phy.tracker import NEIGHBOURS
 from ..adaptation import Adaptation
@@ -132,7 +132,7 @@ def _remembered(
     return older, explained
 
 
-@kernel
+@brief_kernel
 def _at(
     time: float,
     times: Doubles,
@@ -159,14 +159,14 @@ def _at(
     return forecast, explained
 
 
-@kernel
+@brief_kernel
 def _explained(ages: Doubles, error: float, doppler: float) -> float:
     errors = np.empty(1)
     errors[0] = error
     return _wiener(ages, errors, np.zeros((len(ages), 1)), doppler)[1][0]
 
 
-@kernel
+@brief_kernel
 def _within(duration: float, doppler: float) -> float:
     total = 0.0
     for step in range(_LAGS):
@@ -174,7 +174,7 @@ def _within(duration: float, doppler: float) -> float:
     return total / _LAGS
 
 
-@kernel
+@brief_kernel
 def _heard(channel: Gains, error: Doubles) -> tuple[np.ndarray, np.ndarray, float, float]:
     gain, counted, least, total, count = np.empty(len(error)), np.empty(len(error)), math.inf, 0.0, 0
     for k in range(len(error)):
@@ -186,7 +186,7 @@ def _heard(channel: Gains, error: Doubles) -> tuple[np.ndarray, np.ndarray, floa
     return gain, counted, total / count, least
 
 
-@kernel
+@brief_kernel
 def _keep_last(
     time: float, gain: Doubles, error: Doubles, times: Doubles, gains: Doubles, errors: Doubles, good: float
 ) -> None:
@@ -195,7 +195,7 @@ def _keep_last(
             times[k], gains[k], errors[k] = time, gain[k], error[k]
 
 
-@kernel
+@brief_kernel
 def _filled_level(
     time: float,
     gain: Doubles,
@@ -212,7 +212,7 @@ def _filled_level(
     return total / len(gain)
 
 
-@kernel
+@brief_kernel
 def _centred(channel: Gains, error: Doubles) -> np.ndarray:
     centred, step = np.empty(len(channel), np.complex128), 0j
     for k in range(len(channel)):
@@ -224,7 +224,7 @@ def _centred(channel: Gains, error: Doubles) -> np.ndarray:
     return centred
 
 
-@kernel
+@brief_kernel
 def _follow_profile(profile: Doubles, response: Gains, weight: float, mean: float) -> float:
     total = squares = 0.0
     for n in range(len(profile)):
@@ -233,7 +233,7 @@ def _follow_profile(profile: Doubles, response: Gains, weight: float, mean: floa
     return total * total / (squares + 1e-300)
 
 
-@kernel
+@brief_kernel
 def _change(gain: Doubles, error: Doubles, old_gain: Doubles, old_error: Doubles) -> float:
     total, count = 0.0, 0
     for k in range(len(gain)):
@@ -243,7 +243,7 @@ def _change(gain: Doubles, error: Doubles, old_gain: Doubles, old_error: Doubles
     return total / count if count else math.nan
 
 
-@kernel
+@brief_kernel
 def _channel_of(
     gain: Gains,
     noise: Doubles,
@@ -273,7 +273,7 @@ def _channel_of(
     return channel, error, usual
 
 
-@kernel
+@brief_kernel
 def _mean_variance(table: Doubles, uncertainty: Doubles, snr: Doubles) -> float:
     total = weights = 0.0
     for k in range(len(snr)):

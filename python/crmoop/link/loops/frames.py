@@ -4,18 +4,20 @@ import math
 
 import numpy as np
 
-from ...loading.loops.engine import Bytes, Bytes2, Doubles, Ints, Points2, kernel
+from ...loading.information import _tables
+from ...loading.loops.engine import Bytes, Bytes2, Doubles, Doubles3, Ints, Points2, brief_kernel, kernel
 from ...phy import coding, constellations
 from ...phy.constellations import _COUNTS, _DEPTH, _UNITS
 from ...phy.header_field import HeaderField
-from ...phy.header_words import _AMPLITUDES, UNTOLD, Table
+from ...phy.header_words import _AMPLITUDES, TABLE_ORDERS, UNTOLD, Table
 from ...phy.layout import TRAINING_SYMBOLS
 from ...phy.loops.basics import scaled
 from ...phy.tracker import NEIGHBOURS
 from ..frames import Frames
-from ..header_plan import _HELD_DOWN_DB, _ROUNDING_DOWN_DB, _SOUNDING_SHARE, HeaderPlanner
-from .information import CompiledCarriers
+from ..header_plan import _HELD_DOWN_DB, _QAM_LOSS_DB, _ROUNDING_DOWN_DB, _SOUNDING_SHARE, HeaderPlanner
+from .information import CompiledCarriers, snr_index, snr_place, uncertainty_class
 from .interleaver import next_pilot, place_in_code, symbol_order
+from .payload import CompiledPayload
 
 
 class CompiledPlanner(HeaderPlanner):
@@ -27,15 +29,17 @@ class CompiledPlanner(HeaderPlanner):
         told, levels, *rest = _levels(bits, power, sounding)
         return Table(0, 0, told, levels), *rest
 
-    def _header_snr(self, snr: np.ndarray, share: float, change: float) -> np.ndarray:
-        return _header_snr(snr, share, change)
+    def _header_z(
+        self, snr: np.ndarray, uncertainty: np.ndarray, share: float, change: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return _header_z(_tables().bhattacharyya, snr, uncertainty, share, change)
 
     def _mean_z(self, field: HeaderField, z: np.ndarray) -> float:
         return _mean_z(z, field.cells, field.order, field.source, coding.coded_len(field.size, 0))
 
 
 class CompiledFrames(Frames):
-    _carriers, _planner_class = CompiledCarriers, CompiledPlanner
+    _carriers, _planner_class, _payload_class = CompiledCarriers, CompiledPlanner, CompiledPayload
 
     def _fill(
         self,
@@ -53,7 +57,7 @@ class CompiledFrames(Frames):
         return _watts(loading, allocated, head, payload_share)
 
 
-@kernel
+@brief_kernel
 def _levels(bits: Bytes, power: Doubles, sounding: Doubles) -> tuple[np.ndarray, ...]:
     count = len(bits)
     told, levels = np.empty(count, np.uint8), np.empty(count, np.uint8)
@@ -78,16 +82,21 @@ def _levels(bits: Bytes, power: Doubles, sounding: Doubles) -> tuple[np.ndarray,
     return told, levels, rounded, unrounded, below_db
 
 
-@kernel
-def _header_snr(snr: Doubles, share: float, change: float) -> np.ndarray:
-    left = np.empty(len(snr))
+@brief_kernel
+def _header_z(
+    table: Doubles3, snr: Doubles, uncertainty: Doubles, share: float, change: float
+) -> tuple[np.ndarray, np.ndarray]:
+    z, means = np.empty((len(TABLE_ORDERS), len(snr))), np.zeros(len(TABLE_ORDERS))
     for k in range(len(snr)):
         known = (snr[k] * share) ** 2 / (snr[k] * share + 1 / (TRAINING_SYMBOLS * NEIGHBOURS))
-        left[k] = known / (1 + known * change)
-    return left
+        place, own = snr_place(known / (1 + known * change)), table[uncertainty_class(uncertainty[k])]
+        for row, order in enumerate(TABLE_ORDERS):
+            z[row, k] = own[snr_index(place, -_QAM_LOSS_DB * (order > 2)), order]
+            means[row] += z[row, k] / len(snr)
+    return z, means
 
 
-@kernel
+@brief_kernel
 def _mean_z(z: Doubles, cells: Ints, order: int, source: Ints, length: int) -> float:
     products, total = np.ones(length), 0.0
     for cell in range(len(cells)):
@@ -99,7 +108,7 @@ def _mean_z(z: Doubles, cells: Ints, order: int, source: Ints, length: int) -> f
     return total / length
 
 
-@kernel
+@brief_kernel
 def _watts(loading: Bytes, allocated: Doubles, head: Doubles, payload_share: float) -> tuple[np.ndarray, ...]:
     share, watts, mean = np.empty(len(head)), np.empty(len(head)), np.empty(len(head))
     wanted = spent = 0.0

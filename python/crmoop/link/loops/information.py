@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...loading.information import _SNRS_DB, _STEP_DB, _UNCERTAINTIES, Carriers, _tables
-from ...loading.loops.engine import Bytes, Doubles, Doubles2, Doubles3, Ints, callee, kernel
+from ...loading.loops.engine import Bytes, Doubles, Doubles2, Doubles3, Ints, brief_kernel, callee
 
 
 class CompiledCarriers(Carriers):
@@ -20,9 +20,6 @@ class CompiledCarriers(Carriers):
     def capacity(self, bits: np.ndarray, shifts_db: np.ndarray) -> np.ndarray:
         return _capacity(_tables().capacity, self._place, self._uncertainty, bits, shifts_db)
 
-    def bhattacharyya(self, bits: int, shift_db: float) -> np.ndarray:
-        return _column(_tables().bhattacharyya, self._place, self._uncertainty, bits, shift_db)
-
     def load(self, shift_db: float, prices: np.ndarray, max_bits: int) -> tuple[np.ndarray, np.ndarray]:
         return _load(_tables().information, self._place, self._uncertainty, shift_db, prices, max_bits)
 
@@ -33,29 +30,34 @@ def uncertainty_class(uncertainty: float) -> int:
 
 
 @callee
-def _index(place: float, shift_db: float) -> int:
+def snr_place(snr: float) -> float:
+    return (10 / math.log(10) * math.log(snr + 1e-30) - _SNRS_DB[0]) / _STEP_DB
+
+
+@callee
+def snr_index(place: float, shift_db: float) -> int:
     shifted = place + shift_db / _STEP_DB
     return int(np.rint(min(shifted, len(_SNRS_DB) - 1.0))) if shifted > 0 else 0
 
 
-@kernel
+@brief_kernel
 def _places(snr: Doubles, uncertainty: Doubles) -> tuple[np.ndarray, np.ndarray]:
     place, classes = np.empty(len(snr)), np.empty(len(snr), np.int64)
     for k in range(len(snr)):
-        place[k] = (10 / math.log(10) * math.log(snr[k] + 1e-30) - _SNRS_DB[0]) / _STEP_DB
+        place[k] = snr_place(snr[k])
         classes[k] = uncertainty_class(uncertainty[k])
     return place, classes
 
 
-@kernel
+@brief_kernel
 def _information(table: Doubles3, place: Doubles, uncertainty: Ints, bits: Bytes, shift_db: float) -> float:
     total, count = 0.0, 0
     for k in range(len(place)):
-        total, count = total + table[uncertainty[k], _index(place[k], shift_db), bits[k]], count + bits[k]
+        total, count = total + table[uncertainty[k], snr_index(place[k], shift_db), bits[k]], count + bits[k]
     return total / max(count, 1)
 
 
-@kernel
+@brief_kernel
 def _capacity(
     table: Doubles2, place: Doubles, uncertainty: Ints, bits: Bytes, shifts_db: Doubles
 ) -> np.ndarray:
@@ -64,26 +66,18 @@ def _capacity(
         total, count = 0.0, 0
         for k in range(len(place)):
             if bits[k]:
-                total, count = total + table[uncertainty[k], _index(place[k], shifts_db[shift])], count + 1
+                total, count = total + table[uncertainty[k], snr_index(place[k], shifts_db[shift])], count + 1
         means[shift] = total / count
     return means
 
 
-@kernel
-def _column(table: Doubles3, place: Doubles, uncertainty: Ints, bits: int, shift_db: float) -> np.ndarray:
-    values = np.empty(len(place))
-    for k in range(len(place)):
-        values[k] = table[uncertainty[k], _index(place[k], shift_db), bits]
-    return values
-
-
-@kernel
+@brief_kernel
 def _load(
     table: Doubles3, place: Doubles, uncertainty: Ints, shift_db: float, prices: Doubles, max_bits: int
 ) -> tuple[np.ndarray, np.ndarray]:
     bits, carried = np.empty((len(prices), len(place)), np.uint8), np.zeros(len(prices))
     for k in range(len(place)):
-        offers = table[uncertainty[k], _index(place[k], shift_db)]
+        offers = table[uncertainty[k], snr_index(place[k], shift_db)]
         for row in range(len(prices)):
             best, most = 0, offers[0]
             for order in range(1, max_bits + 1):

@@ -31,12 +31,15 @@ from ...phy.noise_level import NOISE_FLOOR
 from ...phy.symbols import Symbols
 from ..reader import _CAPACITY_SYMBOLS, _FADE_WIDTH, _HEADER_PHASE_PRIOR, Reader, _Lock
 from .interleaver import next_pilot, place_in_code, symbol_order
+from .payload import CompiledPayload
 
 _ONE, _TWO, _HALF = np.float32(1), np.float32(2), np.float32(0.5)
 _FACTORS = 8  # of 1 + SNR, which are multiplied before a logarithm is taken: each is under 1e30
 
 
 class CompiledReader(Reader):
+    _payload_class = CompiledPayload
+
     def __init__(self, layout: Layout, stream: Symbols, viterbi: coding.Viterbi) -> None:
         super().__init__(layout, stream, viterbi, CompiledTracker)
 

@@ -1,6 +1,6 @@
 """Compiles the `kernel` functions of a module, for the types in their annotations.
 
-A kernel releases the GIL and checks no index, so its caller answers for the arrays' sizes. Sums may be
+A kernel checks no index, so its caller answers for the arrays' sizes. Sums may be
 reordered so that they become SIMD instructions, but what is not a number stays so.
 """
 
@@ -28,6 +28,8 @@ Points = Annotated[np.ndarray, "complex64", 1]
 Points2 = Annotated[np.ndarray, "complex64", 2]
 Gains = Annotated[np.ndarray, "complex128", 1]
 Ints = Annotated[np.ndarray, "int64", 1]
+Ints2 = Annotated[np.ndarray, "int64", 2]
+Shorts2 = Annotated[np.ndarray, "int16", 2]
 Bytes = Annotated[np.ndarray, "uint8", 1]
 Bytes2 = Annotated[np.ndarray, "uint8", 2]
 Ratios = Annotated[np.ndarray, "int8", 1]
@@ -41,7 +43,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"reassoc", "contract", "nsz"}}
 _PATIENCE = 3.0  # seconds: longer than loading from the cache takes
 
-_kernels: set[Callable[..., Any]] = set()
+_kernels: dict[Callable[..., Any], bool] = {}  # and whether each releases the GIL
 _unregistered: list[Callable[..., Any]] = []
 _loaded: dict[ModuleType, bool] = {}
 _compiling = threading.Lock()  # a transmitter and a receiver start together, and one compilation serves both
@@ -49,7 +51,13 @@ _compiling = threading.Lock()  # a transmitter and a receiver start together, an
 
 def kernel(function: F) -> F:
     """Mark a function that Python calls. Call it through its module, where `is_compiled` replaces it."""
-    _kernels.add(function)
+    _kernels[function] = True
+    return function
+
+
+def brief_kernel(function: F) -> F:
+    """A `kernel` that keeps the GIL, since it ends before another core could wake up to take that."""
+    _kernels[function] = False
     return function
 
 
@@ -99,12 +107,12 @@ def _compile(function: FunctionType) -> Callable[..., Any]:
     hints = [hint for name, hint in function.__annotations__.items() if name != "return"]
     entry = FunctionType(function.__code__, function.__globals__)
     digest = hashlib.sha256(b"".join(_ingredients(function.__code__, function.__globals__))).hexdigest()
-    entry.__qualname__ = f"{function.__name__}_{digest[:12]}"
-    signatures = [tuple(map(_numba_type, hints))]
+    signatures, nogil = [tuple(map(_numba_type, hints))], _kernels[function]
+    entry.__qualname__ = f"{function.__name__}_{digest[:12]}_{nogil:d}"
     try:
-        return numba.njit(signatures, cache=True, nogil=True, **_OPTIONS)(entry)
+        return numba.njit(signatures, cache=True, nogil=nogil, **_OPTIONS)(entry)
     except (RuntimeError, OSError):  # nowhere to keep a cache
-        return numba.njit(signatures, nogil=True, **_OPTIONS)(entry)
+        return numba.njit(signatures, nogil=nogil, **_OPTIONS)(entry)
 
 
 def _numba_type(hint: Any) -> Any:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .engine import ConstDoubles, ConstGains, ConstInts, kernel
+from .engine import ConstDoubles, ConstGains, ConstInts, brief_kernel
 
 LEAST_NOISE, MOST_NOISE = 1e-40, 1e30  # watts
 MOST_GAMMA = 1e30
 
 
-@kernel
+@brief_kernel
 def gamma_of(channel: ConstGains, noise: ConstDoubles, bins: ConstInts) -> tuple[np.ndarray, bool]:
     """Also whether the values are sound. If they are not, the NumPy form says why."""
     gamma, is_sound = np.zeros(len(channel)), True

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model.regrowth import _LEAST_LOG_DRIVE, _LOG_STEP
 from ..excess import LAW, NEGLIGIBLE
-from .engine import ConstDoubles, Doubles, Doubles2, callee, kernel
+from .engine import ConstDoubles, Doubles, Doubles2, brief_kernel, callee
 
 SETTLED, OVER, UNSETTLED, DISTORTED = range(4)
 
@@ -48,7 +48,7 @@ def _leakage(weights: Doubles, power: Doubles) -> float:
     return total
 
 
-@kernel
+@brief_kernel
 def expected(
     power: ConstDoubles, weights: Doubles2, facts: Doubles2, curve: Doubles2, full_scale: float
 ) -> tuple[np.ndarray, bool]:
@@ -59,7 +59,7 @@ def expected(
     return watts, not math.isnan(gain)
 
 
-@kernel
+@brief_kernel
 def pose(
     gamma: ConstDoubles,
     guess: ConstDoubles,
@@ -88,7 +88,7 @@ def pose(
     return math.nan if math.isnan(gain) else rate if 1e-300 < rate < math.inf else 1.0
 
 
-@kernel
+@brief_kernel
 def judge(
     power: ConstDoubles,
     weights: Doubles2,

@@ -36,13 +36,16 @@ class Code:
         self._info = slice(PUNCTURED_COLUMNS * size, self.info_bits)
         self._filler = slice(self.info_bits, INFO_COLUMNS[self.base_graph] * size)
         self._parity = slice(self._filler.stop, self._filler.stop + parity)
+        self.word_len, self.has_repeats = self._columns * size, self._sent < self.coded_bits
+        #: Where in a word the information that is sent starts and stops, and then the parity.
+        self.sent_places = self._info.start, self._info.stop, self._parity.start, self._parity.stop
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
         """(blocks, info_bits) zeros and ones to (blocks, coded_bits) of them, as uint8."""
         _check_shape("bits", bits, self.info_bits)
-        words, flat = self._words(len(bits), np.uint8)
+        flat = np.zeros((len(bits), self.word_len), np.uint8)
         flat[:, : self.info_bits] = bits
-        engine.kernels().encode(words, *self._graph, self._layers)
+        self.add_parity(flat)
         coded = np.empty((len(bits), self.coded_bits), np.uint8)
         coded[:, : self._info_sent] = flat[:, self._info]
         coded[:, self._info_sent : self._sent] = flat[:, self._parity]
@@ -64,20 +67,28 @@ class Code:
         if llr.dtype != np.int8:
             raise ValueError(f"llr must be int8, not {llr.dtype}")
         heard = self._without_repeats(llr)
-        beliefs, flat = self._words(len(llr), np.int16)
+        flat = np.zeros((len(llr), self.word_len), np.int16)
         flat[:, self._info] = heard[:, : self._info_sent]
         flat[:, self._parity] = heard[:, self._info_sent :]
         flat *= -gain(self.rate)
         flat[:, self._filler] = CERTAIN
-        valid, iterations = np.empty(len(llr), bool), np.empty(len(llr), np.int64)
-        starts, columns, shifts, _ = self._graph
-        order = schedule(self.base_graph, self._layers)
-        engine.kernels().decode(beliefs, starts, columns, shifts, order, self._last_checks, valid, iterations)
+        valid, iterations = self.improve(flat)
         return (flat[:, : self.info_bits] < 0).view(np.uint8), valid, iterations
+
+    def add_parity(self, words: np.ndarray) -> None:
+        """In place, to contiguous (blocks, word_len) bits."""
+        engine.kernels().encode(self._in_columns(words), *self._graph, self._layers)
+
+    def improve(self, beliefs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Decode contiguous (blocks, word_len) beliefs in place. Returns which hold, and their iterations."""
+        valid, iterations = np.empty(len(beliefs), bool), np.empty(len(beliefs), np.int64)
+        graph = *self._graph[:3], schedule(self.base_graph, self._layers), self._last_checks
+        engine.kernels().decode(self._in_columns(beliefs), *graph, valid, iterations)
+        return valid, iterations
 
     def _without_repeats(self, llr: np.ndarray) -> np.ndarray:
         """The sum of each bit's ratios."""
-        if self._sent == self.coded_bits:
+        if not self.has_repeats:
             return llr
         total = llr[:, : self._sent].astype(np.int32)
         for start in range(self._sent, self.coded_bits, self._sent):
@@ -86,10 +97,8 @@ class Code:
         limit = CERTAIN // gain(self.rate)
         return total.clip(-limit, limit, out=total)
 
-    def _words(self, blocks: int, dtype: type) -> tuple[np.ndarray, np.ndarray]:
-        """The same zeros as (blocks, columns, Z) and as one row a block."""
-        flat: np.ndarray = np.zeros((blocks, self._columns * self.lifting), dtype)
-        return flat.reshape(blocks, self._columns, self.lifting), flat
+    def _in_columns(self, words: np.ndarray) -> np.ndarray:
+        return words.reshape(len(words), self._columns, self.lifting)
 
 
 def code(info_bits: int, coded_bits: int) -> Code:

@@ -6,7 +6,7 @@ notch survives beside a strong signal. Indices are unsigned, since a loop that m
 
 import numpy as np
 
-from ...loading.loops.engine import Doubles, Doubles2, Floats, Floats2, callee, kernel
+from ...loading.loops.engine import Doubles, Doubles2, Floats, Floats2, brief_kernel, callee, kernel
 
 _MAGNITUDE = np.int32(0x7FFFFFFF)  # all the bits of a float32 but its sign
 
@@ -23,24 +23,27 @@ def _within(place: float, size: int) -> float:
     return min(place, float(size)) if place > 0 else 0.0
 
 
-@kernel
+@callee
+def energy_within(parts: Floats, start: float, stop: float) -> float:
+    """Where sample j is spread from j to j + 1."""
+    size = len(parts) // 2
+    low, high = _within(start, size), _within(stop, size)
+    first, last = min(int(low), size - 1), min(int(high), size - 1)
+    total = np.float64(0)
+    for i in range(np.uint64(2 * first), np.uint64(2 * last)):
+        total += np.float64(parts[i] * parts[i])
+    return total - (low - first) * _power(parts, first) + (high - last) * _power(parts, last)
+
+
+@brief_kernel
 def energy_between(rows: Floats2, marks: Doubles, energy: Doubles2) -> None:
-    """Each row's energy from each mark to the next, where sample j is spread from j to j + 1."""
-    size = rows.shape[1] // 2
+    """Each row's energy from each mark to the next."""
     for row in range(len(rows)):
-        parts = rows[row]
         for cell in range(len(marks) - 1):
-            low, high = _within(marks[cell], size), _within(marks[cell + 1], size)
-            first, last = min(int(low), size - 1), min(int(high), size - 1)
-            total = np.float64(0)
-            for i in range(np.uint64(2 * first), np.uint64(2 * last)):
-                total += np.float64(parts[i] * parts[i])
-            energy[row, cell] = (
-                total - (low - first) * _power(parts, first) + (high - last) * _power(parts, last)
-            )
+            energy[row, cell] = energy_within(rows[row], marks[cell], marks[cell + 1])
 
 
-@kernel
+@brief_kernel
 def band_sums(spectrum: Doubles, bands: Doubles2, sums: Doubles) -> None:
     """The sum of an FFT-ordered spectrum between each pair of edges. A bin on an edge counts in part."""
     size = len(spectrum)
@@ -90,7 +93,7 @@ def add_powers(rows: Floats2, total: Doubles) -> None:
             total[i] += _power(parts, i)
 
 
-@kernel
+@brief_kernel
 def peak(parts: Floats) -> float:
     """The greatest magnitude. The bits of magnitudes sort as they do, with what is not a number on top."""
     bits, most = parts.view(np.int32), np.int32(0)

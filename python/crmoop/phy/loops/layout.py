@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...loading.loops.engine import Bytes, ConstBytes, Ints, Points, Points2, callee, kernel
+from ...loading.loops.engine import Bytes, ConstBytes, Ints, Points, Points2, brief_kernel, callee
 from .. import coding
 from ..constellations import _COUNTS, _LEVELS, _UNITS
 from ..header_field import _SCRAMBLER, HeaderField
@@ -44,7 +44,7 @@ def _write(field: HeaderField, data: bytes, points: np.ndarray) -> None:
     )
 
 
-@kernel
+@brief_kernel
 def _known(bits: ConstBytes, training: Points, pilots: Points2) -> np.ndarray:
     carriers = len(training)
     points = np.empty((len(bits) // (2 * carriers), carriers), np.complex64)
@@ -60,7 +60,7 @@ def _known(bits: ConstBytes, training: Points, pilots: Points2) -> np.ndarray:
     return points
 
 
-@kernel
+@brief_kernel
 def _header(
     data: ConstBytes,
     scrambling: ConstBytes,
@@ -88,7 +88,7 @@ def _header(
             axes[2 * cell + axis] = _LEVELS[_COUNTS[order, axis], label] * _UNITS[order, axis]
 
 
-@kernel
+@brief_kernel
 def _payload_bits(loading: Bytes, symbols: int, pilots: int) -> tuple[np.ndarray, int]:
     bits, loaded = np.empty((symbols, len(loading)), np.uint8), np.empty(len(loading), np.int64)
     count = total = 0
@@ -104,14 +104,14 @@ def _payload_bits(loading: Bytes, symbols: int, pilots: int) -> tuple[np.ndarray
     return bits, total
 
 
-@kernel
+@brief_kernel
 def _packed(head: int, bits: Bytes, levels: Bytes) -> np.ndarray:
     data = np.zeros(2 + 2 * len(bits) * _MOST_RUN_BITS // 8, np.uint8)
     at = _put(data, np.int64(0), head, np.int64(_RUNS_START))
     return data[: (_put_runs(data, _put_runs(data, at, bits), levels) + 7) // 8]
 
 
-@kernel
+@brief_kernel
 def _unpacked(data: ConstBytes, bits: Bytes, levels: Bytes) -> int:
     """Fills in the `bits` and `levels`, and gives what stands before them. -1 if it is no such table."""
     at = _get_runs(data, np.int64(_RUNS_START), bits, np.int64(MOST_BITS))

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...loading.loops.engine import Doubles, Doubles2, callee, kernel
+from ...loading.loops.engine import Doubles, Doubles2, brief_kernel, callee
 
 LEAST_ROOM = 1e-12  # a window that is full to the last digit still takes next to nothing
+LEAST_ALLOWED = 1e-200  # stands in for a limit of zero
 
 
 @callee
@@ -18,11 +19,37 @@ def _root(square: float, linear: float, room: float) -> float:
     return min(root, 1.0) if root >= 0 else 0.0
 
 
-@kernel
+@brief_kernel
+def cell_edges(samples: int, cell: float, into_cell: float) -> np.ndarray:
+    edges = np.empty(int(into_cell + samples / cell) + 2)
+    for n in range(len(edges)):
+        edges[n] = (n - into_cell) * cell
+    edges[0], edges[-1] = 0, samples
+    return edges
+
+
+@brief_kernel
+def to_shares(own: Doubles2, joint: Doubles, allowed: Doubles, window: float) -> None:
+    """What is not a number stays so."""
+    for band in range(len(own)):
+        per_window = 1 / ((LEAST_ALLOWED if allowed[band] < LEAST_ALLOWED else allowed[band]) * window)
+        joint[band] = (0.0 if joint[band] < 0 else joint[band]) * per_window
+        for cell in range(own.shape[1]):
+            own[band, cell] *= per_window
+
+
+@brief_kernel
 def share_that_fits(
-    account: Doubles2, own: Doubles2, joint: Doubles, budget: Doubles, ceiling: float, reserve: Doubles
+    account: Doubles2,
+    own: Doubles2,
+    joint: Doubles,
+    credit: Doubles,
+    earned: float,
+    window_len: float,
+    ceiling: float,
+    reserve: Doubles,
 ) -> float:
-    """The greatest amplitude g, up to 1, for which own g² + joint g fits the budget and every window.
+    """The greatest amplitude g, up to 1, for which own g² + joint g fits the pace and every window.
 
     Window w ends w cells after the burst's first, which is also the account's last.
     """
@@ -33,7 +60,7 @@ def share_that_fits(
         spent[0] = 0.0
         for cell in range(count):
             spent[cell + 1] = spent[cell] + own[band, cell]
-        share = min(share, _root(spent[count], joint[band], budget[band]))
+        share = min(share, _root(spent[count], joint[band], (credit[band] + earned) / window_len))
         past = 0.0
         for window in range(cells + count - 2, -1, -1):
             cross = 0.0
@@ -46,7 +73,7 @@ def share_that_fits(
     return share
 
 
-@kernel
+@brief_kernel
 def book(
     account: Doubles2, credit: Doubles, spent: Doubles2, earned: float, window: float, most_credit: float
 ) -> None:

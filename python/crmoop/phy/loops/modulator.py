@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...loading.loops.engine import Doubles, Floats, Floats2, Ints, Points2, kernel
+from ...loading.loops.engine import Doubles, Floats, Floats2, Ints, Points2, brief_kernel
 from .basics import scaled
 
 
-@kernel
+@brief_kernel
 def scatter(points: Points2, amplitudes: Doubles, columns: Ints, size: int) -> np.ndarray:
     """Rows of `size` bins, with each carrier's point times its amplitude in its column."""
     grid, factors = np.zeros((len(points), size), np.complex64), amplitudes.astype(np.float32)
@@ -17,7 +17,7 @@ def scatter(points: Points2, amplitudes: Doubles, columns: Ints, size: int) -> n
     return grid
 
 
-@kernel
+@brief_kernel
 def add_prefixes(symbols: Floats2, prefix: int, rise: Floats, parts: Floats) -> None:
     """Lay the symbols end to end in `parts`, each behind its prefix, and fill the rest with zeros."""
     size = symbols.shape[1]
