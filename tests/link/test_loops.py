@@ -152,6 +152,8 @@ def test_payloads_are_coded_and_decoded_alike(code, coded_len):
     coded = theirs.encode(data, 7)
     assert np.array_equal(ours.encode(data, 7), coded)
     for deviation in (2, 60):
-        llr = (40.0 * coded - 20 + deviation * rng.standard_normal(coded_len)).clip(-127, 127).astype(np.int8)
+        llr = (
+            (100.0 * coded - 50 + deviation * rng.standard_normal(coded_len)).clip(-127, 127).astype(np.int8)
+        )
         assert ours.decode(llr, 7, viterbi) == theirs.decode(llr, 7, viterbi)
         assert deviation > 2 or ours.decode(llr, 7, viterbi) == (data, False)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio.crmoop import PrimaryUser, Waveform, leakage
-from gnuradio.crmoop.phy.spectrum import heard_by
+from gnuradio.crmoop.phy.spectrum import Hearing
 
 WAVEFORM = Waveform(64, 16, 8e6, 600e6)
 SKIRTS = {
@@ -59,7 +59,7 @@ def test_a_measured_tone_is_heard_at_the_filters_gain():
     for khz in (1200, 1600, 400, -100, -3000):
         spectrum = np.zeros(8000)
         spectrum[khz] = 1
-        heard.append(heard_by(users, WAVEFORM, spectrum))
+        heard.append(Hearing(users, WAVEFORM)(spectrum))
     assert 10 * np.log10(np.array(heard)[:, 0]) == pytest.approx([0, -15, -15, -40, -50], abs=1e-3)
     assert np.array(heard)[:, 1] == pytest.approx([1, 0, 0, 0, 0])
 

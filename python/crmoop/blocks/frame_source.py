@@ -136,7 +136,7 @@ class FrameSource(Guarded, gr.basic_block):
         cancellers = limit_messages.read_cancellers(meta, size)
         if not self._permit.take(meta, self._allocations.arrival):
             self._terms = _Terms(meta, limits, cancellers)
-        self._has_power = bool(sounding.any() or power.any())
+        self._has_power = bool(np.count_nonzero(sounding) or np.count_nonzero(power))
         self.builder.allocate(power[bins], sounding[bins])
         self._answered = messages.lookup(meta, "time") == self.air_time
 

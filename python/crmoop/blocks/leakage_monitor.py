@@ -18,7 +18,7 @@ from ..model.mask import Mask
 from ..model.primary_user import PrimaryUser
 from ..model.waveform import Waveform
 from ..phy.mask_meter import MaskMeter
-from ..phy.spectrum import SpectrumMeter, heard_by
+from ..phy.spectrum import Hearing, SpectrumMeter
 from . import limit_messages, messages
 from .messages import ALLOCATION_TAG, symbol
 from .runtime.base import Guarded
@@ -71,6 +71,7 @@ class leakage_monitor(Guarded, gr.sync_block):
         self.set_primary_users(primary_users)
         self.set_masks(masks)
         self._mask_meters: dict[Mask, MaskMeter] = {}
+        self._hearing = Hearing([], waveform)
         self.duty = 0.0
         samples = number("interval", interval, 1e-4, 1) * waveform.samp_rate
         wanted = min(
@@ -124,17 +125,22 @@ class leakage_monitor(Guarded, gr.sync_block):
     def _report(self, spectrum: np.ndarray, active: np.ndarray) -> None:
         rate, first = self._waveform.samp_rate, self._meter.position - len(active)
         users = [*self._users.active.values(), *self._users.withdrawn.values()]
-        bands = [user.sampled_band(self._waveform) for user in users]
-        watts = heard_by(users, self._waveform, spectrum)
+        if (users, self._waveform) != (self._hearing.users, self._hearing.waveform):
+            self._hearing = Hearing(users, self._waveform)
+        watts = self._hearing(spectrum)
+        bands = np.empty((len(users), 3))
+        bands[:, :2], bands[:, 2] = self._hearing.bands, watts
         self.duty = np.count_nonzero(active) / len(active)
         report = {
             "time": (self._meter.position + self._meter.lookahead) / rate,
             "start": first / rate,
             "stop": self._meter.position / rate,
-            "total_power": float(spectrum.sum()),
+            "total_power": float(np.add.reduce(spectrum)),
             "duty": self.duty,
-            "interference": {user.name: user.coupling * w for user, w in zip(users, watts, strict=True)},
-            "bands": np.column_stack([np.reshape(bands, (-1, 2)), watts]),
+            "interference": {
+                user.name: user.coupling * w for user, w in zip(users, watts.tolist(), strict=True)
+            },
+            "bands": bands,
             "power": self._meant_power(first, active),
             "spectrum": spectrum if len(spectrum) <= self._most_bins else None,
             "masks": self._nearest(spectrum, len(active) / rate),

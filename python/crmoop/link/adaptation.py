@@ -21,6 +21,7 @@ _FIRST_UNKNOWNS = 0.015  # enough pilots for a channel that has not been measure
 _LENGTHS = (1.0, 0.6, 0.36)  # of the longest frame
 _MOST_CYCLES = 1.2  # of the Doppler frequency in a frame, which the receiver's fit can follow
 _REVIEW = 8  # reports between choices of the frame's length
+_FAINTEST = 1e-20  # of the strongest carrier: stands in for no power, by which a report is divided
 _DB_PER_BIT = 10 * math.log10(2)
 
 
@@ -86,7 +87,7 @@ class Adaptation:
         if sent is None or not sent.gain or sent.end < self._estimated:
             return False
         frame, is_whole = sent.frame, feedback.capacity is not None
-        watts = np.maximum(frame.power, 1e-20 * frame.power.max()) * sent.gain
+        watts = self._watts_sent(frame.power, sent.gain)
         head_symbols = frame.symbols - frame.header.payload_symbols
         # A frame that was not followed to its end is known from its header alone.
         time = (
@@ -111,7 +112,16 @@ class Adaptation:
     @property
     def channel(self) -> np.ndarray:
         """The amplitude gain from our antenna to the receiver's samples, as foreseen for the next frame."""
-        return np.sqrt(self._gain_at(self.heard)[0]) * np.exp(1j * np.angle(self._reported))
+        return self._with_phases(self._gain_at(self.heard)[0], self._reported)
+
+    def _with_phases(self, gain: np.ndarray, reported: np.ndarray) -> np.ndarray:
+        return np.sqrt(gain) * np.exp(1j * np.angle(reported))
+
+    def _surprise_db(self, capacity: float, curve: np.ndarray) -> float:
+        return float(np.interp(math.log(capacity + 1e-9), np.log(curve), SHIFTS_DB))
+
+    def _watts_sent(self, power: np.ndarray, gain: float) -> np.ndarray:
+        return np.maximum(power, _FAINTEST * power.max()) * gain
 
     def _gain_at(self, now: float) -> tuple[np.ndarray, np.ndarray]:
         if self._forecast is None or self._forecast[0] != now:
@@ -127,7 +137,7 @@ class Adaptation:
         if curve is None or not sent.is_adapted:
             self._margin.idle()
         elif capacity is not None:
-            surprise = float(np.interp(math.log(capacity + 1e-9), np.log(curve), SHIFTS_DB))
+            surprise = self._surprise_db(capacity, curve)
             self._margin.measured(surprise, sent.fading, surprise > -sent.spread_db, has_errors)
         elif has_errors:
             self._margin.lost()

@@ -49,6 +49,7 @@ class FrameBuilder:
         self._frames = self._frames_class(self.format, target_per, max_bits, mode)
         self._mode = mode
         self._power = self._sounding = np.zeros(self.format.carriers)
+        self._has_power = self._has_sounding = False
         self._sounding_due = 0.0
         self._first_wait = math.inf  # when there first was something to send
         Carriers(self._power, self._power).bhattacharyya(1, 0)  # builds the tables, before a frame is due
@@ -57,18 +58,19 @@ class FrameBuilder:
     def allocate(self, power: np.ndarray, sounding: np.ndarray) -> None:
         """Watts on each carrier in use, for data and for sounding."""
         self._power, self._sounding = power, sounding
+        self._has_power, self._has_sounding = np.count_nonzero(power) > 0, np.count_nonzero(sounding) > 0
 
     def build(self, now: float, until: float = math.inf) -> Frame | None:
         """The frame to send at `now` and end by `until`, or None to stay quiet."""
         waveform, unheard = self.format.waveform, now - self.link.heard
         symbols = self._symbols_until(now, until)
-        has_data = bool(self.queue) and self._power.any()
+        has_data = self._has_power and bool(self.queue)
         if self._mode is not None:
             fixed = self._frames, self._mode, self._power, symbols, self.queue
             return self._numbered(self._fixed_frame(*fixed) if has_data else None)
         if has_data:
             self._first_wait = min(self._first_wait, now)
-        may_sound = (now >= self._sounding_due or self._is_acquiring(now)) and self._sounding.any()
+        may_sound = (now >= self._sounding_due or self._is_acquiring(now)) and self._has_sounding
         frame = None
         if has_data and unheard < (_STALE_AFTER if may_sound else _TIMEOUT):
             frame = self._data_frame(self.link.outlook(now, self._power), symbols, self.queue)

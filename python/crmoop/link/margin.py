@@ -11,6 +11,7 @@ an overflow, says nothing about the margin, unless that keeps happening.
 """
 
 import math
+from functools import lru_cache
 
 from scipy.special.cython_special import gammaincinv, psi  # for one number, far quicker than the ufuncs
 
@@ -47,9 +48,8 @@ class Margin:
     def spread_db(self, fading: float) -> float:
         """The part of the margin that covers the surprises, given the forecast's variance in dB²."""
         variance = self._still + self._scale * fading
-        shape = _DB_PER_NAT**2 / variance + 0.5  # inverts the trigamma function
         outage = min(self._share * _TAIL_EXCESS ** (1 - self._still / variance), 0.5)
-        return _DB_PER_NAT * (psi(shape) - math.log(gammaincinv(shape, outage))) - self._bias
+        return _fade_db(variance, outage) - self._bias
 
     def db(self, fading: float) -> float:
         return self.spread_db(fading) + self._threshold + self._trouble
@@ -96,3 +96,10 @@ class Margin:
         """Gives the step up, which grows while errors keep coming."""
         self._errors += 1
         return min(_STEP_DB * self._errors, _MOST_STEP_DB)
+
+
+@lru_cache(maxsize=4)  # a frame asks twice
+def _fade_db(variance: float, outage: float) -> float:
+    """From the mean down to the `outage` quantile of a log-gamma distribution with this variance in dB²."""
+    shape = _DB_PER_NAT**2 / variance + 0.5  # inverts the trigamma function
+    return _DB_PER_NAT * (psi(shape) - math.log(gammaincinv(shape, outage)))

@@ -49,6 +49,8 @@ class Receiver:
     def feed(self, samples: np.ndarray) -> list[Reception]:
         """The frames that these samples complete."""
         self._stream.buffer.append(samples)
+        if self._needed > self._stream.buffer.end:
+            return []
         with np.errstate(all="ignore"):  # overloads and dropouts end as failed checks
             while self._needed <= self._stream.buffer.end:
                 self._needed = max(self._needed, next(self._process))

@@ -90,10 +90,12 @@ class Trace(Fading):
         return before + (position - row) * (after - before)
 
 
-def link_fading(waveform: Waveform, link: Link, rng: np.random.Generator) -> Fading:
+def link_fading(
+    waveform: Waveform, link: Link, rng: np.random.Generator, rayleigh: type[Rayleigh] = Rayleigh
+) -> Fading:
     """The fading that `link` describes, without its path loss."""
     if link.trace is not None:
         return Trace(waveform, link.trace, link.trace_interval)
     if link.is_rayleigh:
-        return Rayleigh(waveform, link.delay_spread or 0.0, link.doppler or 0.0, rng)
+        return rayleigh(waveform, link.delay_spread or 0.0, link.doppler or 0.0, rng)
     return Flat(waveform)

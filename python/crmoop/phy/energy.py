@@ -41,7 +41,9 @@ def peak(samples: np.ndarray) -> float:
 
 
 def is_on_air(samples: np.ndarray) -> np.ndarray:
-    """`samples != 0`, several times faster: the truth values of I and Q are read as one number."""
+    """`samples != 0`, several times faster. In NumPy, the truth values of I and Q are read as one number."""
+    if has_loops():
+        return energy_sums.is_on_air(_parts(samples))
     return (_parts(samples) != 0).view(np.uint16) != 0
 
 

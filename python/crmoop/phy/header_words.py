@@ -94,8 +94,7 @@ class Table:
 
     @property
     def is_sound(self) -> bool:
-        loaded = np.count_nonzero(self.bits)
-        return 0 < loaded == np.count_nonzero(self.bits * self.amplitudes)
+        return 0 < np.count_nonzero(self.bits) == np.count_nonzero(self.bits[self.levels < UNTOLD])
 
     @property
     def plain_word(self) -> int:

@@ -55,13 +55,19 @@ def _summed_by(
     return sums
 
 
-def heard_by(users: Sequence[PrimaryUser], waveform: Waveform, spectrum: np.ndarray) -> np.ndarray:
+class Hearing:
     """What each user's receiver takes in of a power spectrum: its band, and its filter's skirts."""
-    sums = band_sums(spectrum, [user.sampled_band(waveform) for user in users])
-    for index, user in enumerate(users):
-        if skirt := user.skirt(waveform):
+
+    def __init__(self, users: Sequence[PrimaryUser], waveform: Waveform) -> None:
+        self.users, self.waveform = users, waveform
+        self.bands = np.array([user.sampled_band(waveform) for user in users], float).reshape(-1, 2)
+        self._skirts = [(index, skirt) for index, user in enumerate(users) if (skirt := user.skirt(waveform))]
+
+    def __call__(self, spectrum: np.ndarray) -> np.ndarray:
+        sums = band_sums(spectrum, self.bands)
+        for index, skirt in self._skirts:
             sums[index] += spectrum @ skirt_gains(skirt, len(spectrum))
-    return sums
+        return sums
 
 
 @lru_cache(maxsize=32)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..loading.loops.engine import is_compiled
-from ..model.fading import link_fading
+from ..model.fading import Fading, Rayleigh, link_fading
 from ..model.primary_user import PrimaryUser
 from ..model.scenario import Link
 from ..model.user_signal import heard_density
@@ -27,6 +27,17 @@ def fading_generator(seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, 0])
 
 
+class _CompiledRayleigh(Rayleigh):
+    def taps(self, time: float) -> np.ndarray:
+        return simulated_air.sums_of_paths(self._paths, self._speeds, time)
+
+
+def seeded_fading(waveform: Waveform, link: Link, seed: int) -> Fading:
+    """That of the channel with this seed."""
+    rayleigh = _CompiledRayleigh if is_compiled(simulated_air) else Rayleigh
+    return link_fading(waveform, link, fading_generator(seed), rayleigh)
+
+
 def block_len(waveform: Waveform, link: Link) -> int:
     """The samples that a channel works on at once, and so the most that it holds back."""
     turn = np.pi * abs(link.clock_offset) + 2 * np.pi * (link.doppler or 0) / waveform.samp_rate
@@ -45,7 +56,7 @@ class Channel:
         link.check_fits(waveform)
         self._waveform, self._link = waveform, link
         self._phase_rng = np.random.default_rng([seed, 2])
-        self.fading = link_fading(waveform, link, fading_generator(seed))
+        self.fading = seeded_fading(waveform, link, seed)
         taps = len(self.fading.taps(0)) + (2 * _INTERPOLATOR_REACH + 4 if link.clock_offset else 0)
         self.block_len = block_len(waveform, link)
         steps = (step for step in (384, 768, 1536) if step >= 2 * taps)
@@ -91,13 +102,17 @@ class Channel:
         self._input.forget_before(start - history)
         samples = self._input.read(start - history, history + self.block_len)
         spectra = transform_stretches(samples, len(self._ramp), self._size, self._step)
+        block = self._noise.draw(self._noise_colour(), self.block_len // noise.HOP)
+        rows = block.reshape(-1, self._step)
         if self._is_compiled:
             ends = first.view(np.float32), last.view(np.float32)
             simulated_air.fade(spectra.view(np.float32), *ends, self._ramp)
+            simulated_air.add_ends(
+                transform(spectra, True, 1 / self._size).view(np.float32), rows.view(np.float32)
+            )
         else:
             spectra *= first + (last - first) * self._ramp[:, None]
-        block = self._noise.draw(self._noise_colour(), self.block_len // noise.HOP)
-        block.reshape(-1, self._step)[:] += transform(spectra, True, 1 / self._size)[:, history:]
+            rows += transform(spectra, True, 1 / self._size)[:, history:]
         for playback in self._playbacks.values():
             playback.add_to(block, self.produced)
         self.produced += self.block_len
@@ -111,7 +126,7 @@ class Channel:
     def _spectrum(self, produced: int, fraction: float, slip: int) -> np.ndarray:
         """The frequency response at one end of a block; the next block starts with it, unless it slipped."""
         if self._response is None or self._response[0] != (produced, slip):
-            taps = self.fading.taps(produced / self._waveform.samp_rate) * np.sqrt(self._link.path_gain)
+            taps = self.fading.taps(produced / self._waveform.samp_rate) * self._link.path_gain**0.5
             if self._link.clock_offset:
                 reach = _INTERPOLATOR_REACH
                 lag = np.arange(-reach - 2, reach + 3) + fraction + slip

@@ -23,15 +23,15 @@ class DeliveryCheck:
 
     def __init__(self) -> None:
         self.packets = self.bytes = self.wrong = 0
-        self._expected: deque[bytes] = deque(maxlen=_IN_FLIGHT)
+        self._expected: deque[int] = deque(maxlen=_IN_FLIGHT)  # their hashes, of 64 bits
 
     def watch(self, packets: Iterator[bytes]) -> Iterator[bytes]:
         for packet in packets:
-            self._expected.append(_digest(packet))
+            self._expected.append(hash(bytes(packet)))
             yield packet
 
     def take(self, packet: bytes) -> None:
-        digest = _digest(packet)
+        digest = hash(bytes(packet))
         # By index, because the sender appends from another thread.
         lost = next((i for i in range(len(self._expected)) if self._expected[i] == digest), None)
         if lost is None:
@@ -41,7 +41,3 @@ class DeliveryCheck:
             self._expected.popleft()
         self.packets += 1
         self.bytes += len(packet)
-
-
-def _digest(packet: bytes) -> bytes:
-    return hashlib.sha1(packet, usedforsecurity=False).digest()

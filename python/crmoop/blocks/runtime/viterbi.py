@@ -32,16 +32,21 @@ class _FecDecoder:
         self._room = 0
 
     def __call__(self, soft: np.ndarray) -> np.ndarray:
-        soft = np.ascontiguousarray(soft, np.uint8)
-        bits = np.empty(len(soft) // 2 - coding.TAIL, np.uint8)
-        if len(bits) > self._room:
-            self._room = 2 * len(bits)
-            self._decoder = fec.cc_decoder.make(
-                self._room, coding.TAIL + 1, 2, list(coding.POLYNOMIALS), 0, 0, fec.CC_TERMINATED, False
-            )
-        self._decoder.set_frame_size(len(bits))
-        self._decoder.generic_work(capsule_of(soft), capsule_of(bits))
-        return bits
+        count = len(soft) // 2 - coding.TAIL
+        if count > self._room:
+            self._make_room(2 * count)
+        self._soft[: len(soft)] = soft
+        self._decoder.set_frame_size(count)
+        self._decoder.generic_work(*self._capsules)
+        return self._bits[:count].copy()
+
+    def _make_room(self, bits: int) -> None:
+        """The buffers are kept, since finding an array's address takes longer than decoding a header."""
+        self._decoder = fec.cc_decoder.make(
+            bits, coding.TAIL + 1, 2, list(coding.POLYNOMIALS), 0, 0, fec.CC_TERMINATED, False
+        )
+        self._soft, self._bits = np.empty(2 * (bits + coding.TAIL) + 1, np.uint8), np.empty(bits, np.uint8)
+        self._room, self._capsules = bits, (capsule_of(self._soft), capsule_of(self._bits))
 
 
 @cache

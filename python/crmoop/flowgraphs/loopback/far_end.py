@@ -1,9 +1,11 @@
 """The loopback's channel and receiver, in this process or in one of their own."""
 
 import fcntl
+import io
 import multiprocessing
 import os
 import signal
+import struct
 import threading
 from contextlib import suppress
 from functools import partial
@@ -23,6 +25,9 @@ from ..cores import threads_on
 
 BUFFER = 1 << 16  # samples; the air clock, not the buffers, bounds the loop's delay
 _PORTS = ("pdus", "feedback", "heard", "tick")  # a tick comes behind the messages that it vouches for
+_HEAD = struct.Struct("BI")  # before a message in the pipe: its port, and its length
+_PIPE_BUFFER = 1 << 16  # bytes, so that a frame's messages take one system call and one wake-up
+_READY = b"ready"
 
 
 class FarEnd:
@@ -115,14 +120,16 @@ class RemoteFarEnd(FarEnd):
         self._relay.join()
 
     def _pass_on(self) -> None:
-        with self._messages, self._job_pipe, suppress(EOFError, OSError):
+        reader = io.BufferedReader(io.FileIO(self._messages.fileno(), closefd=False), _PIPE_BUFFER)
+        with self._messages, reader, self._job_pipe, suppress(OSError):
             # Many users overfill a pipe. As an argument, they would hold up `start` while it ignores signals.
             self._job_pipe.send(self._job)
-            self._messages.recv_bytes()
-            self._ready.set()
-            while True:
-                data = self._messages.recv_bytes()
-                self.ports.publish(_PORTS[data[0]], pmt.deserialize_str(data[1:]))
+            if reader.read(len(_READY)):
+                self._ready.set()
+            while len(head := reader.read(_HEAD.size)) == _HEAD.size:
+                port, size = _HEAD.unpack(head)
+                if len(data := reader.read(size)) == size:
+                    self.ports.publish(_PORTS[port], pmt.deserialize_str(data))
         if not self._stopping:
             self.ports.failure = OSError("the receiver's process has ended")
         self._ready.set()
@@ -132,8 +139,13 @@ def _serve(job: Connection, samples: Connection, messages: Connection, core: int
     """Until the samples end, which they do if the parent dies."""
     scenario, seed, joined = job.recv()
 
+    writer = io.BufferedWriter(io.FileIO(messages.fileno(), "w", closefd=False), _PIPE_BUFFER)
+
     def send(port: int, message: Pmt) -> None:
-        messages.send_bytes(bytes([port]) + pmt.serialize_str(message))
+        data = pmt.serialize_str(message)
+        writer.write(_HEAD.pack(port, len(data)) + data)
+        if _PORTS[port] == "tick":
+            writer.flush()
 
     graph = gr.top_block("far end")
     antenna = blocks.file_descriptor_source(gr.sizeof_gr_complex, os.dup(samples.fileno()))
@@ -142,6 +154,7 @@ def _serve(job: Connection, samples: Connection, messages: Connection, core: int
     sink = message_sink(**{name: partial(send, port) for port, name in enumerate(_PORTS)})
     for name in ("heard", "tick") if joined else ("pdus", "feedback", "tick"):
         graph.msg_connect(end.ports, name, sink, name)
-    messages.send_bytes(b"ready")
+    writer.write(_READY)
+    writer.flush()
     with threads_on(core, batch=True):
         graph.run()

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...phy.spectrum import heard_by, skirt_gains
+from ...phy.spectrum import Hearing, skirt_gains
 from .mask_plot import draw_mask
 from .plot_style import CHANNEL, LIMIT, OURS, dbm, legend_below, plain
 from .result import LoopbackResult
@@ -50,7 +50,7 @@ def _draw_spectrum(axes: Axes, result: LoopbackResult) -> None:
         picture.users, key=lambda user: min(map(abs, user.band(waveform)))
     ):  # the nearest first
         low, high = np.clip(user.band(waveform), -edge, edge)
-        measured = heard_by([user], waveform, picture.spectrum)[0]
+        measured = Hearing([user], waveform)(picture.spectrum)[0]
         verdict = f"{float(dbm(measured * user.coupling) - dbm(user.limit)):+.1f} dB"
         if user.bandwidth is None or low == high:
             kind = "co-channel" if user.bandwidth is None else "beyond the samples"

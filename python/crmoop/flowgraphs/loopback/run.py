@@ -25,9 +25,8 @@ from ...blocks.power_amplifier import power_amplifier
 from ...blocks.sigmf_recorder import sigmf_recorder
 from ...loading.own_policy import Policy, policy_name
 from ...model.checks import positive, whole
-from ...model.fading import link_fading
 from ...model.scenario import Link, Scenario
-from ...simulation.channel import block_len, fading_generator
+from ...simulation.channel import block_len, seeded_fading
 from ...simulation.traffic import DeliveryCheck, numbered_packets
 from ..cores import threads_on, usable_cores
 from ..transmitter import TransmitterChain
@@ -78,7 +77,7 @@ class Loopback:
         self._untallied: deque[tuple[float, messages.Pmt]] = deque()  # allocations, with their air times
         self._tallying = threading.Lock()
         self.air_time = 0.0
-        self.tally = Tally(scenario, link_fading(waveform, link, fading_generator(self._seed)))
+        self.tally = Tally(scenario, seeded_fading(waveform, link, self._seed))
 
         self.graph = graph = self._new_graph()
         self._directions = [self]

@@ -9,7 +9,7 @@ from ...model.primary_user import PrimaryUser
 from ...model.scenario import Scenario
 from ...model.user_signal import noise_and_interference
 from ...phy.mask_meter import MaskMeter
-from ...phy.spectrum import heard_by
+from ...phy.spectrum import Hearing
 from ..user_tally import TimeMean, UserTally
 
 
@@ -32,6 +32,7 @@ class Tally:
         self._scenario, self._fading = scenario, fading
         self.end = np.inf
         self.users = [UserTally(user) for user in scenario.primary_users]
+        self._hearing = Hearing(scenario.primary_users, scenario.waveform)
         self.masks = [MaskMeter(mask, scenario.waveform) for mask in scenario.masks]
         self._joules, self._on_air = np.zeros(1), 0.0  # in each bin, and the seconds that they took
         self.shannon, self.power, self.alpha = TimeMean(), TimeMean(), TimeMean()
@@ -84,7 +85,7 @@ class Tally:
         self._on_air += duty * (stop - start)
         for meter in self.masks:
             meter.add(spectrum, stop - start, duty)
-        heard = heard_by(self._scenario.primary_users, self._scenario.waveform, spectrum)
+        heard = self._hearing(spectrum)
         for entry, watts in zip(self.users, heard.tolist(), strict=True):
             entry.add_measurement(watts * entry.user.coupling, start, stop, self.end)
         picture = self.picture

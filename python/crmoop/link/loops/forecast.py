@@ -3,15 +3,16 @@
 import math
 
 import numpy as np
-from scipy import fft
 
 from ...loading.information import _tables
-from ...loading.loops.engine import Doubles, Doubles2, Gains, brief_kernel, callee
+from ...loading.loops.engine import Doubles, Doubles2, Gains, Points2, brief_kernel, callee
+from ...phy.fourier import compiled_passes, transform
 from ...phy.loops.basics import angle, median, norm, phasor, scaled, smoothed
 from ...phy.tracker import NEIGHBOURS
-from ..adaptation import Adaptation
+from ..adaptation import _FAINTEST, Adaptation
 from ..feedback import Feedback
 from ..forecast import _DOPPLER_SPREAD, _HEARD, _LAGS, _MODEL_ERROR, ChannelForecast, _Report
+from ..frames import SHIFTS_DB
 from .information import uncertainty_class
 
 _SERIES_REACH, _SERIES_TERMS = (
@@ -21,6 +22,10 @@ _SERIES_REACH, _SERIES_TERMS = (
 
 
 class CompiledForecast(ChannelForecast):
+    def __init__(self) -> None:
+        super().__init__()
+        compiled_passes()  # now, and not in mid-stream
+
     def at(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         times, gains, errors = self._stacked()
         return _at(time, times, gains, errors, *self._last, self.mean, self.doppler)
@@ -41,8 +46,8 @@ class CompiledForecast(ChannelForecast):
         return _filled_level(*report, *self._last, self.mean, self.doppler)
 
     def _follow_profile(self, channel: np.ndarray, error: np.ndarray, weight: float) -> float:
-        response = fft.ifft(_centred(channel.astype(complex, copy=False), error), overwrite_x=True)
-        return _follow_profile(self._profile, response, weight, self.mean)
+        centred = _centred(channel.astype(complex, copy=False), error, self.mean)
+        return _follow_profile(self._profile, transform(centred, True, 1 / len(channel)), weight)
 
     def _change(self, report: _Report, earlier: _Report) -> float:
         return _change(*report[1:], *earlier[1:])
@@ -56,6 +61,15 @@ class CompiledAdaptation(Adaptation):
     ) -> tuple[np.ndarray, np.ndarray, float]:
         gain, rounding = feedback.gain.astype(complex, copy=False), feedback.rounding or 0.0
         return _channel_of(gain, feedback.noise, feedback.rows, rounding, watts, told, head_symbols)
+
+    def _with_phases(self, gain: np.ndarray, reported: np.ndarray) -> np.ndarray:
+        return _with_phases(gain, reported)
+
+    def _surprise_db(self, capacity: float, curve: np.ndarray) -> float:
+        return _surprise_db(capacity, curve)
+
+    def _watts_sent(self, power: np.ndarray, gain: float) -> np.ndarray:
+        return _watts_sent(power, gain)
 
     def _mean_variance(self, uncertainty: np.ndarray, snr: np.ndarray) -> float:
         return _mean_variance(_tables().variance_db, uncertainty, snr)
@@ -213,22 +227,23 @@ def _filled_level(
 
 
 @brief_kernel
-def _centred(channel: Gains, error: Doubles) -> np.ndarray:
-    centred, step = np.empty(len(channel), np.complex128), 0j
+def _centred(channel: Gains, error: Doubles, mean: float) -> np.ndarray:
+    """In units of the `mean` gain, which single precision holds at any level."""
+    centred, step = np.empty((1, len(channel)), np.complex64), 0j
     for k in range(len(channel)):
-        centred[k] = channel[k] if error[k] < math.inf else 0j
-        step += centred[k] * centred[k - 1].conjugate() if k else 0j
+        centred[0, k] = scaled(channel[k], 1 / math.sqrt(mean)) if error[k] < math.inf else 0j
+        step += centred[0, k] * centred[0, k - 1].conjugate() if k else 0j
     slope = angle(step)
     for k in range(len(channel)):
-        centred[k] *= phasor(-slope * k)
+        centred[0, k] *= phasor(-slope * k)
     return centred
 
 
 @brief_kernel
-def _follow_profile(profile: Doubles, response: Gains, weight: float, mean: float) -> float:
+def _follow_profile(profile: Doubles, response: Points2, weight: float) -> float:
     total = squares = 0.0
     for n in range(len(profile)):
-        profile[n] += weight * (norm(response[n]) / mean - profile[n])
+        profile[n] += weight * (norm(np.complex128(response[0, n])) - profile[n])
         total, squares = total + profile[n], squares + profile[n] * profile[n]
     return total * total / (squares + 1e-300)
 
@@ -280,3 +295,33 @@ def _mean_variance(table: Doubles, uncertainty: Doubles, snr: Doubles) -> float:
         weight = snr[k] / (1 + snr[k]) + 1e-30
         total, weights = total + table[uncertainty_class(uncertainty[k])] * weight, weights + weight
     return total / weights
+
+
+@brief_kernel
+def _with_phases(gain: Doubles, reported: Gains) -> np.ndarray:
+    channel = np.empty(len(gain), np.complex128)
+    for k in range(len(gain)):
+        size = abs(reported[k])
+        channel[k] = scaled(reported[k], math.sqrt(gain[k]) / size) if size else math.sqrt(gain[k])
+    return channel
+
+
+@brief_kernel
+def _surprise_db(capacity: float, curve: Doubles) -> float:
+    met, above = capacity + 1e-9, 0
+    while above < len(curve) and curve[above] <= met:
+        above += 1
+    if above in (0, len(curve)):
+        return SHIFTS_DB[max(above - 1, 0)]
+    share = math.log(met / curve[above - 1]) / math.log(curve[above] / curve[above - 1])
+    return SHIFTS_DB[above - 1] + share * (SHIFTS_DB[above] - SHIFTS_DB[above - 1])
+
+
+@brief_kernel
+def _watts_sent(power: Doubles, gain: float) -> np.ndarray:
+    watts, most = np.empty(len(power)), 0.0
+    for k in range(len(power)):
+        most = max(most, power[k])
+    for k in range(len(power)):
+        watts[k] = max(power[k], _FAINTEST * most) * gain
+    return watts

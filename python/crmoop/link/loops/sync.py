@@ -32,7 +32,7 @@ class CompiledSynchroniser(Synchroniser):
         return _likeness(transform(windows), self._band)
 
     def match(self, gains: np.ndarray) -> tuple[int, int] | None:
-        responses = fft.ifft(_unit_spectra(gains, self._bins, self._size), overwrite_x=True)
+        responses = transform(_unit_spectra(gains, self._bins, self._size), True, 1 / self._size)
         row, share, delay = _shortest(responses, self._delays, self.spread, self._gap)
         is_channel = share * self._size / len(self._bins) > self._short
         return (row, round(delay - self.early)) if is_channel else None

@@ -4,6 +4,7 @@ A word is the information, filler zeros up to a whole number of columns, and the
 leaves out the first 2 Z bits and the filler. Coded bit k is buffer[k mod its length]: redundancy version 0.
 """
 
+from functools import lru_cache
 from operator import index
 
 import numpy as np
@@ -101,8 +102,9 @@ class Code:
         return words.reshape(len(words), self._columns, self.lifting)
 
 
+@lru_cache(maxsize=256)
 def code(info_bits: int, coded_bits: int) -> Code:
-    """The code for these sizes. It takes microseconds, since the graphs are cached."""
+    """The code for these sizes."""
     return Code(info_bits, coded_bits)
 
 

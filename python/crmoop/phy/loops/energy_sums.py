@@ -9,6 +9,7 @@ import numpy as np
 from ...loading.loops.engine import Doubles, Doubles2, Floats, Floats2, brief_kernel, callee, kernel
 
 _MAGNITUDE = np.int32(0x7FFFFFFF)  # all the bits of a float32 but its sign
+_BOTH_MAGNITUDES = np.int64(0x7FFFFFFF_7FFFFFFF)
 
 
 @callee
@@ -100,3 +101,12 @@ def peak(parts: Floats) -> float:
     for i in range(len(bits)):
         most = max(most, np.int32(bits[i] & _MAGNITUDE))
     return float(np.int32(most).view(np.float32))
+
+
+@brief_kernel
+def is_on_air(parts: Floats) -> np.ndarray:
+    samples = parts.view(np.int64)
+    answers = np.empty(len(samples), np.bool_)
+    for i in range(len(samples)):
+        answers[i] = samples[i] & _BOTH_MAGNITUDES != 0
+    return answers

@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from ...loading.loops.engine import Floats, Floats2, callee, kernel
+from ...loading.loops.engine import Doubles2, Floats, Floats2, Gains2, Words2, brief_kernel, callee, kernel
+from .basics import phasor
 
 _ONE, _TWO, _HALF = np.float32(1), np.float32(2), np.float32(0.5)
 _PI, _LN_2 = np.float32(math.pi), np.float32(math.log(2))
@@ -38,17 +39,59 @@ def _log(value: np.float32) -> np.float32:
     return np.float32(exponent) * _LN_2 + _TWO * ratio * _series(_ARTANH, ratio * ratio)
 
 
+@callee
+def _uniform(word: np.uint32) -> np.float32:
+    """From 0 up to 1, as NumPy makes a float32 of it."""
+    return np.float32(np.int32(word >> np.uint32(8))) * np.float32(2**-24)
+
+
 @kernel
-def gaussian_bins(levels: Floats2, turns: Floats2, watts: Floats, parts: Floats2) -> None:
-    """Complex Gaussians of these `watts`, from two uniform draws each (Box and Muller, 1958)."""
+def gaussian_bins(levels: Words2, turns: Words2, watts: Floats, parts: Floats2) -> None:
+    """Complex Gaussians of these `watts`, from two random words each (Box and Muller, 1958)."""
     for row in range(len(parts)):
         level, turn, out = levels[row], turns[row], parts[row]
         for i in range(len(watts)):
-            radius = np.sqrt(abs(_log(_ONE - level[i]) * watts[i]))
-            half = _PI * (turn[i] - _HALF)  # of the angle less half a turn
+            radius = np.sqrt(abs(_log(_ONE - _uniform(level[i])) * watts[i]))
+            half = _PI * (_uniform(turn[i]) - _HALF)  # of the angle less half a turn
             sine, cosine = half * _series(_SINE, half * half), _series(_COSINE, half * half)
             out[np.uint64(2 * i)] = radius * (sine * sine - cosine * cosine)
             out[np.uint64(2 * i + 1)] = -radius * _TWO * sine * cosine
+
+
+@kernel
+def overlapped(rows: Floats2, rise: Floats, tail: Floats) -> np.ndarray:
+    """The rows end to end, each faded into the next. The `tail` comes before the first, and gets the last."""
+    hop, fall = rows.shape[1] - len(rise), rise[::-1].copy()
+    parts = np.empty((len(rows), hop), np.float32)
+    for row in range(len(rows)):
+        source, ending, out = rows[row], rows[row, hop:], parts[row]
+        for i in range(hop):
+            out[i] = source[i]
+        for i in range(len(rise)):
+            out[i] = out[i] * rise[i] + tail[i]
+        for i in range(len(rise)):
+            tail[i] = ending[i] * fall[i]
+    return parts
+
+
+@kernel
+def add_ends(rows: Floats2, target: Floats2) -> None:
+    """Add to each row of `target` as much of the end of the same one of `rows`."""
+    for row in range(len(rows)):
+        source, out = rows[row, rows.shape[1] - target.shape[1] :], target[row]
+        for i in range(len(out)):
+            out[i] += source[i]
+
+
+@brief_kernel
+def sums_of_paths(paths: Gains2, speeds: Doubles2, time: float) -> np.ndarray:
+    taps, turns = np.zeros(len(paths), np.complex128), np.empty(paths.shape[1], np.complex64)
+    for tap in range(len(paths)):
+        for n in range(len(turns)):
+            turns[n] = phasor(speeds[tap, n] * time)
+        for n in range(len(turns)):
+            taps[tap] += paths[tap, n] * turns[n]
+    return taps
 
 
 @kernel
