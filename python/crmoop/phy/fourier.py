@@ -44,7 +44,7 @@ def transform_stretches(
     samples = as_argument(samples, np.complex64)
     if not 0 <= (count - 1) * step <= len(samples) - size:
         raise ValueError(f"{len(samples)} samples do not hold {count} stretches of {size}, {step} apart")
-    if (passes := compiled_passes()) and (tables := _tables(size)):
+    if (passes := compiled_passes()) and (tables := tables_for(size)):
         return passes(samples.view(np.float32), count, 2 * step, *tables, scale, inverse).view(np.complex64)
     rows = rows_of(samples, count, size, step)
     result = fft.ifft(rows, norm="forward") if inverse else fft.fft(rows)
@@ -64,7 +64,7 @@ def _passes() -> Callable[..., np.ndarray] | None:
 
 
 @lru_cache(maxsize=32)
-def _tables(size: int) -> tuple[np.ndarray, ...] | None:
+def tables_for(size: int) -> tuple[np.ndarray, ...] | None:
     """The radices and the roots, or None for a size that the passes cannot take."""
     length = rest = size // _LANES
     if size % _LANES or length < _LANES:

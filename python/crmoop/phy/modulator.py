@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..loading.loops.engine import is_compiled
+from ..model.leakage import pulse
 from ..model.waveform import Waveform
 from .energy import as_argument
-from .fourier import compiled_passes, transform
+from .fourier import compiled_passes, tables_for, transform
 from .layout import TAIL_LEN
-from .loops import modulator
 
 #: The cancellers' places in a per-subcarrier vector, and a row of `fft_len` weights for each.
 Weights = tuple[np.ndarray, np.ndarray]
@@ -23,10 +23,12 @@ class Modulator:
     def __init__(self, waveform: Waveform) -> None:
         self._waveform = waveform
         self._columns = np.array(waveform.carriers, np.int64) % waveform.fft_len  # in FFT order
-        steps = np.arange(1, waveform.flank_len + 1) / (waveform.flank_len + 1)
-        self._rise = np.repeat((1 - np.cos(np.pi * steps)) / 2, 2).astype(np.float32)  # for I and for Q
-        self._is_compiled = is_compiled(modulator)
-        compiled_passes()  # now, and not in mid-stream
+        self._rise = np.repeat(pulse(waveform)[: waveform.flank_len], 2).astype(np.float32)  # for I and for Q
+        self._tables, self._kernel = tables_for(waveform.fft_len), None
+        if compiled_passes() and self._tables:
+            from .loops import modulator  # here, since it imports Numba
+
+            self._kernel = modulator.modulate if is_compiled(modulator) else None
 
     def burst(
         self, points: np.ndarray, amplitudes: np.ndarray, cancellers: Weights | None, quiet_symbols: int
@@ -37,26 +39,27 @@ class Modulator:
             raise ValueError(
                 f"points and amplitudes must have a column for each of {len(self._columns)} carriers"
             )
-        grid = self._scattered(points, amplitudes)
-        if cancellers:
+        points, factors, columns = (
+            as_argument(points, np.complex64),
+            amplitudes.astype(np.float32),
+            self._columns,
+        )
+        if cancellers:  # as further carriers, which replace any in their places
             bins, theta = cancellers
-            grid[:, (bins - size // 2) % size] = grid @ np.fft.ifftshift(theta, axes=1).T.astype(np.complex64)
+            weights = (theta[:, waveform.bins] * amplitudes).T.astype(np.complex64)
+            points = np.hstack([points, points @ weights])
+            factors = np.append(factors, np.ones(len(bins), np.float32))
+            columns = np.append(columns, (bins - size // 2) % size)
         length = (len(points) + quiet_symbols) * waveform.symbol_len + waveform.flank_len + TAIL_LEN
         burst = np.empty(length, np.complex64)
-        symbols = transform(grid, inverse=True).view(np.float32)
-        add_prefixes = modulator.add_prefixes if self._is_compiled else _add_prefixes
-        add_prefixes(symbols, 2 * waveform.cp_len, self._rise, burst.view(np.float32))
+        shaping = 2 * waveform.cp_len, self._rise, burst.view(np.float32)
+        if self._kernel and self._tables:
+            self._kernel(points, factors, columns, *shaping, *self._tables)
+        else:
+            grid = np.zeros((len(points), size), np.complex64)
+            grid[:, columns] = points * factors
+            _add_prefixes(transform(grid, inverse=True).view(np.float32), *shaping)
         return burst
-
-    def _scattered(self, points: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
-        size = self._waveform.fft_len
-        if self._is_compiled:
-            return modulator.scatter(
-                as_argument(points, np.complex64), as_argument(amplitudes, float), self._columns, size
-            )
-        grid = np.zeros((len(points), size), np.complex64)
-        grid[:, self._columns] = points * amplitudes.astype(np.float32)
-        return grid
 
 
 def _add_prefixes(symbols: np.ndarray, prefix: int, rise: np.ndarray, parts: np.ndarray) -> None:

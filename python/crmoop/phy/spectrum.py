@@ -6,12 +6,13 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from ..loading.loops.engine import is_compiled
 from ..model.primary_user import PrimaryUser
 from ..model.selectivity import Skirt
 from ..model.waveform import Waveform
 from .arrays import power, power_taper, rows_of
 from .energy import as_argument, has_loops, is_on_air, total_power
-from .fourier import compiled_passes, transform
+from .fourier import compiled_passes, tables_for, transform
 from .loops import energy_sums
 from .sample_buffer import SampleBuffer
 
@@ -98,8 +99,11 @@ class SpectrumMeter:
         self.position = 0  # samples that have been reported on
         rise = power_taper(self._hop)
         self._window = np.repeat(np.concatenate([rise, rise[::-1]]), 2)  # for I and for Q
-        self._windowed = np.empty((hops, 2 * size), np.float32)
-        compiled_passes()  # now, and not in mid-stream
+        self._hops, self._tables, self._kernel = hops, tables_for(size), None
+        if compiled_passes() and self._tables:
+            from .loops import welch  # here, since it imports Numba
+
+            self._kernel = welch.summed_powers if is_compiled(welch) else None
         self._input = SampleBuffer(lead_in=self._hop // 2)
 
     def feed(self, samples: np.ndarray) -> None:
@@ -112,9 +116,12 @@ class SpectrumMeter:
             return None
         self._input.forget_before(start)
         parts = self._input.read(start, self.period + self._hop).view(np.float32)
-        windows = rows_of(parts, len(self._windowed), 2 * self._size, 2 * self._hop)
-        np.multiply(windows, self._window, out=self._windowed)
-        spectrum = total_power(transform(self._windowed.view(np.complex64)))
+        scale = 1 / (self._size * self.period)
+        if self._kernel and self._tables:
+            spectrum = self._kernel(parts, self._window, self._hops, scale, *self._tables)
+        else:
+            windows = rows_of(parts, self._hops, 2 * self._size, 2 * self._hop) * self._window
+            spectrum = total_power(transform(windows.view(np.complex64))) * scale
         active = is_on_air(self._input.read(self.position, self.period))
         self.position += self.period
-        return spectrum / (self._size * self.period), active
+        return spectrum, active

@@ -125,6 +125,40 @@ def _odd_pass(radix: int) -> Callable[..., None]:
 _pass_of_three, _pass_of_five, _pass_of_seven = map(_odd_pass, (3, 5, 7))
 
 
+@callee
+def transform_row(
+    source: np.ndarray,
+    start: int,
+    target: np.ndarray,
+    spare: np.ndarray,
+    radices: np.ndarray,
+    splitting: np.ndarray,
+    roots: np.ndarray,
+    scale: float,
+    direction: float,
+) -> None:
+    """The transform of the stretch from `start`, or with a `direction` of -1 its inverse.
+
+    `radices` multiply to M: fours, then odd ones, then perhaps a two. `roots` are the M powers of w, and
+    `splitting` is exp(-2 pi i k m / (4 M)) for k from 1 to 3 and m < M.
+    """
+    turn, stride = load(_TURN, 0) * direction, 1
+    ours, other = (spare, target) if len(radices) % 2 else (target, spare)
+    _split(source, start, ours, splitting, filled(np.float32(scale)), turn)
+    for radix in radices:
+        if radix == 4:
+            _pass_of_four(ours, other, stride, roots, turn)
+        elif radix == 2:
+            _last_pass_of_two(ours, other)
+        elif radix == 3:
+            _pass_of_three(ours, other, stride, roots, turn)
+        elif radix == 5:
+            _pass_of_five(ours, other, stride, roots, turn)
+        else:
+            _pass_of_seven(ours, other, stride, roots, turn)
+        ours, other, stride = other, ours, stride * radix
+
+
 @kernel
 def transform(
     source: Floats,
@@ -136,28 +170,9 @@ def transform(
     scale: float,
     is_inverse: bool,
 ) -> np.ndarray:
-    """The transforms of `rows` stretches of `source`, `step` floats apart.
-
-    `radices` multiply to M: fours, then odd ones, then perhaps a two. `roots` are the M powers of w, and
-    `splitting` is exp(-2 pi i k m / (4 M)) for k from 1 to 3 and m < M.
-    """
-    length = 4 * len(roots)
+    """The transforms of `rows` stretches of `source`, `step` floats apart."""
+    length, direction = 4 * len(roots), -1.0 if is_inverse else 1.0
     result, spare = np.empty((rows, length), np.float32), np.empty(length, np.float32)
-    turn = load(_TURN, 0) * (-1.0 if is_inverse else 1.0)
     for row in range(rows):
-        ours, other = (spare, result[row]) if len(radices) % 2 else (result[row], spare)
-        _split(source, row * step, ours, splitting, filled(np.float32(scale)), turn)
-        stride = 1
-        for radix in radices:
-            if radix == 4:
-                _pass_of_four(ours, other, stride, roots, turn)
-            elif radix == 2:
-                _last_pass_of_two(ours, other)
-            elif radix == 3:
-                _pass_of_three(ours, other, stride, roots, turn)
-            elif radix == 5:
-                _pass_of_five(ours, other, stride, roots, turn)
-            else:
-                _pass_of_seven(ours, other, stride, roots, turn)
-            ours, other, stride = other, ours, stride * radix
+        transform_row(source, row * step, result[row], spare, radices, splitting, roots, scale, direction)
     return result

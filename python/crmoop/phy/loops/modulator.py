@@ -1,30 +1,35 @@
-"""The modulator's loops over every point and sample. `modulator.py` has the NumPy forms."""
+"""The twin of `modulator`. It takes a symbol at a time through all the steps, while that is in the cache."""
 
 import numpy as np
 
-from ...loading.loops.engine import Doubles, Floats, Floats2, Ints, Points2, brief_kernel
+from ...loading.loops.engine import Floats, Ints, Points2, kernel
 from .basics import scaled
+from .fourier_passes import transform_row
 
 
-@brief_kernel
-def scatter(points: Points2, amplitudes: Doubles, columns: Ints, size: int) -> np.ndarray:
-    """Rows of `size` bins, with each carrier's point times its amplitude in its column."""
-    grid, factors = np.zeros((len(points), size), np.complex64), amplitudes.astype(np.float32)
-    for symbol in range(len(points)):
-        ours, theirs = points[symbol], grid[symbol]
-        for k in range(len(columns)):
-            theirs[np.uint64(columns[k])] = scaled(ours[k], factors[k])
-    return grid
-
-
-@brief_kernel
-def add_prefixes(symbols: Floats2, prefix: int, rise: Floats, parts: Floats) -> None:
-    """Lay the symbols end to end in `parts`, each behind its prefix, and fill the rest with zeros."""
-    size = symbols.shape[1]
+@kernel
+def modulate(
+    points: Points2,
+    amplitudes: Floats,
+    columns: Ints,
+    prefix: int,
+    rise: Floats,
+    parts: Floats,
+    radices: Ints,
+    splitting: Floats,
+    roots: Floats,
+) -> None:
+    """Lay the symbols end to end in `parts`, each behind its `prefix`, and fill the rest with zeros."""
+    size = 4 * len(roots)
+    spectrum, body, spare = np.zeros((3, size), np.float32)
+    bins, end = spectrum.view(np.complex64), body[size - prefix :]
     parts[: len(rise)] = 0
-    for symbol in range(len(symbols)):
-        body, row = symbols[symbol], parts[symbol * (prefix + size) :]
-        end, middle, behind = body[size - prefix :], row[prefix:], row[prefix + size :]
+    for symbol in range(len(points)):
+        for k in range(len(columns)):
+            bins[np.uint64(columns[k])] = scaled(points[symbol, k], amplitudes[k])
+        transform_row(spectrum, np.int64(0), body, spare, radices, splitting, roots, 1.0, -1.0)
+        row = parts[symbol * (prefix + size) :]
+        middle, behind = row[prefix:], row[prefix + size :]
         for n in range(np.uint64(len(rise))):
             row[n] += end[n] * rise[n]
             behind[n] = body[n] * (np.float32(1) - rise[n])
@@ -32,4 +37,4 @@ def add_prefixes(symbols: Floats2, prefix: int, rise: Floats, parts: Floats) -> 
             row[n] = end[n]
         for n in range(np.uint64(size)):
             middle[n] = body[n]
-    parts[len(symbols) * (prefix + size) + len(rise) :] = 0
+    parts[len(points) * (prefix + size) + len(rise) :] = 0
