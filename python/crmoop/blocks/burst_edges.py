@@ -1,6 +1,5 @@
 """The block that gives simulated bursts a radio's edges."""
 
-from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,17 +28,11 @@ class burst_edges(Guarded, gr.basic_block):
         self._burst = self._leaving = np.zeros(0, np.complex64)
         self._filled = self._taken = self._made = 0  # the last two count whole bursts' samples
         self._ready_at: float | None = None
-        self._times = deque([(0.0, 0.0)])  # of each tick: the transmitter's, and the air's
+        self._times = 0.0, 0.0  # of the last tick: the transmitter's, and the air's
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self.open_outputs("air_ready", "clock")
         self.open_input("ready", self._take_ready, newest=True)
         self.open_input("air_clock", self._take_tick, newest=True)
-
-    def air_time(self, time: float) -> float:
-        """Of a tick that has passed, from the transmitter's time. Earlier ticks are then forgotten."""
-        while len(self._times) > 1 and self._times[1][0] <= time:
-            self._times.popleft()
-        return self._times[0][1]
 
     def drop(self, name: str, error: Exception) -> None:
         self.failure = error  # the loop would otherwise wait for ever
@@ -50,12 +43,12 @@ class burst_edges(Guarded, gr.basic_block):
 
     def _pass_ready_on(self) -> None:
         if self._ready_at is not None and self._taken >= round(self._ready_at * self._samp_rate):
-            self._times.append((self._ready_at, self._made / self._samp_rate))
+            self._times = self._ready_at, self._made / self._samp_rate
             self._ready_at = None
-            self.publish("air_ready", {"time": self._times[-1][1]})
+            self.publish("air_ready", {"time": self._times[1]})
 
     def _take_tick(self, message: Pmt) -> None:
-        time, air_time = self._times[-1]
+        time, air_time = self._times
         until = messages.read_dict(message).get("until")
         self.publish("clock", {"time": time, "until": None if until is None else until - (air_time - time)})
 

@@ -157,6 +157,11 @@ class power_allocator(Guarded, gr.basic_block):
         """The newest allocation."""
         return self._controller.allocation
 
+    @property
+    def policy_error(self) -> str:
+        """The last failure of your own `policy`, however long ago. Empty if there was none."""
+        return self._controller.policy_error
+
     def set_alpha(self, alpha: float) -> None:
         """Make the goal this weight on power, from 0 to 1."""
         self._command(alpha=alpha)

@@ -51,8 +51,9 @@ def sounding_hint(allocated: float, sent: float) -> str:
 
 def sensing_hint(scenario: Scenario, users: Mapping[str, Mapping[str, Any]]) -> str:
     """Empty unless a user that must be sensed got too much. `users` are as in the loopback's summary."""
-    sensed = (user for user in scenario.primary_users if scenario.sensing and user.on_air is not None)
-    missed = [repr(user.name) for user in sensed if users[user.name]["worst_100ms_w"] > user.limit]
+    missed = [
+        repr(user.name) for user in scenario.sensed_users if users[user.name]["worst_100ms_w"] > user.limit
+    ]
     if not missed:
         return ""
     return (

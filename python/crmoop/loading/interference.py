@@ -16,7 +16,7 @@ from ..model.selectivity import Skirt
 from ..model.waveform import Waveform
 from . import excess
 from .cancellers import Cancellers
-from .loops import tangent as tangent_loops
+from .loops import excess as excess_loops, tangent as tangent_loops
 from .loops.engine import is_compiled
 from .mask_rows import MaskRows
 
@@ -95,7 +95,7 @@ class InterferenceModel:
         self._window_weights = self._with_image(self.windows.shares)
         self._grid_shares: dict[_Filter, np.ndarray] = {}
         self._excess: OrderedDict[tuple[float, float], float] = OrderedDict()
-        self._is_compiled = is_compiled(tangent_loops)
+        self._is_compiled = is_compiled(tangent_loops, excess_loops)
         self._facts: tuple[object, object, Facts] | None = None
         self.set_users(waveform, ())
 
@@ -271,8 +271,9 @@ class InterferenceModel:
         strictest = {self.bands[i]: i for i in (-allowed[: len(self.users)]).argsort(kind="stable").tolist()}
         bands = [band for band, index in strictest.items() if band in measured and self.coupling[index] > 0]
         rows = np.array([strictest[band] for band in bands], int)
-        before, seen = np.array([self._excess[b] for b in bands]), np.array([measured[b] for b in bands])
-        after, matters = excess.updated(before, seen, expected[rows], allowed[rows], total)
+        before, seen = np.array([[self._excess[b] for b in bands], [measured[b] for b in bands]], float)
+        updated = excess_loops.updated if self._is_compiled else excess.updated
+        after, matters = updated(before, seen, expected[rows], allowed[rows], total)
         self._excess.update(zip(bands, after.tolist(), strict=True))
         return matters
 

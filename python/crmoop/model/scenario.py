@@ -279,6 +279,11 @@ class Scenario:
         )
 
     @property
+    def sensed_users(self) -> tuple[PrimaryUser, ...]:
+        """The users whose comings and goings the transmitter is not told of, but must hear."""
+        return tuple(user for user in self.primary_users if self.sensing and user.on_air is not None)
+
+    @property
     def default_duration(self) -> float:
         """Two seconds, or enough to see the timelines through, up to ten."""
         edges = [edge for user in self.primary_users for span in user.on_air or () for edge in span]

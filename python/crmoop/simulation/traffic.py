@@ -3,9 +3,10 @@
 import hashlib
 from collections import deque
 from collections.abc import Iterator
-from itertools import count
+from itertools import chain, count
 
 _IN_FLIGHT = 1 << 17
+_BATCH = 32  # packets that are made together, while the hash's code is in the cache
 
 
 def numbered_packet(number: int, length: int, seed: int = 0) -> bytes:
@@ -15,7 +16,10 @@ def numbered_packet(number: int, length: int, seed: int = 0) -> bytes:
 
 
 def numbered_packets(length: int, seed: int = 0) -> Iterator[bytes]:
-    return (numbered_packet(number, length, seed) for number in count())
+    batches = (
+        [numbered_packet(first + n, length, seed) for n in range(_BATCH)] for first in count(0, _BATCH)
+    )
+    return chain.from_iterable(batches)
 
 
 class DeliveryCheck:

@@ -85,9 +85,8 @@ class RemoteFarEnd(FarEnd):
         self.ports = message_sink()
         self.ports.open_outputs(*_PORTS)
         with our_samples:
-            graph.connect(
-                antenna, blocks.file_descriptor_sink(gr.sizeof_gr_complex, os.dup(our_samples.fileno()))
-            )
+            self._writer = blocks.file_descriptor_sink(gr.sizeof_gr_complex, os.dup(our_samples.fileno()))
+        graph.connect(antenna, self._writer)
         self._relay = threading.Thread(target=self._pass_on, daemon=True)
         self._ready, self._stopping = threading.Event(), False
 
@@ -107,6 +106,8 @@ class RemoteFarEnd(FarEnd):
                 signal.signal(number, handler)
         for pipe_end in self._their_ends:
             pipe_end.close()
+        if theirs is not None:  # it needs no interpreter, and that core has less to do
+            self._writer.set_processor_affinity([theirs])
         with threads_on(ours, batch=True):
             self._relay.start()
 

@@ -6,36 +6,34 @@ import os
 import reprlib
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from ...blocks import messages
 from ...blocks.air_clock import Route, air_clock
 from ...blocks.burst_edges import burst_edges
-from ...blocks.coexistence_channel import coexistence_channel
 from ...blocks.leakage_monitor import leakage_monitor
 from ...blocks.message_sink import message_sink
 from ...blocks.power_amplifier import power_amplifier
 from ...blocks.sigmf_recorder import sigmf_recorder
 from ...loading.own_policy import Policy, policy_name
+from ...loading.planner import Allocation
 from ...model.checks import positive, whole
-from ...model.scenario import Link, Scenario
+from ...model.scenario import Scenario
 from ...simulation.channel import block_len, seeded_fading
 from ...simulation.traffic import DeliveryCheck, numbered_packets
 from ..cores import threads_on, usable_cores
 from ..transmitter import TransmitterChain
 from .far_end import BUFFER, FarEnd, RemoteFarEnd
 from .result import LoopbackResult
+from .sensing import connect_detector
 from .tally import Tally
 from .victim import victims_of
 
-_SELF_LOSS_DB = 40.0  # from our antenna to the detector's
 _POLL = 0.05  # seconds between two looks at the run
 # Seconds after an interruption by which the last frames must have arrived, and the blocks have stopped.
 # That leaves the rest of a second for the result and the exit.
@@ -73,8 +71,8 @@ class Loopback:
         self._finished, self._interrupted_at = threading.Event(), math.inf
         self._delivered, self._deliver = DeliveryCheck(), deliver
         self._progress = (0, 0.0)  # packets sent, and when that last changed
-        self._predicted: tuple[messages.Pmt, dict[str, float]] = pmt.PMT_NIL, {}
-        self._untallied: deque[tuple[float, messages.Pmt]] = deque()  # allocations, with their air times
+        self._ticked: float | None = None  # the air time of the last tick
+        self._untallied: list[tuple[float, Allocation]] = []  # with their air times
         self._tallying = threading.Lock()
         self.air_time = 0.0
         self.tally = Tally(scenario, seeded_fading(waveform, link, self._seed))
@@ -83,7 +81,7 @@ class Loopback:
         self._directions = [self]
         self._victims = victims_of(scenario, self._seed, lambda: self.tally.end)
         self._ignored, known = tuple(dict.fromkeys(ignore)), _without(scenario, ignore)
-        sensed = tuple(user for user in known.primary_users if scenario.sensing and user.on_air is not None)
+        sensed = known.sensed_users
         self._edges = burst_edges(waveform.samp_rate, link, self._seed) if link.has_burst_faults else None
         self.chain = TransmitterChain(
             graph,
@@ -111,12 +109,9 @@ class Loopback:
         self._monitor.observer = self._take_spectrum
         if not known.masks:  # the allocator reads a report's spectrum for nothing else
             self._monitor._most_bins = 0
-        self._sink = message_sink(
-            pdus=self._take_packet, heard=self._take_frame, allocation=self._take_allocation
-        )
+        self._sink = message_sink(pdus=self._take_packet, heard=self._take_frame)
         graph.connect(self.chain.tx, self.amplifier)
         graph.connect(self._antenna, self._monitor)
-        graph.msg_connect(self.chain.allocator, "allocation", self._sink, "allocation")
         self._watched: list[Any] = [self.chain, self.amplifier, self._far, self._monitor, self._sink]
         for victim in self._victims:
             graph.connect(self._antenna, victim.sink)
@@ -161,37 +156,17 @@ class Loopback:
 
     def _close_loop(self, receiver: Any, route: Route) -> None:
         """Every message for the transmitter passes through the air clock, the `receiver`'s by this route."""
-        scenario, link, rate = self._scenario, self._scenario.link, self._scenario.waveform.samp_rate
-        sensed = self._sensed
+        scenario, link = self._scenario, self._scenario.link
         ways = {
             "feedback": (receiver, self.chain.tx, route),
             "measured": (self._monitor, self.chain.allocator, Route(0.0)),
         }
-        if sensed and scenario.sensing:
-            from ...blocks.energy_detector import energy_detector  # here, since it loads scipy.optimize
-
-            # The detector stands beside the transmitter, with an antenna of its own.
-            near = coexistence_channel(
-                scenario.waveform,
-                Link(_SELF_LOSS_DB, link.noise_power),
-                scenario.primary_users,
-                self._seed + 1,
+        if self._sensed:
+            near, detector, way = connect_detector(
+                self.graph, self._antenna, scenario, self._sensed, self._seed
             )
-            spare = scenario.sensing.quiet_time / scenario.waveform.symbol_time
-            detector = energy_detector(
-                scenario.waveform,
-                sensed,
-                None if scenario.sensing.learn_floor else link.noise_power,
-                scenario.sensing.false_alarm,
-                dwell=max(int(spare) - 3, 1),
-                hold=scenario.sensing.hold,
-                own_signal=True,
-                window=scenario.sensing.window,
-            )
-            self.graph.connect(self._antenna, near, (detector, 0))
-            self.graph.connect(self._antenna, (detector, 1))
             self._watched += [near, detector]
-            ways["pu"] = (detector, self.chain.allocator, Route((near.channel.block_len + 8) / rate))
+            ways["pu"] = (detector, self.chain.allocator, way)
 
         clock = air_clock({name: route for name, (_, _, route) in ways.items()}, self._pace)
         for name, (source, target, _) in ways.items():
@@ -245,7 +220,7 @@ class Loopback:
         return self._result(time.perf_counter() - started)
 
     def _result(self, wall_time: float) -> LoopbackResult:
-        self._tally_allocations()
+        self._note_allocation(batch=0)
         return LoopbackResult(
             self._scenario,
             policy_name(self._policy),
@@ -257,7 +232,7 @@ class Loopback:
             {victim.name: victim.reception() for victim in self._victims},
             self._ignored,
             silent=self.chain.allocator.silent,
-            policy_error=self.chain.allocator._controller.policy_error,
+            policy_error=self.chain.allocator.policy_error,
         )
 
     def interrupt(self) -> None:
@@ -294,7 +269,8 @@ class Loopback:
             self._recorder.limit = samples
 
     def _pace(self, now: float) -> float | None:
-        self.air_time = now
+        self._note_allocation()
+        self.air_time = self._ticked = now
         done = self._packets_done()
         if done != self._progress[0]:
             self._progress = done, now
@@ -336,23 +312,15 @@ class Loopback:
         if self._deliver:
             self._deliver(packet)
 
-    def _take_allocation(self, message: messages.Pmt) -> None:
-        now = messages.read_time(message)
-        self._untallied.append((self._edges.air_time(now) if self._edges else now, message))
-        if len(self._untallied) >= _BATCH:
-            self._tally_allocations()
-
-    def _tally_allocations(self) -> None:
-        with self._tallying:  # an interrupted run may take its result while the sink still runs
-            while self._untallied:
-                self._tally_allocation(*self._untallied.popleft())
-
-    def _tally_allocation(self, now: float, message: messages.Pmt) -> None:
-        meta, power = messages.read_allocation(message, self._scenario.waveform.fft_len)
-        given = pmt.dict_ref(meta, messages.symbol("interference"), pmt.PMT_NIL)
-        if not pmt.eq(given, self._predicted[0]):  # most ticks repeat the last allocation
-            self._predicted = given, messages.read_dict(given)
-        self.tally.add_allocation(now, power, messages.lookup(meta, "alpha"), self._predicted[1])
+    def _note_allocation(self, batch: int = _BATCH) -> None:
+        """The allocator's answer to the last tick, which stands until the next tick."""
+        with self._tallying:  # an interrupted run may take its result while the clock still runs
+            if self._ticked is not None:
+                self._untallied.append((self._ticked, self.chain.allocator.allocation))
+            if len(self._untallied) > batch:
+                for start, each in self._untallied:
+                    self.tally.add_allocation(start, each.power, each.alpha, each.interference)
+                self._untallied.clear()
 
 
 def _without(scenario: Scenario, names: Collection[str]) -> Scenario:
