@@ -116,15 +116,15 @@ def _under_load(seconds: float, waits: bool) -> Row:
         for number in range(int(RATE_TARGET * seconds)):
             if (early := start + number / RATE_TARGET - time.perf_counter()) > 0:
                 time.sleep(early)
-            if waits:
-                stopwatch.count_answers()  # those for the transmitter's own estimates
+            # Counted as they come: kept to the end they grow the heap, and a fresh huge page takes 6 ms.
+            come = stopwatch.count_answers()  # if it waits, those for the transmitter's own estimates
             post(link.allocator, "csi", flood[number % len(flood)])
             if waits:
                 stopwatch.next_answer()
-                answers += 1
+            answers += 1 if waits else come
         elapsed = time.perf_counter() - start
         pace = (link.pacer.taken - taken) / WAVEFORM.samp_rate / elapsed
-        rate = (answers if waits else stopwatch.count_answers()) / elapsed
+        rate = answers / elapsed
         assert link.tx.packets_sent > packets
     return Row(
         f"{RATE_TARGET:,} estimates/s while sending"

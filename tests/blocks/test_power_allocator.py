@@ -59,7 +59,7 @@ def test_an_estimate_gives_the_solvers_answer_in_the_documented_units():
         assert allocation["interference"]["tv"] / (row @ best.power) == pytest.approx(1, rel=1e-4)
 
 
-@pytest.mark.parametrize(("count", "catch_up", "answered"), [(6, 10.0, 6), (30, 10.0, 1), (6, 1e-9, 1)])
+@pytest.mark.parametrize(("count", "catch_up", "answered"), [(6, 10.0, 6), (40, 10.0, 1), (6, 1e-9, 1)])
 def test_a_short_backlog_of_quick_estimates_is_answered_in_turn(count, catch_up, answered, monkeypatch):
     monkeypatch.setattr(sys.modules[crmoop.power_allocator.__module__], "_CATCH_UP", catch_up)
     graph, block, probe = allocator(0)

@@ -34,7 +34,7 @@ _VALID_FOR = 0.5  # seconds for which a stall can go unnoticed: any shorter, a b
 _RENEWAL = _VALID_FOR / 5
 #: Estimates that pile up during a frame are answered one by one, if their plans take no longer than this
 #: many seconds in all. Of a greater backlog only the newest is.
-_CATCH_UP, _MOST_IN_TURN = 1e-3, 8
+_CATCH_UP, _MOST_IN_TURN = 2e-3, 16
 _LIMIT_PORTS = ("pu", "mask", "cmd")
 _FINISHED = (
     "a block that sends it messages has finished, and may have been its source of limits. "
@@ -234,11 +234,15 @@ class power_allocator(Guarded, gr.basic_block):
             if self._ticks.waiting:
                 with self._lock:
                     self.serve()
-        elif backlog and not self._controller.is_slow:
+        elif backlog > self._estimates.in_turn and not self._controller.is_slow:
             self._timer.wake()  # in a flood the timer's thread solves, and this one gets back to GNU Radio
         else:
             with self._lock:
-                if self._step(may_wait=False) < self._alarm:
+                due = self._step(may_wait=False)
+                for _ in range(min(len(self._estimates.waiting), self._estimates.in_turn)):
+                    self._inbox.collect()  # a new limit goes first
+                    due = self._step(may_wait=False)
+                if due < self._alarm:
                     self._timer.wake()
 
     def _now(self) -> float:

@@ -64,8 +64,8 @@ class Controller:
         self._doubt = ""
         #: The last failure of a user's rule, however long ago.
         self.policy_error = ""
-        #: The seconds of processor time that the last plan took.
-        self.plan_time = math.inf
+        #: Seconds of processor time for a plan: the less of the last two, since one may have been disturbed.
+        self.plan_time = self._last_time = math.inf
         self._method = planner.policy, planner.cancellation  # which the planner gets between plans
         self._limits_changed = self._changed = True
 
@@ -204,11 +204,10 @@ class Controller:
             except Exception as error:  # whatever went wrong, the last allocation may no longer be safe
                 reason = f"the allocation failed: {error!r}. It is tried again at the next message"
             finally:
-                self._is_planning, self.plan_time = False, time.thread_time() - began
+                self._is_planning, took = False, time.thread_time() - began
+            self.plan_time, self._last_time = min(took, self._last_time), took
             # New limits cost the most, so a quick plan for old ones shows nothing. Nor does a cold start.
-            self._was_slow = planned is not None and (
-                self.plan_time > _SLOW or (self._was_slow and not is_anew)
-            )
+            self._was_slow = planned is not None and (took > _SLOW or (self._was_slow and not is_anew))
         if reason:
             self._planned, self.decision = None, self.decision.silenced(reason, self.users.active)
         else:
