@@ -64,13 +64,15 @@ def spoilt(values, place, value):
     return values
 
 
-CHANNEL = np.random.default_rng(0).standard_normal(2 * WAVEFORM.fft_len).view(complex) * 1e-6
+CHANNEL = (np.random.default_rng(0).standard_normal(2 * WAVEFORM.fft_len, np.float32) * 1e-6).view(
+    np.complex64
+)
 NOISE = WAVEFORM.spread(np.linspace(1e-15, 3e-15, len(WAVEFORM.bins)))
 USED, UNUSED = WAVEFORM.bins[3], 0
 
 
 @pytest.mark.parametrize("noise", [None, 2e-15, NOISE, NOISE.astype(np.float32), list(NOISE)])
-@pytest.mark.parametrize("channel", [CHANNEL, CHANNEL.astype(np.complex64), np.repeat(CHANNEL, 2)[::2]])
+@pytest.mark.parametrize("channel", [CHANNEL, CHANNEL.astype(complex), np.repeat(CHANNEL, 2)[::2]])
 def test_gamma_is_gain_over_noise(channel, noise):
     watts = np.broadcast_to(1e-15 if noise is None else noise, WAVEFORM.fft_len)[WAVEFORM.bins]
     for gamma in both_ways(lambda: Estimates(WAVEFORM, 1e-15).gamma(channel, noise)):

@@ -18,17 +18,20 @@ class Composer:
     def __init__(self, waveform: Waveform, signature: dict[str, int]) -> None:
         self._waveform, self._signature = waveform, signature
         self._shared: tuple[np.ndarray, Pmt] | None = None
+        self._alpha: tuple[float, Pmt] | None = None  # the same with that alpha, which seldom changes
 
     def compose(self, controller: Controller, stamps: dict[str, Any]) -> tuple[Pmt, Pmt]:
         """The PDU's metadata and its vector."""
         allocation = controller.allocation
         if self._shared is None or self._shared[0] is not controller.sounding:
             self._shared = controller.sounding, messages.pack(self._slow_part(controller))
+            self._alpha = None
+        if self._alpha is None or self._alpha[0] != allocation.alpha:
+            self._alpha = allocation.alpha, prefixed(self._shared[1], {"alpha": allocation.alpha})
         meta = stamps | {
             "rate": allocation.rate,
             "total_power": allocation.total_power,
             "interference": allocation.interference,
-            "alpha": allocation.alpha,
         }
         if allocation.masks:
             meta["masks"] = {name: nearest._asdict() for name, nearest in allocation.masks.items()}
@@ -36,7 +39,7 @@ class Composer:
             meta["target_met"] = not (allocation.note or allocation.silent)
         if allocation.silent:
             meta["silent"] = allocation.silent
-        return prefixed(self._shared[1], meta), vectors.to_pmt(allocation.power)
+        return prefixed(self._alpha[1], meta), vectors.to_pmt(allocation.power)
 
     def _slow_part(self, controller: Controller) -> dict[str, Any]:
         limits = controller.decision.limits

@@ -43,26 +43,25 @@ _LEAST_DUTY = 0.02  # a report on less than this holds only the edge of a burst
 
 def vector_of(value: Any, length: int, kind: str, what: str) -> np.ndarray:
     """`value` if it is `length` finite numbers of this NumPy kind, `f` or `c`."""
-    _formed(value, length, kind, what)
+    _check_form(value, length, kind, what)
     if np.count_nonzero(np.isfinite(value)) < value.size:
         raise ValueError(f"{what} is not finite")
     return value
 
 
 def watts_of(value: Any, length: int, what: str, most: float = 1e30) -> np.ndarray:
-    _formed(value, length, "f", what)
+    _check_form(value, length, "f", what)
     if not within(value, 0.0, min(most, sys.float_info.max)):
         vector_of(value, length, "f", what)
         raise ValueError(f"{what} must be from 0 to {most:g} W")
     return value
 
 
-def _formed(value: Any, length: int, kind: str, what: str) -> np.ndarray:
+def _check_form(value: Any, length: int, kind: str, what: str) -> None:
     if not isinstance(value, np.ndarray) or value.dtype.kind != kind or len(value) != length:
         raise ValueError(
             f"{what} must be a vector of {length} {'real' if kind == 'f' else 'complex'} numbers"
         )
-    return value
 
 
 def packet(data: bytes) -> Pmt:
@@ -84,14 +83,15 @@ def csi(channel: np.ndarray, noise_power: np.ndarray | None = None) -> Pmt:
 
 def read_csi(message: Pmt, fft_len: int) -> tuple[np.ndarray, Any]:
     """The channel, and the noise power as given, if it is."""
-    channel, noise_power = read_unchecked_csi(message, fft_len)
-    return vector_of(channel, fft_len, "c", "the estimate"), noise_power
+    meta, vector = read_pdu(message)
+    return vector_of(vector, fft_len, "c", "the estimate"), lookup(meta, "noise_power")
 
 
 def read_unchecked_csi(message: Pmt, fft_len: int) -> tuple[np.ndarray, Any]:
-    """For a reader that looks at every value anyway: they need not be finite."""
-    meta, vector = read_pdu(message)
-    return _formed(vector, fft_len, "c", "the estimate"), lookup(meta, "noise_power")
+    """For a reader that looks at every value anyway: they may be in single precision, and not finite."""
+    meta, vector = split_pdu(message)
+    points = vectors.points_of(vector, fft_len)
+    return read_csi(message, fft_len) if points is None else (points, lookup(meta, "noise_power"))
 
 
 def read_allocation(message: Pmt, fft_len: int, most: float = 1e30) -> tuple[Pmt, np.ndarray]:

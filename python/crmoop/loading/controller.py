@@ -253,7 +253,8 @@ class Controller:
             allocation = planner.plan(None)  # a link must be able to begin
         if not allocation.rate and planner.goal == _NO_POWER:  # no power is wanted, not even to sound with
             return Decision(allocation, np.zeros(waveform.fft_len), Limits.of(model))
-        if last and np.count_nonzero(last.sounding) and last.allocation.cancellers is allocation.cancellers:
+        has_sounding = last and (last.allocation.rate or np.count_nonzero(last.sounding))
+        if last and has_sounding and last.allocation.cancellers is allocation.cancellers:
             return Decision(allocation, last.sounding, last.limits)
         sounding = planner.sounding(allocation.cancellers)
         if not sounding.any():

@@ -27,13 +27,13 @@ class Estimates:
         waveform, noise = self._waveform, self._noise if noise_power is None else noise_power
         if noise is None:
             raise FieldError("noise_power", "is neither in the message nor set on the block")
-        if self._is_compiled and self._is_vector(channel, complex) and self._is_vector(noise, float):
+        if self._is_compiled and self._is_vector(channel, np.complex64) and self._is_vector(noise, float):
             gamma, is_sound = estimates.gamma_of(channel, noise, waveform.bins)
             if is_sound:
                 return gamma
         if not np.isfinite(channel).all():
             raise ValueError("the estimate is not finite")
-        ratio = np.abs(channel[waveform.bins]) / np.sqrt(self._checked_noise(noise))
+        ratio = np.abs(channel[waveform.bins].astype(complex)) / np.sqrt(self._checked_noise(noise))
         if not largest(ratio) <= MOST_GAMMA**0.5:
             raise ValueError("the estimate is absurdly large")
         return waveform.spread(ratio**2)

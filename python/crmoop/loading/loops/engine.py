@@ -37,7 +37,7 @@ Bytes2 = Annotated[np.ndarray, "uint8", 2]
 Ratios = Annotated[np.ndarray, "int8", 1]
 ConstBytes = Annotated[np.ndarray, "uint8", 1, "read-only"]
 ConstDoubles = Annotated[np.ndarray, "float64", 1, "read-only"]
-ConstGains = Annotated[np.ndarray, "complex128", 1, "read-only"]
+ConstPoints = Annotated[np.ndarray, "complex64", 1, "read-only"]
 ConstInts = Annotated[np.ndarray, "int64", 1, "read-only"]
 
 F = TypeVar("F", bound=Callable[..., Any])
