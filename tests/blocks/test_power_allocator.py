@@ -87,6 +87,15 @@ def test_a_notch_opens_follows_a_retune_and_closes():
     assert closed["vector"][128 - 20] > 1e-3 and list(closed["interference"]) == ["tv"]
 
 
+@pytest.mark.parametrize("options", [{}, {"floor": 1e-5}, {"policy": "uniform"}])
+def test_an_alpha_of_one_sounds_with_nothing_until_it_changes(options):
+    graph, block, probe = allocator(1, **options)
+    with running(graph):
+        probe.wait(lambda a: True)
+        assert not answer(block, probe, "csi", messages.csi(CHANNEL))["sounding"].any()
+        assert answer(block, probe, "cmd", {"alpha": 0.5})["sounding"].any()
+
+
 def test_the_goal_changes_live():
     graph, block, probe = allocator(0)
     with running(graph):

@@ -3,13 +3,19 @@
 from typing import Any
 
 import numpy as np
+import pmt
+from pmt import acons, from_double, from_long
 
 from ..loading.controller import Controller
 from ..model.waveform import Waveform
 from . import limit_messages, messages
 from .messages import Pmt
 from .runtime import vectors
-from .runtime.values import prefixed
+from .runtime.values import prefixed, symbol
+
+_SEQ, _TIME, _RATE, _TOTAL_POWER, _INTERFERENCE = map(
+    symbol, ("seq", "time", "rate", "total_power", "interference")
+)
 
 
 class Composer:
@@ -20,26 +26,30 @@ class Composer:
         self._shared: tuple[np.ndarray, Pmt] | None = None
         self._alpha: tuple[float, Pmt] | None = None  # the same with that alpha, which seldom changes
 
-    def compose(self, controller: Controller, stamps: dict[str, Any]) -> tuple[Pmt, Pmt]:
+    def compose(self, controller: Controller, seq: int, time: float | None) -> tuple[Pmt, Pmt]:
         """The PDU's metadata and its vector."""
-        allocation = controller.allocation
-        if self._shared is None or self._shared[0] is not controller.sounding:
-            self._shared = controller.sounding, messages.pack(self._slow_part(controller))
-            self._alpha = None
+        allocation, sounding = controller.decision.allocation, controller.decision.sounding
+        if self._shared is None or self._shared[0] is not sounding:
+            self._shared, self._alpha = (sounding, messages.pack(self._slow_part(controller))), None
         if self._alpha is None or self._alpha[0] != allocation.alpha:
             self._alpha = allocation.alpha, prefixed(self._shared[1], {"alpha": allocation.alpha})
-        meta = stamps | {
-            "rate": allocation.rate,
-            "total_power": allocation.total_power,
-            "interference": allocation.interference,
-        }
+        meta, interference = self._alpha[1], pmt.PMT_NIL
+        for name, watts in allocation.interference.items():
+            interference = acons(symbol(name), from_double(watts), interference)
+        meta = acons(_SEQ, from_long(seq), acons(_INTERFERENCE, interference, meta))
+        meta = acons(_RATE, from_double(allocation.rate), meta)
+        meta = acons(_TOTAL_POWER, from_double(allocation.total_power), meta)
+        if time is not None:
+            meta = acons(_TIME, from_double(time), meta)
         if allocation.masks:
-            meta["masks"] = {name: nearest._asdict() for name, nearest in allocation.masks.items()}
+            meta = prefixed(
+                meta, {"masks": {name: each._asdict() for name, each in allocation.masks.items()}}
+            )
         if controller.planner.goal.target_rate is not None:
-            meta["target_met"] = not (allocation.note or allocation.silent)
+            meta = prefixed(meta, {"target_met": not (allocation.note or allocation.silent)})
         if allocation.silent:
-            meta["silent"] = allocation.silent
-        return prefixed(self._alpha[1], meta), vectors.to_pmt(allocation.power)
+            meta = prefixed(meta, {"silent": allocation.silent})
+        return meta, vectors.to_pmt(allocation.power)
 
     def _slow_part(self, controller: Controller) -> dict[str, Any]:
         limits = controller.decision.limits

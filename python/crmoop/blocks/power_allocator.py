@@ -35,6 +35,7 @@ _RENEWAL = _VALID_FOR / 5
 #: Estimates that pile up during a frame are answered one by one, if their plans take no longer than this
 #: many seconds in all. Of a greater backlog only the newest is.
 _CATCH_UP, _MOST_IN_TURN = 2e-3, 16
+_VALID_FOR_KEY = messages.symbol("valid_for")
 _LIMIT_PORTS = ("pu", "mask", "cmd")
 _FINISHED = (
     "a block that sends it messages has finished, and may have been its source of limits. "
@@ -341,17 +342,16 @@ class power_allocator(Guarded, gr.basic_block):
         """Make the message for the newest allocation."""
         self._explain(self._controller.allocation)
         self._seq, self._published = self._seq + 1, now
-        stamps = {"seq": self._seq} | ({} if self._air_time is None else {"time": now})
-        self._message = self._composer.compose(self._controller, stamps)
+        self._message = self._composer.compose(self._controller, self._seq, self._air_time)
 
     def _vouch(self, valid_for: float | None, ended: str = "") -> None:
         """Publish the newest allocation, as good for so many seconds from now."""
         if self._message is not None:
             meta, power = self._message
             if valid_for is not None:
-                meta = prefixed(
-                    meta, {"valid_for": valid_for, "ended": ended} if ended else {"valid_for": valid_for}
-                )
+                meta = pmt.acons(_VALID_FOR_KEY, pmt.from_double(valid_for), meta)
+            if ended:
+                meta = prefixed(meta, {"ended": ended})
             self.publish("allocation", pmt.cons(meta, power))
 
     def _explain(self, allocation: Allocation) -> None:

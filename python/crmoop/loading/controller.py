@@ -49,7 +49,7 @@ class Controller:
         self.users = UserRegistry(planner.model.users)
         self.radio = RadioState(planner.waveform.center_freq, planner.waveform.samp_rate)
         self.masks = MaskRegistry(planner.model.masks, planner.waveform, now)
-        nothing = np.zeros(planner.waveform.fft_len)
+        self._no_sounding = nothing = np.zeros(planner.waveform.fft_len)
         self.decision = Decision(Allocation(nothing), nothing, Limits.of(planner.model))
         self._planned: tuple[Situation, Decision] | None = None  # the last that was solved for
         self._share = 1.0  # of that, in `decision`
@@ -80,18 +80,23 @@ class Controller:
     @property
     def is_slow(self) -> bool:
         """Whether the next plan may take so long that a new limit cannot wait for it."""
-        model, masks = self.planner.model, tuple(self.masks.active.values())
-        has_new_windows = bool(masks) and (masks != model.masks or self._waveform != model.waveform)
-        has_many = are_many(len(self.users.active), len(self._waveform.bins))
-        is_designing = self.planner.designer is not None and self.planner.designer.is_busy
-        is_foreign = callable(self._method[0])  # a user's rule may take any time
-        is_slow = self._is_planning or self._was_slow or has_new_windows or has_many or is_designing
-        return is_slow or is_foreign or self._has_costly_band()
+        designer = self.planner.designer
+        return (
+            self._is_planning
+            or self._was_slow
+            or callable(self._method[0])  # a user's rule may take any time
+            or (designer is not None and designer.is_busy)
+            or are_many(len(self.users.active), len(self._waveform.carriers))
+            or (bool(self.masks.active) and self._has_new_windows())
+            or (self._limits_changed and self._has_costly_band())
+        )
+
+    def _has_new_windows(self) -> bool:
+        model = self.planner.model
+        return tuple(self.masks.active.values()) != model.masks or self._waveform != model.waveform
 
     def _has_costly_band(self) -> bool:
         """Whether a user is new to the model, and its leakage takes long to work out."""
-        if not self._limits_changed:
-            return False
         model = self.planner.model
         is_wide = self._waveform.fft_len >= (_WIDE_UNDER_A_MASK if model.masks else _WIDE)
         users = (user for user in self.users.active.values() if is_wide or user.selectivity)
@@ -251,10 +256,14 @@ class Controller:
         allocation = planner.plan(self._estimates.flat if gamma is None else gamma)
         if gamma is None and not allocation.power.any():
             allocation = planner.plan(None)  # a link must be able to begin
-        if not allocation.rate and planner.goal == _NO_POWER:  # no power is wanted, not even to sound with
-            return Decision(allocation, np.zeros(waveform.fft_len), Limits.of(model))
-        has_sounding = last and (last.allocation.rate or np.count_nonzero(last.sounding))
-        if last and has_sounding and last.allocation.cancellers is allocation.cancellers:
+        if planner.goal.alpha == 1 and planner.goal == _NO_POWER:  # none is wanted, not even to sound with
+            self._no_sounding = np.zeros(waveform.fft_len)
+            return Decision(allocation, self._no_sounding, Limits.of(model))
+        if (
+            last
+            and last.sounding is not self._no_sounding
+            and last.allocation.cancellers is allocation.cancellers
+        ):
             return Decision(allocation, last.sounding, last.limits)
         sounding = planner.sounding(allocation.cancellers)
         if not sounding.any():

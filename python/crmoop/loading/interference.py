@@ -129,6 +129,7 @@ class InterferenceModel:
             self.windows = MaskRows(masks, waveform, self._leakage_model)
             self._window_weights = self._with_image(self.windows.shares)
         self.waveform, self.users = waveform, tuple(users)
+        self.names = [user.name for user in users]
         self.bands = [user.sampled_band(waveform) for user in users]
         self.skirts = [user.skirt(waveform) for user in users]
         filters = list(zip(self.bands, self.skirts, strict=True))

@@ -7,7 +7,7 @@ import numpy as np
 from .interference import InterferenceModel
 from .loops import tangent
 from .policies import Loading
-from .solver import solve_again
+from .solver import Resolver
 
 _ROUNDS = 4  # one or two are usual
 
@@ -20,7 +20,8 @@ class PlainProblem:
     ) -> None:
         users, carriers = model.weights.shape
         self._rows, self._bounds = np.ones((users + 1, carriers)), np.full(users + 1, max_power)
-        self._max_power, self._floor, self._headroom, self._tolerance = max_power, floor, headroom, tolerance
+        self._max_power, self._headroom, self._tolerance = max_power, headroom, tolerance
+        self._solve = Resolver(self._rows, self._bounds, floor)
 
     def load(
         self, model: InterferenceModel, gamma: np.ndarray, last: Loading
@@ -38,10 +39,11 @@ class PlainProblem:
             if math.isnan(rate_scale):
                 return None
             prices = last.alpha / self._max_power, (1 - last.alpha) / rate_scale
-            solution = solve_again(gamma, rows, bounds, self._floor, last.multipliers, *prices)
+            solution = self._solve(gamma, last.multipliers, *prices)
             if solution is None:
                 return None
-            last = Loading(solution.power, solution.rate, last.alpha, solution.multipliers)
+            power, rate, multipliers = solution
+            last = Loading(power, rate, last.alpha, multipliers)
             watts, verdict = tangent.judge(last.power, *problem, self._tolerance)
             if verdict != tangent.UNSETTLED:
                 return None if verdict == tangent.DISTORTED else (last, watts, verdict == tangent.OVER)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from .policies import Loading
 
 _FLAT_SNR = 1e3  # assumed of an unknown channel, at the highest even power that the limits allow
 _MOST_RATE = Goal(0)
+_ones = lru_cache(maxsize=8)(np.ones)
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Allocation:
 
     @property
     def total_power(self) -> float:
-        return float(np.add.reduce(self.power)) + self.cancelling_power
+        return float(self.power.dot(_ones(len(self.power)))) + self.cancelling_power  # quicker than a sum
 
     @property
     def cancelling(self) -> tuple[int, ...]:
@@ -129,8 +131,9 @@ class Planner:
         """The allocation for `fft_len` ratios of channel gain to noise, or for a good flat channel."""
         gamma = self._flat_gamma() if gamma is None else np.asarray(gamma, float)[self.waveform.bins]
         terms = self.terms
-        cancellers = self.designer.cancellers(self.model, gamma, terms) if self.designer else None
-        cancelled = None
+        if self.designer is None:
+            return self._allocation(*self._load("plan", gamma, terms, None))
+        cancellers, cancelled = self.designer.cancellers(self.model, gamma, terms), None
         if cancellers is not None:
             with suppress(Infeasible):
                 cancelled = self._load("plan", gamma, terms, cancellers)
@@ -173,7 +176,7 @@ class Planner:
         return model, *self._loaders[purpose, cancellers is None].load(model, gamma, terms)
 
     def _allocation(self, model: InterferenceModel, loading: Loading, watts: np.ndarray) -> Allocation:
-        interference = {user.name: w for user, w in zip(model.users, watts.tolist(), strict=False)}
+        interference = dict(zip(model.names, watts.tolist(), strict=False))
         masks = {}
         if model.masks:
             shares = watts / np.maximum(model.allowed(loading.power), 1e-200)

@@ -113,22 +113,26 @@ def solve(
     return Solution(power, results[:, m], results[:, :m], results[:, m + 1])
 
 
-def solve_again(
-    gamma: np.ndarray,
-    weights: np.ndarray,
-    limits: np.ndarray,
-    floor: float,
-    start: np.ndarray,
-    per_watt: float,
-    per_bit: float,
-) -> Solution | None:
-    """`solve` for few limits, from arrays that are known to have its shapes and type. None if that fails."""
-    m, n = weights.shape
-    power, results = np.empty((1, n)), np.empty((1, m + 2))
-    inputs = gamma[None], weights, limits[None], _even(floor, n), _even(math.inf, n), start[None]
-    if _engine()(*inputs, per_watt, per_bit / _LN2, power, results) != _DONE:
-        return None
-    return Solution(power[0], results.item(m), results[0, :m], results.item(m + 1))
+class Resolver:
+    """`solve` again and again for few limits, whose `weights` and `limits` change in place.
+
+    It checks no shape or type: all arrays are contiguous doubles, of the sizes that `solve` takes.
+    """
+
+    def __init__(self, weights: np.ndarray, limits: np.ndarray, floor: float) -> None:
+        self._rows, carriers = weights.shape
+        self._problem = weights, limits[None], _even(floor, carriers), _even(math.inf, carriers)
+        self._shapes, self._engine = ((1, carriers), (1, self._rows + 2)), _engine()
+
+    def __call__(
+        self, gamma: np.ndarray, start: np.ndarray, per_watt: float, per_bit: float
+    ) -> tuple[np.ndarray, float, np.ndarray] | None:
+        """The power, the rate and the multipliers. None where `solve` would have more to do, or refuse."""
+        power, results = map(np.empty, self._shapes)
+        prices = per_watt, per_bit / _LN2
+        if self._engine(gamma[None], *self._problem, start[None], *prices, power, results) != _DONE:
+            return None
+        return power[0], results.item(self._rows), results[0, : self._rows]
 
 
 def warm_up() -> bool:
