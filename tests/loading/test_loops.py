@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from gnuradio import crmoop
-from gnuradio.crmoop.loading import plain_problem
 from gnuradio.crmoop.loading.estimates import Estimates
 from gnuradio.crmoop.loading.planner import Planner
+from gnuradio.crmoop.loading.steady import Steady
 from gnuradio.crmoop.model.amplifier import Amplifier
 from gnuradio.crmoop.model.goal import Goal
 from numpy_forms import both_ways
@@ -30,6 +30,10 @@ def plans(amplifier, floor, learns):
         planner.goal = Goal(0.05 if step < 20 else 0.6)
         allocation = planner.plan(rng.exponential(10 ** rng.uniform(1, 6), WAVEFORM.fft_len))
         found.append([allocation.power, planner.sounding(), np.array([*allocation.interference.values()])])
+        found[-1] += [
+            np.array([allocation.rate, allocation.alpha]),
+            planner.multipliers(allocation) * [*LIMITS, 1],
+        ]
         if learns:
             model, power = planner.model, allocation.power[WAVEFORM.bins]
             watts = model.predict(power, False).watts / model.coupling * rng.uniform(0.9, 1.3, len(USERS))
@@ -41,13 +45,13 @@ def plans(amplifier, floor, learns):
 @pytest.mark.parametrize("floor", [0.0, 1e-5])
 @pytest.mark.parametrize("amplifier", AMPLIFIERS)
 def test_plans_are_alike_and_keep_the_limits(amplifier, floor, learns, monkeypatch):
-    load, answers = plain_problem.PlainProblem.load, []
+    load, answers = Steady.load, []
 
     def watched(*arguments):
         answers.append(load(*arguments))
         return answers[-1]
 
-    monkeypatch.setattr(plain_problem.PlainProblem, "load", watched)
+    monkeypatch.setattr(Steady, "load", watched)
     compiled, plain = both_ways(lambda: plans(AMPLIFIERS[amplifier], floor, learns))
     for ours, theirs in zip(compiled, plain, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-6 * theirs.max())

@@ -7,13 +7,11 @@ import numpy as np
 
 from ..model.goal import Goal
 from .interference import InterferenceModel, Tangent
+from .loops.tangent import ROUNDING, SHAVED, TOLERANCE
 from .own_policy import Policy, PolicyError
-from .plain_problem import PlainProblem
 from .policies import Loading, Posed, even_rate
-from .solver.linear_systems import are_few
 
 _ROUNDS = 40
-_TOLERANCE = 5e-3
 _NEWLY_WATCHED = 16  # windows a round: the worst of each run of neighbours that are over their limits
 _MOST_WATCHED = 48  # beyond which those that do not bind are let go, so that the compiled solver is used
 _MOST_ROWS = 112  # which bounds a plan's time. What the other windows are over by is taken off afterwards
@@ -46,7 +44,7 @@ class _Setting:
     """What follows from a model and the terms alone, and so is kept from one estimate to the next.
 
     `tangent` is that at the last answer, as of the model's `lesson`. `posed` is the last problem, with the
-    limits that are its rows, for as long as no answer can change it. `plain` is there if the kernels suit.
+    limits that are its rows, for as long as no answer can change it.
     """
 
     def __init__(self, model: InterferenceModel, terms: Terms) -> None:
@@ -61,15 +59,6 @@ class _Setting:
         if not model.has_relative:  # or else these depend on the allocation
             _check_unavoidable(model, self.least, model.limits, terms)
             self.cap = _cap(model, self.least, self.floor, terms.headroom)
-        is_by_alpha = terms.goal.target_rate is None and terms.goal.circuit_power is None
-        self.plain: PlainProblem | None = None
-        if (
-            terms.policy == "moop"
-            and is_by_alpha
-            and model.is_plain
-            and are_few(len(model.limits) + 1, len(self.least))
-        ):
-            self.plain = PlainProblem(model, terms.max_power, terms.floor, terms.headroom, _TOLERANCE)
 
 
 class Loader:
@@ -86,30 +75,20 @@ class Loader:
         self._setting: _Setting | None = None
 
     @property
-    def multipliers(self) -> np.ndarray:
+    def last(self) -> Loading:
+        """The last answer, before anything was trimmed off it."""
         assert self._last is not None
-        return self._last.multipliers
+        return self._last
 
     def load(self, model: InterferenceModel, gamma: np.ndarray, terms: Terms) -> tuple[Loading, np.ndarray]:
         """The loading, with a multiplier for each of the model's limits, and the watts at each.
 
         Behind cancellers, a carrier's power includes theirs.
         """
-        setting = self._setting
+        last, self._last = self._last_for(model), None
+        setting, self._setting = self._setting, None
         if setting is None or setting.key != (model.revision, terms):
-            setting = None
-        elif setting.plain and self._last and (answer := setting.plain.load(model, gamma, self._last)):
-            (self._last, watts, is_over), setting.tangent = answer, None
-            if is_over:
-                return _trimmed(model, self._last, watts, gamma, setting.least, terms.headroom)
-            return self._last, watts
-        return self._load_in_rounds(model, gamma, terms, setting)
-
-    def _load_in_rounds(
-        self, model: InterferenceModel, gamma: np.ndarray, terms: Terms, setting: _Setting | None
-    ) -> tuple[Loading, np.ndarray]:
-        last, self._last, self._setting = self._last_for(model), None, None
-        setting = setting or _Setting(model, terms)
+            setting = _Setting(model, terms)
         rate_scale, least, has_relative = None, setting.least, model.has_relative
         if model.cancellers is not None:
             rate_scale = even_rate(gamma, terms.max_power)
@@ -188,10 +167,10 @@ class Loader:
             return False
         shares = (watts / np.maximum(aims, 1e-200))[len(model.users) :]
         shares[self._watched] = 0
-        if not np.count_nonzero(shares > 1 + _TOLERANCE):
+        if not np.count_nonzero(shares > 1 + TOLERANCE):
             return False
         beside = np.maximum(np.append(shares[1:], 0), np.append(0, shares[:-1]))
-        peaks = np.flatnonzero((shares > 1 + _TOLERANCE) & (shares >= beside))
+        peaks = np.flatnonzero((shares > 1 + TOLERANCE) & (shares >= beside))
         self._watched = np.append(self._watched, peaks[np.argsort(-shares[peaks])[:_NEWLY_WATCHED]])
         return bool(len(peaks))
 
@@ -263,8 +242,8 @@ def _is_settled(model: InterferenceModel, watts: np.ndarray, aims: np.ndarray, p
 
 def _agree(before: Tangent, found: Tangent, power: np.ndarray, aims: np.ndarray) -> bool:
     assumed = before.assumed(found.leakage, power.sum())
-    near = np.maximum(assumed, found.watts) > (1 - _TOLERANCE) * aims
-    return not np.count_nonzero(near & (np.abs(found.watts - assumed) > _TOLERANCE * aims))
+    near = np.maximum(assumed, found.watts) > (1 - TOLERANCE) * aims
+    return not np.count_nonzero(near & (np.abs(found.watts - assumed) > TOLERANCE * aims))
 
 
 def _trimmed(
@@ -278,12 +257,12 @@ def _trimmed(
     """Take off what the tangent, or a window that was no row, left over a limit."""
     for attempt in range(_ROUNDS):
         limits = model.allowed(loading.power) * headroom
-        over = (watts > limits * (1 + 1e-9)).nonzero()[0]
+        over = (watts > limits * (1 + ROUNDING)).nonzero()[0]
         if not len(over):
             return loading, watts
         spurious = model.leak + model.rounding
         shares = np.maximum(limits - spurious, 0)[over] / np.maximum(watts - spurious, 1e-300)[over]
-        power = least + (loading.power - least) * float(shares.min()) * (1 - 1e-4 * 1.25**attempt)
+        power = least + (loading.power - least) * float(shares.min()) * (1 - SHAVED * 1.25**attempt)
         loading = loading._replace(power=power, rate=float(np.log2(1 + gamma * power).sum()))
         watts = model.tangent(power).watts
     worst = int(over[shares.argmin()])

@@ -10,9 +10,12 @@ import numpy as np
 
 from ...model.regrowth import _LEAST_LOG_DRIVE, _LOG_STEP
 from ..excess import LAW, NEGLIGIBLE
-from .engine import ConstDoubles, Doubles, Doubles2, brief_kernel, callee
+from .engine import ConstDoubles, ConstInts, Doubles, Doubles2, brief_kernel, callee
 
-SETTLED, OVER, UNSETTLED, DISTORTED = range(4)
+TOLERANCE = 5e-3  # of a limit, by which a tangent may be wrong near it
+ROUNDING = 1e-9  # of a limit, by which an answer may pass it
+SHAVED = 1e-4  # of the power, beyond what a first trim takes off by proportion
+SETTLED, UNSETTLED, BEYOND = range(3)
 
 
 @callee
@@ -61,8 +64,10 @@ def expected(
 
 @brief_kernel
 def pose(
-    gamma: ConstDoubles,
-    guess: ConstDoubles,
+    every_gamma: ConstDoubles,
+    bins: ConstInts,
+    gamma: Doubles,
+    guess: Doubles,
     weights: Doubles2,
     facts: Doubles2,
     curve: Doubles2,
@@ -71,7 +76,7 @@ def pose(
     rows: Doubles2,
     bounds: Doubles,
 ) -> float:
-    """Fill in the users' rows and bounds near `guess`. The last bound is `max_power`.
+    """Fill in `gamma`, and the users' rows and bounds near `guess`. The last bound is `max_power`.
 
     Returns `even_rate`, or not a number if the regrowth counts.
     """
@@ -83,6 +88,7 @@ def pose(
         for k in range(len(guess)):
             rows[m, k] = weights[m, k] * gain + slope
     for k in range(len(gamma)):
+        gamma[k] = every_gamma[bins[k]]
         nats += math.log1p(abs(gamma[k]) * (bounds[-1] / len(gamma)))
     rate = nats / math.log(2)
     return math.nan if math.isnan(gain) else rate if 1e-300 < rate < math.inf else 1.0
@@ -90,7 +96,12 @@ def pose(
 
 @brief_kernel
 def judge(
-    power: ConstDoubles,
+    fft_len: int,
+    rate: float,
+    floor: float,
+    bins: ConstInts,
+    gamma: Doubles,
+    solved: Doubles,
     weights: Doubles2,
     facts: Doubles2,
     curve: Doubles2,
@@ -98,17 +109,47 @@ def judge(
     headroom: float,
     rows: Doubles2,
     bounds: Doubles,
-    tolerance: float,
-) -> tuple[np.ndarray, int]:
-    """The watts at each limit, and whether they are as the posed problem assumed and within their aims."""
-    total, watts, verdict = _sum(power), np.empty(len(weights)), SETTLED
-    gain = _gain(total, facts, curve, full_scale)
+) -> tuple[int, np.ndarray, float, np.ndarray]:
+    """A verdict on the `solved` powers. With it come those powers, trimmed; their rate; and the users' watts.
+
+    They are `SETTLED` only if the watts are as the posed problem assumed, and each is within its aim.
+    """
+    power, watts, spread = solved.copy(), np.empty(len(weights)), np.zeros(fft_len)
+    share = _share_that_fits(power, weights, facts, curve, full_scale, headroom, watts)
     for m in range(len(weights)):
         aim = facts[0, m] * headroom
-        watts[m] = gain * _leakage(weights[m], power) + facts[2, m] + facts[3, m] * total**LAW
         assumed = aim + _leakage(rows[m], power) - bounds[m]
-        if max(assumed, watts[m]) > (1 - tolerance) * aim and abs(watts[m] - assumed) > tolerance * aim:
-            verdict = UNSETTLED
-        elif not watts[m] <= aim * (1 + 1e-9):
-            verdict = max(verdict, OVER)
-    return watts, DISTORTED if math.isnan(gain) else verdict
+        if max(assumed, watts[m]) > (1 - TOLERANCE) * aim and abs(watts[m] - assumed) > TOLERANCE * aim:
+            return UNSETTLED, spread, rate, watts
+    if share < 1:
+        rate = 0.0
+        for k in range(len(power)):
+            power[k] = floor + (power[k] - floor) * share * (1 - SHAVED)
+            rate += math.log2(1 + gamma[k] * power[k])
+        share = _share_that_fits(power, weights, facts, curve, full_scale, headroom, watts)
+    for k in range(len(power)):
+        spread[bins[k]] = power[k]
+    return SETTLED if share == 1 else BEYOND, spread, rate, watts
+
+
+@callee
+def _share_that_fits(
+    power: Doubles,
+    weights: Doubles2,
+    facts: Doubles2,
+    curve: Doubles2,
+    full_scale: float,
+    headroom: float,
+    watts: Doubles,
+) -> float:
+    """Fills in the `watts`. The share is not a number if any of them is not."""
+    total, share = _sum(power), 1.0
+    gain = _gain(total, facts, curve, full_scale)
+    for m in range(len(weights)):
+        aim, spurious = facts[0, m] * headroom, facts[2, m]
+        watts[m] = gain * _leakage(weights[m], power) + spurious + facts[3, m] * total**LAW
+        if math.isnan(watts[m]):
+            return math.nan
+        if watts[m] > aim * (1 + ROUNDING):
+            share = min(share, max(aim - spurious, 0.0) / max(watts[m] - spurious, 1e-300))
+    return share

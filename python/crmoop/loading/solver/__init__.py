@@ -114,25 +114,22 @@ def solve(
 
 
 class Resolver:
-    """`solve` again and again for few limits, whose `weights` and `limits` change in place.
+    """`solve` again and again for few limits, each time from the last answer, and with no new array.
 
-    It checks no shape or type: all arrays are contiguous doubles, of the sizes that `solve` takes.
+    Change `gamma` and the contiguous `weights` and `limits` in place. It writes `power` and `multipliers`.
     """
 
     def __init__(self, weights: np.ndarray, limits: np.ndarray, floor: float) -> None:
-        self._rows, carriers = weights.shape
-        self._problem = weights, limits[None], _even(floor, carriers), _even(math.inf, carriers)
-        self._shapes, self._engine = ((1, carriers), (1, self._rows + 2)), _engine()
+        m, n = weights.shape
+        gamma, power, results = np.zeros((1, n)), np.zeros((1, n)), np.zeros((1, m + 2))
+        self.gamma, self.power, self.multipliers = gamma[0], power[0], results[0, :m]
+        self._inputs = gamma, weights, limits[None], _even(floor, n), _even(math.inf, n), results[:, :m]
+        self._outputs, self._engine = (power, results), _engine()
 
-    def __call__(
-        self, gamma: np.ndarray, start: np.ndarray, per_watt: float, per_bit: float
-    ) -> tuple[np.ndarray, float, np.ndarray] | None:
-        """The power, the rate and the multipliers. None where `solve` would have more to do, or refuse."""
-        power, results = map(np.empty, self._shapes)
-        prices = per_watt, per_bit / _LN2
-        if self._engine(gamma[None], *self._problem, start[None], *prices, power, results) != _DONE:
-            return None
-        return power[0], results.item(self._rows), results[0, : self._rows]
+    def __call__(self, per_watt: float, per_bit: float) -> float | None:
+        """The rate. None where `solve` would have more to do, or would refuse."""
+        outcome = self._engine(*self._inputs, per_watt, per_bit / _LN2, *self._outputs)
+        return self._outputs[1].item(-2) if outcome == _DONE else None
 
 
 def warm_up() -> bool:
