@@ -1,4 +1,4 @@
-"""The decoder of `loops.py`, a third faster, for liftings that are whole vectors. The bits are the same.
+"""The decoder of `loops.py`, faster, for liftings that are whole vectors. The bits are the same.
 
 Blocks of over 5,300 bits all have such liftings. A vector of a layer's checks goes through all of its edges
 at a time, so that the running values stay in registers. A column is never rotated: its first vector is
@@ -43,16 +43,42 @@ def _total(lanes: Any, spare: np.ndarray) -> int:
     return total
 
 
-def _hear(q: Any, signs: Any, least: Any, rest: Any) -> Any:
-    """A check's running values, with one more of its bits."""
+def _hear(
+    held: np.ndarray,
+    messages: np.ndarray,
+    places: np.ndarray,
+    at: int,
+    spare: np.ndarray,
+    slot: int,
+    heard: Any,
+) -> Any:
+    """The running values of a vector of checks, with one more of their bits. Its q stay in that `slot`."""
+    (signs, least, rest), q = heard, load(held, places[np.uint64(at)]) - load(messages, at * SHORTS)
+    store(spare, slot * SHORTS, q)
     magnitude = _magnitude(q)
     return signs ^ q, _least(magnitude, least), _combined(rest, _most(magnitude, least))
 
 
-def _answer(q: Any, signs: Any, least: Any, rest: Any, whole: Any) -> Any:
-    """A check's message to one of its bits."""
+def _answer(
+    held: np.ndarray,
+    messages: np.ndarray,
+    places: np.ndarray,
+    at: int,
+    spare: np.ndarray,
+    slot: int,
+    heard: Any,
+) -> None:
+    """Their messages to one of their bits."""
+    (signs, least, rest, whole), q = heard, load(spare, slot * SHORTS)
     sign = (signs ^ q) >> _SIGN_BIT
-    return (where_equal(_magnitude(q), least, rest, whole) ^ sign) - sign
+    message = (where_equal(_magnitude(q), least, rest, whole) ^ sign) - sign
+    store(messages, at * SHORTS, message)
+    store(held, places[np.uint64(at)], q + message)
+
+
+def _concluded(heard: Any) -> Any:
+    signs, least, rest = heard
+    return signs, least, rest, _combined(rest, least)
 
 
 def _update(
@@ -66,30 +92,26 @@ def _update(
 ) -> Any:
     """One layer, whose edges are in `places` from `first` on. Returns how many checks failed in each lane.
 
-    Each vector of checks answers its bits while the next one hears its own. Hearing is a chain of steps that
-    wait for each other, and answering fills those waits.
+    Hearing is a chain of steps that wait for each other. To fill those waits, two vectors of checks hear
+    their bits together while the two before them answer theirs. An odd last vector is paired with itself.
     """
-    failed = zeros = filled(np.int16(0))
-    sure = filled(np.int16(MAX_MESSAGE))
-    signs, least, rest = zeros, sure, sure
+    failed, sure, last = filled(np.int16(0)), filled(np.int16(MAX_MESSAGE)), first + (vectors - 1) * edges
+    even = odd = nothing = failed, sure, sure
     for edge in range(edges):
-        q = load(held, places[np.uint64(first + edge)]) - load(messages, (first + edge) * SHORTS)
-        store(spare, edge * SHORTS, q)
-        signs, least, rest = _hear(q, signs, least, rest)
-    for vector in range(vectors):
-        failed = failed - (signs >> _SIGN_BIT)
-        heard = signs, least, rest, _combined(rest, least)
-        signs, least, rest = zeros, sure, sure
+        even = _hear(held, messages, places, first + edge, spare, 2 * edge, even)
+        odd = _hear(held, messages, places, min(first + edges, last) + edge, spare, 2 * edge + 1, odd)
+    for at in range(first, last + 1, 2 * edges):
+        failed = failed - (even[0] >> _SIGN_BIT)
+        if at < last:
+            failed = failed - (odd[0] >> _SIGN_BIT)
+        even_heard, odd_heard, even, odd = _concluded(even), _concluded(odd), nothing, nothing
+        beside, ahead, further = min(at + edges, last), at + 2 * edges, min(at + 3 * edges, last)
         for edge in range(edges):
-            at = first + vector * edges + edge
-            q = load(spare, edge * SHORTS)
-            message = _answer(q, *heard)
-            store(messages, at * SHORTS, message)
-            store(held, places[np.uint64(at)], q + message)
-            if vector + 1 < vectors:
-                q = load(held, places[np.uint64(at + edges)]) - load(messages, (at + edges) * SHORTS)
-                store(spare, edge * SHORTS, q)
-                signs, least, rest = _hear(q, signs, least, rest)
+            _answer(held, messages, places, at + edge, spare, 2 * edge, even_heard)
+            _answer(held, messages, places, beside + edge, spare, 2 * edge + 1, odd_heard)
+            if ahead <= last:
+                even = _hear(held, messages, places, ahead + edge, spare, 2 * edge, even)
+                odd = _hear(held, messages, places, further + edge, spare, 2 * edge + 1, odd)
     return failed
 
 
@@ -157,7 +179,7 @@ def decode(
     given, places = beliefs.reshape(-1), _places(starts, columns, shifts, layers, size)
     held = np.empty(count * stride, np.int16)
     messages = np.empty(len(places) * SHORTS, np.int16)
-    spare = np.empty(_MOST_EDGES * SHORTS, np.int16)
+    spare = np.empty(2 * _MOST_EDGES * SHORTS, np.int16)
     failing = np.empty(MAX_ITERATIONS, np.int64)
 
     for block in range(blocks):
@@ -198,6 +220,6 @@ def decode(
 
 
 CALLEES = (
-    *(_least, _most, _magnitude, _combined, _total, _hear, _answer, _update),
+    *(_least, _most, _magnitude, _combined, _total, _hear, _answer, _concluded, _update),
     *(_edges, _places, _mend_repeat, _failures, _undecided),
 )
