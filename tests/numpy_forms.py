@@ -1,13 +1,15 @@
-"""Runs the limiter, the meters and the simulated channel as they run without Numba."""
+"""Runs the planner, the limiter, the meters and the simulated channel as they run without Numba."""
 
 from contextlib import contextmanager
 
 import pytest
+from gnuradio.crmoop.loading import solver
 from gnuradio.crmoop.phy.energy import has_loops
 
 
 @contextmanager
 def numpy_forms():
+    solver.warm_up()  # or it would stay without Numba afterwards
     try:
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("CRMOOP_NO_NUMBA", "1")

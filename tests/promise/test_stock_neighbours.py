@@ -113,7 +113,7 @@ def test_an_allocator_that_ends_silences_the_stock_chain(cause, monkeypatch):
     with running(ours.graph):
         assert ours.next_samples(0.1).any()
         if cause == "failed":
-            monkeypatch.setattr(messages, "pdu", lambda *arguments: 1 / 0)
+            monkeypatch.setattr(ours.allocator._composer, "compose", lambda *arguments: 1 / 0)
             neighbour.send(FIELDS)
         else:
             post(neighbour, "system", DONE)

@@ -116,7 +116,7 @@ class InterferenceModel:
             users = np.array([self.limits, self.coupling, self._spurious, missed])
             curve = self._regrowth.log_terms if self._regrowth else np.zeros((0, 0))
             full_scale = self.amplifier.full_scale_power if self.amplifier else 1.0
-            facts = Facts(np.ascontiguousarray(self.weights), users, curve, full_scale)
+            facts = Facts(self.weights, users, curve, full_scale)
             kept = self._facts = self.revision, self.lesson, facts
         return kept[2]
 
@@ -150,7 +150,9 @@ class InterferenceModel:
         allowed = (self.limits / np.maximum(self.coupling, 1e-200))[: len(users)]
         #: For each user, its band's edges and the watts that the band may hold at our antenna.
         self.allowances = np.column_stack([np.reshape(self.bands, (-1, 2)), allowed])
-        self.weights = np.vstack([*(self._in_use[key] for key in filters), self._window_weights])
+        self.weights = np.ascontiguousarray(
+            np.vstack([*(self._in_use[key] for key in filters), self._window_weights])
+        )
         self.weights[: len(users)] *= self.coupling[: len(users), None]
         self._find_spurious()
         self._find_missed()
@@ -207,7 +209,7 @@ class InterferenceModel:
         self, power: np.ndarray, with_excess: bool = True, leakage: np.ndarray | None = None
     ) -> Tangent:
         """`leakage` is that of an earlier tangent at this `power` and `revision`, if there is one."""
-        leakage = self.weights.dot(power) if leakage is None else leakage
+        leakage = self._leakage(power) if leakage is None else leakage
         missed = self._missed if with_excess else None
         if self._regrowth is None and missed is None:
             return Tangent(leakage + self._spurious, leakage, self._less_spurious)
@@ -253,6 +255,13 @@ class InterferenceModel:
             matters |= in_mask
         self._find_missed()
         return matters
+
+    def _leakage(self, power: np.ndarray) -> np.ndarray:
+        """A distribution's own BLAS may have no SIMD, and a mask's weights are megabytes."""
+        weights = self.weights
+        if self._is_compiled and weights.flags.c_contiguous and power.shape == weights.shape[1:]:
+            return tangent_loops.leakages(weights, np.ascontiguousarray(power, float))
+        return weights.dot(power)
 
     def _expected(self, power: np.ndarray) -> np.ndarray:
         if self.is_plain and power.shape == self.weights.shape[1:]:

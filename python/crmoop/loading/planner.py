@@ -206,7 +206,7 @@ class Planner:
         return model, *answer
 
     def _allocation(self, model: InterferenceModel, loading: Loading, watts: np.ndarray) -> Allocation:
-        interference = dict(zip(model.names, watts.tolist(), strict=False))
+        interference = dict(zip(model.names, watts[: len(model.names)].tolist(), strict=True))
         masks = {}
         if model.masks:
             shares = watts / np.maximum(model.allowed(loading.power), 1e-200)

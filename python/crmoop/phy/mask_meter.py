@@ -26,7 +26,7 @@ class MaskMeter:
 
     def add(self, spectrum: np.ndarray, seconds: float, duty: float) -> None:
         """The mean watts in each bin, in FFT order, over `seconds` of which this share was on the air."""
-        if not spectrum.any():
+        if not np.count_nonzero(spectrum):
             return
         self._recent.append((seconds * duty, window_sums(spectrum, self._bands) * seconds))
         self._on_air += seconds * duty
@@ -34,12 +34,13 @@ class MaskMeter:
             self._on_air -= self._recent.popleft()[0]
         if self._on_air <= 0 or not len(self._windows.bands):
             return
-        watts, references = np.split(
-            sum(joules for _, joules in self._recent) / np.float64(self._on_air), [len(self._windows.bands)]
-        )
+        means = np.add.reduce([joules for _, joules in self._recent]) / np.float64(self._on_air)
+        watts, references = means[: len(self._windows.bands)], means[len(self._windows.bands) :]
         shares = watts / np.maximum(self._windows.allowed(references.max(initial=0.0)), 1e-200)
         index = int(shares.argmax())
-        at_hz = self.waveform.center_freq + self._windows.bands[index].mean() * self.waveform.samp_rate
+        at_hz = (
+            self.waveform.center_freq + sum(self._windows.bands[index].tolist()) / 2 * self.waveform.samp_rate
+        )
         self.latest = Nearest.of(shares[index], at_hz)
         if self._on_air >= _AVERAGE * (1 - 1e-9):
             self._worst = max(self._worst or self.latest, self.latest)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model.regrowth import _LEAST_LOG_DRIVE, _LOG_STEP
 from ..excess import LAW, NEGLIGIBLE
-from .engine import ConstDoubles, ConstInts, Doubles, Doubles2, brief_kernel, callee
+from .engine import ConstDoubles, ConstInts, Doubles, Doubles2, brief_kernel, callee, kernel
 
 TOLERANCE = 5e-3  # of a limit, by which a tangent may be wrong near it
 ROUNDING = 1e-9  # of a limit, by which an answer may pass it
@@ -49,6 +49,14 @@ def _leakage(weights: Doubles, power: Doubles) -> float:
     for k in range(len(power)):
         total += weights[k] * power[k]
     return total
+
+
+@kernel
+def leakages(weights: Doubles2, power: ConstDoubles) -> np.ndarray:
+    sums = np.empty(len(weights))
+    for m in range(len(weights)):
+        sums[m] = _leakage(weights[m], power)
+    return sums
 
 
 @brief_kernel
