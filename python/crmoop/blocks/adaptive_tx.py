@@ -5,6 +5,7 @@ from gnuradio import gr
 from ..model.amplifier import Amplifier
 from ..model.waveform import Waveform
 from .burst_source import burst_source
+from .frame_source import LinkOptions
 from .transmit_chain import TransmitChain
 
 
@@ -66,7 +67,9 @@ class adaptive_tx(TransmitChain):
         gr.hier_block2.__init__(
             self, "adaptive_tx", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)
         )
-        link = target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed, open_loop
-        source = burst_source(waveform, full_scale_power, amplifier, drop_idle, *link)
+        link = LinkOptions(
+            target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed, open_loop
+        )
+        source = burst_source(waveform, full_scale_power, amplifier, drop_idle, link)
         self._assemble(source)
         self.expose(source, ("pdus", "allocation", "feedback", "clock"), ("csi", "ready", "loading", "tick"))

@@ -4,7 +4,6 @@ import math
 import mmap
 import time
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from gnuradio import gr
@@ -13,7 +12,7 @@ from ..model.amplifier import Amplifier
 from ..model.waveform import Waveform
 from ..phy.modulator import Modulator
 from .burst_gate import BurstGate
-from .frame_source import FrameSource
+from .frame_source import FrameSource, LinkOptions
 from .subcarrier_scaler import ABSURD, usable_full_scale
 
 _LEAD_TIME = 7.2e-3  # of samples still unread when the next frame is built: the time there is to build it
@@ -24,7 +23,7 @@ _DEFAULT_BUFFER = 8192  # GNU Radio's, in complex samples
 
 
 class burst_source(FrameSource):
-    """Builds, modulates and limits each frame on one thread. `link` are the arguments of `FrameSource`.
+    """Builds, modulates and limits each frame on one thread.
 
     Its samples are those of `framer`, `subcarrier_scaler`, the stock inverse FFT and prefixer, and
     `burst_limiter` in a row. As five blocks, they spend more time handing a frame on than making it.
@@ -36,9 +35,9 @@ class burst_source(FrameSource):
         full_scale_power: float,
         amplifier: Amplifier | None,
         drop_idle: bool,
-        *link: Any,
+        link: LinkOptions,
     ) -> None:
-        super().__init__(np.complex64, waveform, *link)
+        super().__init__(np.complex64, waveform, link)
         self._gate = BurstGate(waveform.samp_rate, full_scale_power, amplifier, self.warn)
         self._modulator, self._drop_idle = Modulator(waveform), drop_idle
         self._most_watts = min(self._most_watts, ABSURD * self._gate.full_scale)
@@ -80,14 +79,13 @@ class burst_source(FrameSource):
         return count
 
     def _next_burst(self) -> tuple[np.ndarray, int]:
-        frame, terms = self._next_frame(), self._terms
+        frame, terms = self._next_frame(self._gate.obstacle), self._terms
         if frame is None or terms is None:
             return self._pause(), len(self._zeros)
         full_scale = usable_full_scale(self._gate.full_scale, terms.limits.full_scale, frame.power)
         amplitudes = np.sqrt(frame.power / full_scale)
         burst = self._modulator.burst(frame.points, amplitudes, terms.cancellers, self._quiet_symbols)
         self.builder.link.turned_down(frame.header.number, self._gate.limit(burst, terms.limits))
-        self._obstacle = self._gate.obstacle
         return burst, len(burst)
 
     def _pause(self) -> np.ndarray:

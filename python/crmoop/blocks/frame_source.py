@@ -30,6 +30,19 @@ _PATIENCE = 5.0  # and before a transmitter whose source has finished gives them
 _FLUSH_TIME = 0.02  # of zeros at the end, which push the last frame through the blocks behind
 
 
+class LinkOptions(NamedTuple):
+    """As `adaptive_tx` describes them."""
+
+    target_per: float
+    max_bits: int
+    queue_len: int
+    quiet_time: float
+    timeout: float
+    external_clock: bool
+    seed: int | None
+    open_loop: bool = False
+
+
 class _Terms(NamedTuple):
     """An allocation's metadata, and what was read from it."""
 
@@ -45,19 +58,8 @@ class FrameSource(Guarded, gr.basic_block):
     and one for a frame's powers. When a block that sends it messages finishes, it empties its queue and ends.
     """
 
-    def __init__(
-        self,
-        item: Any,
-        waveform: Waveform,
-        target_per: float,
-        max_bits: int,
-        queue_len: int,
-        quiet_time: float,
-        timeout: float,
-        external_clock: bool,
-        seed: int | None,
-        open_loop: bool = False,
-    ) -> None:
+    def __init__(self, item: Any, waveform: Waveform, options: LinkOptions) -> None:
+        target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed, open_loop = options
         gr.basic_block.__init__(self, "framer", None, [item])
         self._waveform = waveform
         self.builder = self._new_builder(
@@ -75,7 +77,6 @@ class FrameSource(Guarded, gr.basic_block):
         self._terms: _Terms | None = None
         self._most_watts = _MOST_WATTS
         self._has_power = False
-        self._obstacle = ""  # why the last frame could not leave
         self._until = self._ends = math.inf
         self._is_closing = self._has_said_why = False
         self._progress = (0, 0.0)  # packets sent, and since when the next one has waited
@@ -195,14 +196,15 @@ class FrameSource(Guarded, gr.basic_block):
         """The items for `_next_frame`, and the samples of air time that they take."""
         raise NotImplementedError
 
-    def _next_frame(self) -> Frame | None:
+    def _next_frame(self, obstacle: str = "") -> Frame | None:
+        """`obstacle` is why the last frame could not leave, if it could not."""
         permit = self._permit
         if refusal := permit.refusal():
             self.set_silent(refusal, log=not permit.is_starting)
         elif permit.withheld or not self._has_power:
             self.set_silent(permit.withheld or "the allocation is all zeros, as at an alpha of 1", log=False)
         else:
-            self.set_silent(self._obstacle)
+            self.set_silent(obstacle)
         if self._terms is None or refusal or self._ends < math.inf:
             return None
         frame = self.builder.build(self.air_time, self._until)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..model.waveform import Waveform
-from .frame_source import FrameSource
+from .frame_source import FrameSource, LinkOptions
 from .messages import Pmt
 
 
@@ -27,8 +27,10 @@ class framer(FrameSource):
         open_loop: bool = False,
     ) -> None:
         item = (np.complex64, (waveform.fft_len,))
-        link = target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed, open_loop
-        super().__init__(item, waveform, *link)
+        link = LinkOptions(
+            target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed, open_loop
+        )
+        super().__init__(item, waveform, link)
         self.open_input("sent", self._take_credit)
 
     def _take_credit(self, message: Pmt) -> None:

@@ -14,6 +14,7 @@ from ..model.checks import flag, number, positive
 from ..model.waveform import Waveform
 from . import messages
 from .burst_source import burst_source
+from .frame_source import LinkOptions
 from .messages import Pmt
 
 _LEAST_QUEUE = 4  # packets, however slow the link: TCP needs three behind a lost one to notice it
@@ -55,8 +56,8 @@ class two_way_source(burst_source):
         self._changed = threading.Condition()  # of the queue, which `send` reaches from other threads
         self._is_stopped = False
         self.delivered = 0
-        link = target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed
-        super().__init__(waveform, full_scale_power, amplifier, drop_idle, *link)
+        link = LinkOptions(target_per, max_bits, queue_len, quiet_time, timeout, external_clock, seed)
+        super().__init__(waveform, full_scale_power, amplifier, drop_idle, link)
         self.open_outputs("pdus")
 
     def _new_builder(
@@ -113,10 +114,10 @@ class two_way_source(burst_source):
             self._publish_csi()
         self._hand_on()
 
-    def _next_frame(self) -> Frame | None:
+    def _next_frame(self, obstacle: str = "") -> Frame | None:
         with self._changed:
             self.builder.expire(self.air_time)
-            frame = super()._next_frame()
+            frame = super()._next_frame(obstacle)
             self._changed.notify_all()
         self._hand_on()
         return frame
