@@ -8,8 +8,10 @@ from array_link import WAVEFORM, modulate, run
 from gnuradio.crmoop import PrimaryUser, Waveform
 from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
 from gnuradio.crmoop.link import parts
+from gnuradio.crmoop.link.adaptation import Adaptation
 from gnuradio.crmoop.link.builder import FrameBuilder
 from gnuradio.crmoop.link.forecast import ChannelForecast
+from gnuradio.crmoop.link.frames import SHIFTS_DB
 from gnuradio.crmoop.link.loops.forecast import CompiledForecast
 from gnuradio.crmoop.link.loops.payload import CompiledPayload
 from gnuradio.crmoop.link.receiver import Receiver
@@ -157,3 +159,10 @@ def test_payloads_are_coded_and_decoded_alike(code, coded_len):
         )
         assert ours.decode(llr, 7, viterbi) == theirs.decode(llr, 7, viterbi)
         assert deviation > 2 or ours.decode(llr, 7, viterbi) == (data, False)
+
+
+def test_a_surprise_is_read_alike_within_and_beyond_the_curve():
+    ours, theirs = (kind(WAVEFORM, 0.01, 60) for kind in (parts.transmitter_parts()[1], Adaptation))
+    curve = np.log2(1 + 10 ** (SHIFTS_DB / 10 + 1))
+    for capacity in (0.0, *curve, *np.linspace(0, 10, 50)):
+        assert ours._surprise_db(capacity, curve) == pytest.approx(theirs._surprise_db(capacity, curve))

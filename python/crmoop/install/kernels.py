@@ -3,6 +3,7 @@
 import multiprocessing
 import pkgutil
 from importlib import import_module
+from types import ModuleType
 
 from ..link import loops as link_loops
 from ..loading import loops as loading_loops, solver
@@ -11,11 +12,20 @@ from ..phy import ldpc, loops as phy_loops
 
 
 def compile_all() -> None:
-    """The solver takes about as long as the rest, so it has a process of its own."""
-    other = multiprocessing.get_context("fork").Process(target=solver.warm_up)
+    """In two processes, with about the same share each."""
+    other = multiprocessing.get_context("fork").Process(target=_compile_loading)
     other.start()
-    ldpc.warm_up()
-    for package in (loading_loops, phy_loops, link_loops):
-        names = (f"{package.__name__}.{module.name}" for module in pkgutil.iter_modules(package.__path__))
-        is_compiled(*map(import_module, names))
+    _compile(phy_loops)
+    _compile(link_loops)
     other.join()
+
+
+def _compile_loading() -> None:
+    solver.warm_up()
+    _compile(loading_loops)
+    ldpc.warm_up()
+
+
+def _compile(package: ModuleType) -> None:
+    names = (f"{package.__name__}.{module.name}" for module in pkgutil.iter_modules(package.__path__))
+    is_compiled(*map(import_module, names))

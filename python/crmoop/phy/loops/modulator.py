@@ -21,7 +21,7 @@ def modulate(
 ) -> None:
     """Lay the symbols end to end in `parts`, each behind its `prefix`, and fill the rest with zeros."""
     size = 4 * len(roots)
-    spectrum, body, spare = np.zeros((3, size), np.float32)
+    spectrum, body, spare = np.zeros(size, np.float32), np.empty(size, np.float32), np.empty(size, np.float32)
     bins, end = spectrum.view(np.complex64), body[size - prefix :]
     parts[: len(rise)] = 0
     for symbol in range(len(points)):

@@ -12,7 +12,7 @@ def summed_powers(
 ) -> np.ndarray:
     """`scale` times the power in each bin, added up over `hops` windows that overlap by half."""
     size = len(window)
-    windowed, bins, spare = np.empty((3, size), np.float32)
+    windowed, bins, spare = np.empty(size, np.float32), np.empty(size, np.float32), np.empty(size, np.float32)
     total = np.zeros(size // 2)
     for hop in range(hops):
         source = parts[hop * (size // 2) :]
