@@ -1,8 +1,12 @@
 """The allocator's kernels against the NumPy forms that define them."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from gnuradio import crmoop
+from gnuradio.crmoop.loading import solver
+from gnuradio.crmoop.loading.controller import Controller
 from gnuradio.crmoop.loading.estimates import Estimates
 from gnuradio.crmoop.loading.planner import Planner
 from gnuradio.crmoop.loading.steady import Steady
@@ -101,3 +105,51 @@ def test_gamma_is_gain_over_noise(channel, noise):
 def test_a_bad_estimate_is_refused(channel, noise, cause):
     with pytest.raises(ValueError, match=cause):
         Estimates(WAVEFORM, None).gamma(channel, noise)
+
+
+TV = {"name": "tv", "limit": 1e-13, "path_loss_db": 90, "center_freq": 900.2e6, "bandwidth": 1e5}
+
+
+def steady_controller():
+    if not solver.warm_up():
+        pytest.skip("there is no Numba")
+    controller = Controller(Planner(WAVEFORM, 1.0, Goal(0.05), USERS), 1e-15, 10.0, 5.0, False)
+    controller.take_user(TV | {"valid_for": 2.0}, 0.0)
+    controller.take_csi(CHANNEL[::-1], None, 0.0)
+    controller.decide(0.0)
+    return controller
+
+
+def test_following_an_estimate_is_taking_it_and_deciding():
+    ours, theirs = steady_controller(), steady_controller()
+    assert ours.follow(CHANNEL, NOISE, 1.0)
+    theirs.take_csi(CHANNEL, NOISE, 1.0)
+    theirs.decide(1.0)
+    assert np.array_equal(ours.allocation.power, theirs.allocation.power) and ours.allocation.power.any()
+    assert ours.allocation.interference == theirs.allocation.interference
+    assert np.array_equal(ours.sounding, theirs.sounding)
+    assert ours.next_deadline(3.0) == theirs.next_deadline(3.0) == 6.0
+    assert not ours.decide(1.0)
+
+
+@pytest.mark.parametrize(
+    "news",
+    [
+        lambda controller: controller.take_user(TV | {"limit": 1e-15}, 0.0),
+        lambda controller: controller.take_user({"name": "tv", "limit": "less"}, 0.0),
+        lambda controller: controller.take_mask({"name": "edge"}, 0.0),
+        lambda controller: controller.take_command({"freq": 901e6}),
+        lambda controller: controller.take_command({"gain": 30.0}),
+        lambda controller: controller.take_command({"max_power": 0.1}),
+        lambda controller: controller.take_command({"alpha": 1.0}),
+        lambda controller: controller.set_method("uniform"),
+        lambda controller: 2.0,
+    ],
+    ids=["limit", "misread", "mask", "retune", "gain", "max_power", "goal", "policy", "lapse"],
+)
+def test_no_estimate_is_followed_past_other_news(news):
+    controller, now = steady_controller(), 1.0
+    before = controller.decision
+    with suppress(ValueError):
+        now = news(controller) or now
+    assert not controller.follow(CHANNEL, None, now) and controller.decision is before

@@ -34,7 +34,7 @@ _VALID_FOR = 0.5  # seconds for which a stall can go unnoticed: any shorter, a b
 _RENEWAL = _VALID_FOR / 5
 #: Estimates that pile up during a frame are answered one by one, if their plans take no longer than this
 #: many seconds in all. Of a greater backlog only the newest is.
-_CATCH_UP, _MOST_IN_TURN = 2e-3, 16
+_CATCH_UP, _MOST_IN_TURN = 4e-3, 32
 _VALID_FOR_KEY = messages.symbol("valid_for")
 _LIMIT_PORTS = ("pu", "mask", "cmd")
 _FINISHED = (
@@ -128,7 +128,7 @@ class power_allocator(Guarded, gr.basic_block):
         ceiling = max(amplifier.full_scale_power, max_power) if amplifier else _POWER_RANGE * max_power
         self._air_time = 0.0 if external_clock else None
         self._controller = Controller(planner, noise_power, ceiling, csi_timeout, wait_for_pu, self._now())
-        self._own_users = {user.name for user in planner.model.users}
+        self._fft_len, self._own_users = waveform.fft_len, {user.name for user in planner.model.users}
         self._heartbeat = number("heartbeat", heartbeat, 0) or math.inf
         self._seq, self._published, self._alarm = -1, -math.inf, math.inf
         self._heard = self._renewed = -math.inf  # when messages last got through, and when we last vouched
@@ -150,7 +150,9 @@ class power_allocator(Guarded, gr.basic_block):
         )
         self.open_input("cmd", lambda m: self._controller.take_command(messages.read_command(m)))
         self.open_input("measured", self._take_measured, lossy=True)
-        self._estimates = self.open_input("csi", self._take_csi, newest=True)
+        self._estimates = self.open_input(
+            "csi", self._take_csi, newest=True, alone=None if external_clock else self._follow_csi
+        )
         self._ticks = self.open_input("clock", self._take_tick, newest=True)
 
     @property
@@ -320,8 +322,21 @@ class power_allocator(Guarded, gr.basic_block):
             self._controller.take_command(command)
 
     def _take_csi(self, message: Pmt) -> None:
-        channel, noise = messages.read_unchecked_csi(message, self._controller.planner.waveform.fft_len)
+        channel, noise = messages.read_unchecked_csi(message, self._fft_len)
         self._controller.take_csi(channel, noise, self._now())
+
+    def _follow_csi(self, message: Pmt) -> bool:
+        """Answer an estimate that is the only news. If it cannot, `_step` does, or says what is wrong."""
+        with self._lock:
+            now = self._heard = time.monotonic()
+            try:
+                estimate = messages.read_unchecked_csi(message, self._fft_len)
+                if self.failure is not None or not self._controller.follow(*estimate, now):
+                    return False
+                self._publish(True, now)
+            except Exception:
+                return False
+            return True
 
     def _take_measured(self, message: Pmt) -> None:
         planner = self._controller.planner

@@ -106,6 +106,24 @@ class Controller:
         self._gamma = self._estimates.gamma(channel, noise_power)
         self._stale_at, self._changed = now + self._csi_timeout, True
 
+    def follow(self, channel: np.ndarray, noise_power: Any, now: float) -> bool:
+        """`take_csi` and `decide` at once, if only the channel has moved. False leaves that to them."""
+        planned = self._planned
+        is_steady = not (self._changed or self._limits_changed or self._is_planning or self._was_slow)
+        if planned is None or self._gamma is None or not is_steady or self._reasons(now):
+            return False
+        gamma = self._estimates.gamma(channel, noise_power)
+        allocation = self.planner.follow(gamma)
+        if allocation is None:
+            return False
+        self.decision = Decision(allocation, planned[1].sounding, planned[1].limits)
+        self._planned, self._gamma, self._stale_at = (
+            (planned[0], self.decision),
+            gamma,
+            now + self._csi_timeout,
+        )
+        return True
+
     def take_user(self, message: Mapping[str, Any], now: float) -> None:
         self.users.update(message, now)
         self._limits_changed = True

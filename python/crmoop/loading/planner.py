@@ -131,12 +131,9 @@ class Planner:
 
     def plan(self, gamma: np.ndarray | None = None) -> Allocation:
         """The allocation for `fft_len` ratios of channel gain to noise, or for a good flat channel."""
+        if gamma is not None and (allocation := self.follow(gamma)):
+            return allocation
         terms = self.terms
-        if gamma is not None and not self.designer and (found := self._follow("plan", gamma, terms)):
-            power, rate, watts = found
-            return Allocation(
-                power, rate, terms.goal.alpha, dict(zip(self.model.names, watts.tolist(), strict=True))
-            )
         gamma = (self._flat_gamma() if gamma is None else np.asarray(gamma, float))[self.waveform.bins]
         if self.designer is None:
             return self._allocation(*self._load("plan", gamma, terms, None))
@@ -154,10 +151,20 @@ class Planner:
             return self._allocation(*cancelled)
         return self._allocation(*plain)
 
+    def follow(self, gamma: np.ndarray) -> Allocation | None:
+        """`plan`, if the kernels can go on from the last one."""
+        found = None if self.designer else self._load_steadily("plan", gamma, self.terms)
+        if found is None:
+            return None
+        power, rate, watts = found
+        return Allocation(
+            power, rate, self.goal.alpha, dict(zip(self.model.names, watts.tolist(), strict=True))
+        )
+
     def sounding(self, cancellers: Cancellers | None = None) -> np.ndarray:
         """A safe allocation behind these cancellers, with something on every carrier that can bear it."""
         terms = Terms(_MOST_RATE, "moop", self.max_power, self.floor, self.headroom)
-        if cancellers is None and (found := self._follow("sounding", self._flat_gamma(), terms)):
+        if cancellers is None and (found := self._load_steadily("sounding", self._flat_gamma(), terms)):
             return found[0]
         power = self._load("sounding", self._flat_gamma()[self.waveform.bins], terms, cancellers)[1].power
         return self.waveform.spread(power / cancellers.cost if cancellers else power)
@@ -181,7 +188,7 @@ class Planner:
         even = np.min(self.model.limits[counts] / loads[counts], initial=self.max_power / carriers)
         return np.full(self.waveform.fft_len, _FLAT_SNR / max(even, 1e-15 * self.max_power))
 
-    def _follow(
+    def _load_steadily(
         self, purpose: str, gamma: np.ndarray, terms: Terms
     ) -> tuple[np.ndarray, float, np.ndarray] | None:
         steady = self._steady.get(purpose)

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import pmt
@@ -17,6 +18,7 @@ NUDGE = symbol("crmoop: nudge")
 
 _KEPT = 1024  # messages that wait on a port where newer ones make older ones useless
 _SKIMMED = 4  # of a backlog: enough to see senders take turns
+_WAITING = attrgetter("waiting")
 
 
 @dataclass(slots=True)
@@ -62,6 +64,9 @@ class Inbox:
 
     def nudge(self) -> None:
         self._gateway.to_basic_block()._post(self._last_first[-1].key, NUDGE)
+
+    def is_empty(self) -> bool:
+        return self._gateway.empty_p() and not any(map(_WAITING, self._last_first))
 
     def collect(self, handed: Port | None = None, message: Pmt = None) -> int:
         """Move GNU Radio's queues into ours, behind a message that it has `handed` over. Returns how many.
