@@ -9,6 +9,7 @@ import shutil
 import tempfile
 import time
 from collections import Counter
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,6 +18,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, crmoop, gr, pdu
+from gnuradio.crmoop.blocks import messages
 from graphs import Feeder, post
 from hypothesis import HealthCheck, Phase, seed, settings, strategies as st
 from hypothesis.stateful import (
@@ -177,6 +179,23 @@ class Control(RuleBasedStateMachine):
         post(self.allocator, port, junk)
 
     @running
+    @rule(bursts=st.lists(st.integers(1, 4), min_size=2, max_size=3))
+    def estimate(self, bursts):
+        """Checked here, since `settle` makes a full plan, and would hide a fault of the short way."""
+        rng = np.random.default_rng(self.turn)
+        for count in bursts:
+            for channel in rng.standard_normal((count, 2 * SIZE), np.float32).view(np.complex64):
+                post(self.allocator, "csi", messages.csi(channel, 1e-6))
+            soon(partial(self.has_answered, abs(channel[SIZE // 2]) ** 2 / 1e-6))
+            self.check()
+
+    def has_answered(self, gamma_at_dc):
+        with self.allocator._lock:
+            ours = self.allocator._controller
+            is_last = ours._gamma is not None and np.isclose(ours._gamma[SIZE // 2], gamma_at_dc)
+            return is_last and not (ours._changed or ours._is_planning)
+
+    @running
     @rule(table=tables, listed=st.none() | rows)
     def rewrite_a_table(self, table, listed):
         self.listed[table] = listed
@@ -277,6 +296,9 @@ class Control(RuleBasedStateMachine):
     def it_is_silent_with_a_reason_or_keeps_every_limit(self):
         if not self.has_ended:
             self.settle()
+        self.check()
+
+    def check(self):
         causes = {
             "ended": self.has_ended,
             "not understood": any(self.owed.get(name) for name in self.active),
