@@ -48,9 +48,14 @@ class Receiver:
 
     def feed(self, samples: np.ndarray) -> list[Reception]:
         """The frames that these samples complete."""
+        return self.receptions() if self.take(samples) else []
+
+    def take(self, samples: np.ndarray) -> bool:
+        """The first half of `feed`. Returns whether they give `receptions` anything to do."""
         self._stream.buffer.append(samples)
-        if self._needed > self._stream.buffer.end:
-            return []
+        return self._needed <= self._stream.buffer.end
+
+    def receptions(self) -> list[Reception]:
         with np.errstate(all="ignore"):  # overloads and dropouts end as failed checks
             while self._needed <= self._stream.buffer.end:
                 self._needed = max(self._needed, next(self._process))

@@ -94,7 +94,10 @@ class Table:
 
     @property
     def is_sound(self) -> bool:
-        return 0 < np.count_nonzero(self.bits) == np.count_nonzero(self.bits[self.levels < UNTOLD])
+        loaded = np.count_nonzero(self.bits)
+        if UNTOLD not in self.levels.tobytes():  # as is usual, and quick to see
+            return loaded > 0
+        return 0 < loaded == np.count_nonzero(self.bits[self.levels < UNTOLD])
 
     @property
     def plain_word(self) -> int:
