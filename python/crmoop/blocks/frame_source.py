@@ -145,11 +145,10 @@ class FrameSource(Guarded, gr.basic_block):
         """Passed on behind the estimates that came before it."""
         if not self.external_clock:
             raise ValueError("this transmitter keeps its own time")
-        until = (
-            messages.lookup_number(message, "until")
-            if pmt.is_dict(message)
-            else messages.read_dict(message).get("until")
-        )
+        if pmt.is_dict(message):  # as it nearly always is, and one key is quicker to read than all
+            until = messages.lookup_number(message, "until")
+        else:
+            until = messages.read_dict(message).get("until")
         self._until = math.inf if until is None else number("until", until)
         self.publish("tick", message)
 

@@ -117,11 +117,8 @@ class Controller:
         if allocation is None:
             return False
         self.decision = Decision(allocation, planned[1].sounding, planned[1].limits)
-        self._planned, self._gamma, self._stale_at = (
-            (planned[0], self.decision),
-            gamma,
-            now + self._csi_timeout,
-        )
+        self._planned = planned[0], self.decision
+        self._gamma, self._stale_at = gamma, now + self._csi_timeout
         return True
 
     def take_user(self, message: Mapping[str, Any], now: float) -> None:
