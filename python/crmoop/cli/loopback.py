@@ -133,7 +133,7 @@ def _check_plot(path: Path) -> None:
 
 def _show_progress(status: StatusLine, run: "Loopback") -> None:
     end = run.tally.end
-    now, total = min(run.air_time, end), f" of {end:g}" if math.isfinite(end) else ""
+    now, total = min(run.air_time, end), f" of {round(end, 2) or end:g}" if math.isfinite(end) else ""
     text = f"{now:.2f}{total} s of air time, {run.chain.tx.packets_sent} packets sent"
     status.show(text, int(4 * now / end if total else now))
 
