@@ -11,8 +11,10 @@ from .rigs import LiveLink, estimates, post
 
 
 def _megabytes() -> float:
+    """Resident, without the libraries' pages: the system may drop those, which would hide a leak."""
     with open("/proc/self/statm") as statm:
-        return int(statm.read().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+        _, resident, shared, *_ = map(int, statm.read().split())
+    return (resident - shared) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
 def run(quick: bool = False) -> list[Row]:
