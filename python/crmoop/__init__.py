@@ -12,7 +12,7 @@ from typing import Any
 
 from .old_names import answer_to_old_names
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 answer_to_old_names()
 

@@ -1,9 +1,11 @@
 """A program or flowgraph that was written against a release keeps working."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import pytest
+from gnuradio import crmoop
 from release import interface
 from virtual_usrp import virtual_driver  # noqa: F401
 
@@ -44,13 +46,25 @@ def test_every_module_name_parameter_and_default(release):
     assert not broken
 
 
-@pytest.mark.parametrize("section", ["commands", "ports", "grc_ids", "json_keys", "message_keys"])
+@cache
+def current_state(section):
+    """Read once for all the releases, since some sections run every command."""
+    return getattr(interface, section)()
+
+
+@pytest.mark.parametrize("section", [section.__name__ for section in interface.SECTIONS[1:]])
 @pytest.mark.usefixtures("virtual_driver")
 def test_nothing_is_gone(release, section):
-    released, current = RECORDS[release][section], getattr(interface, section)()
+    released, current = RECORDS[release].get(section, {}), current_state(section)
     gone = {name: set(entries) - set(current.get(name, ())) for name, entries in released.items()}
     assert not {name: entries for name, entries in gone.items() if entries}
     assert released.keys() <= current.keys()
+
+
+def test_the_version_is_newer(release):
+    """A release's own number would make what is stored from now on look like that release's."""
+    numbers = [[int(part) for part in version.split(".")] for version in (release, crmoop.__version__)]
+    assert numbers[0] < numbers[1]
 
 
 def test_no_command_has_a_new_required_flag(release):

@@ -17,6 +17,8 @@ from .workers import Task, core_count, on_cluster, on_this_machine
 CHECKPOINT = "checkpoint.jsonl"
 MAX_WORKERS = 1024
 
+_LONGEST_HEADER = 1000  # bytes: ten times what a checkpoint's first line holds
+
 
 @dataclass(frozen=True)
 class Runner:
@@ -43,7 +45,7 @@ class Runner:
         """
         out.mkdir(parents=True, exist_ok=True)
         digest = hashlib.sha256(settings.encode(errors="backslashreplace")).hexdigest()
-        header = _line({"format": FORMAT, "version": __version__, "settings": digest})
+        header = {"format": FORMAT, "version": __version__, "settings": digest}
         done = 0
         with open(out / CHECKPOINT, "a+b") as checkpoint:
             for result in islice(self._kept(checkpoint, header), count):
@@ -65,17 +67,17 @@ class Runner:
                     self.progress(done, count)
                     yield result
 
-    def _kept(self, checkpoint: BinaryIO, header: bytes) -> Iterator[Any]:
+    def _kept(self, checkpoint: BinaryIO, header: dict[str, Any]) -> Iterator[Any]:
         """The whole results in the file, which is cut off after the last of them."""
         checkpoint.seek(0)
-        first = checkpoint.readline(len(header))
-        if first != header:
+        first = checkpoint.readline(_LONGEST_HEADER)
+        if not _is_same_study(first, header):
             if first:
                 self.say("starting afresh: the unfinished study in this folder had other settings")
             checkpoint.truncate(0)
-            checkpoint.write(header)
+            checkpoint.write(_line(header))
             return
-        end = len(header)
+        end = len(first)
         for expected, line in enumerate(checkpoint):
             try:
                 index, result = json.loads(line)
@@ -92,6 +94,17 @@ class Runner:
 def finish(out: Path) -> None:
     """Drop the checkpoint, once the study's files are written."""
     (out / CHECKPOINT).unlink(missing_ok=True)
+
+
+def _is_same_study(first_line: bytes, header: dict[str, Any]) -> bool:
+    """Whichever release began it: the format rises when a result changes its meaning."""
+    try:
+        stored = json.loads(first_line)
+        return first_line.endswith(b"\n") and all(
+            stored[key] == header[key] for key in ("format", "settings")
+        )
+    except (ValueError, TypeError, KeyError):
+        return False
 
 
 def _line(value: Any) -> bytes:
