@@ -5,7 +5,7 @@
 
 import sys
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 
 import numpy as np
 
@@ -52,13 +52,24 @@ class Tool:
         droop = self.droop_db * np.linspace(-1, 1, self.bins) ** 4
         return 10 * np.log10(power) + floor(self.mhz) - droop
 
-    def text(self, levels, first=0):
+    def date(self, seconds):
+        """What the tool's clock reads at this `time.time()`: UTC for soapy_power, or else local time."""
+        zone = timezone.utc if self.name == "soapy_power" else None
+        return datetime.fromtimestamp(seconds, zone)
+
+    def text(self, levels, first=0, ending=None):
+        """The dates run from `START`, or up to `ending`, which is the last sweep's `time.time()`."""
         order, step = np.arange(len(self.starts)), self.hop * 1e6 / self.bins
         if self.name == "hackrf_sweep":
             order = order.reshape(-1, 4)[:, [0, 2, 1, 3]].ravel()
         lines = []
         for index, sweep in enumerate(levels, first):
-            when = (START + timedelta(seconds=index * self.pace)).strftime("%Y-%m-%d, %H:%M:%S.%f")
+            if ending is None:
+                date = START + timedelta(seconds=index * self.pace)
+            else:
+                still_to_come = first + len(levels) - 1 - index
+                date = self.date(ending - still_to_come * self.pace)
+            when = date.strftime("%Y-%m-%d, %H:%M:%S.%f")
             for row in order:
                 low, high = self.starts[row] * 1e6, (self.starts[row] + self.hop) * 1e6
                 cells = [f"{value:.2f}" for value in sweep[row].tolist()]
@@ -73,8 +84,8 @@ class Tool:
                 lines.append(f"{head}, {', '.join(cells)}\n")
         return "".join(lines)
 
-    def write(self, path, *args, **options):
-        path.write_text(self.text(self.levels(*args, **options)))
+    def write(self, path, *args, ending=None, **options):
+        path.write_text(self.text(self.levels(*args, **options), ending=ending))
         return str(path)
 
 
