@@ -4,14 +4,17 @@ import gzip
 import json
 import os
 import shlex
+import signal
 import subprocess
 import sys
+import time
 
 import pytest
 from gnuradio.crmoop.cli.main import main
 from gnuradio.crmoop.cli.survey_options import OurLink
 from gnuradio.crmoop.files.followed_table import FollowedTable
 from gnuradio.crmoop.files.user_file import load_users
+from gnuradio.crmoop.survey.sweep_age import STOPPED, WRONG_DATES
 from graphs import wait_for
 from simulated_sweep import Signal, Tool
 
@@ -101,6 +104,7 @@ def test_an_empty_spectrum_gives_a_table_of_nobody(run, tmp_path):
         (f"sweep.csv {TERMS} --out users.csv --bandwidth 30MHz", "the widest range surveyed is 20 MHz"),
         (f"sweep.csv {TERMS} --bandwidth 2", "with its unit"),
         (f"sweep.csv {TERMS} --follow", "--follow needs --out"),
+        ("sweep.csv --learn-clock", "--learn-clock needs --follow"),
         (f"missing.csv {TERMS} --out users.csv", "missing.csv: No such file"),
     ],
 )
@@ -117,10 +121,61 @@ def test_a_killed_follower_leaves_a_table_that_expires(tmp_path):
     line = f"-m gnuradio.crmoop survey - {TERMS} --follow --timeout 100 --out"
     with subprocess.Popen([sys.executable, *line.split(), out], stdin=subprocess.PIPE) as survey:
         try:
-            os.write(survey.stdin.fileno(), TOOL.text(TOOL.levels(4, SIGNALS)).encode())
+            os.write(survey.stdin.fileno(), TOOL.text(TOOL.levels(4, SIGNALS), ending=time.time()).encode())
             wait_for(lambda: out.exists() and out.read_text().startswith("# valid until"), 60)
             table = FollowedTable(str(out), lambda: load_users(out, 480e6))
         finally:
             survey.kill()
     assert len(table.users) == 5  # with the two ranges that are not swept
     wait_for(lambda: table.poll() or "has expired" in table.error)
+
+
+def test_a_replay_is_told_its_date_and_the_cure(tmp_path):
+    line = f"-m gnuradio.crmoop survey - {TERMS} --follow --out"
+    command = [sys.executable, *line.split(), tmp_path / "users.csv"]
+    said = subprocess.run(command, input=TOOL.text(TOOL.levels(4)), capture_output=True, text=True).stderr
+    assert f"silent: {WRONG_DATES}. The last sweep is dated 2025-01-01 20:00:03, and our time is" in said
+    assert "--learn-clock" in said
+    assert "the table is current" not in said
+
+
+@pytest.mark.parametrize("source", ["sweep.csv", "-"])
+def test_a_follower_that_is_resumed_allows_nothing_on_what_came_meanwhile(tmp_path, source):
+    """The last sweep alone has a signal, so a table that lists a user has taken that sweep in."""
+    out = tmp_path / "users.csv"
+    timeout = 2
+    line = f"-m gnuradio.crmoop survey {source} {TERMS} --follow --timeout {timeout} --out users.csv"
+    with (
+        open(tmp_path / "sweep.csv", "wb") as file,
+        subprocess.Popen([sys.executable, *line.split()], stdin=subprocess.PIPE, cwd=tmp_path) as survey,
+    ):
+        sink = survey.stdin if source == "-" else file
+        written_at = 0.0
+
+        def sweep(*signals):
+            nonlocal written_at
+            written_at = time.time()
+            os.write(sink.fileno(), TOOL.text(TOOL.levels(1, signals), ending=written_at).encode())
+
+        def sweeps_allow_power():
+            if time.time() > written_at + 0.2:
+                sweep()
+            return out.read_text().startswith("# valid until")
+
+        def table_with_the_last_sweep():
+            table = out.read_text()
+            return table if "over the floor" in table else ""
+
+        try:
+            wait_for(out.exists)
+            wait_for(sweeps_allow_power)
+            survey.send_signal(signal.SIGSTOP)
+            os.waitpid(survey.pid, os.WUNTRACED)
+            sweep(Signal(478, 482, 20))
+            wait_for(lambda: time.time() > written_at + timeout + 1.5)  # with room for a date's resolution
+            survey.send_signal(signal.SIGCONT)
+            table = wait_for(table_with_the_last_sweep)
+        finally:
+            survey.kill()
+    assert STOPPED in table or WRONG_DATES in table
+    assert "# valid until" not in table

@@ -52,6 +52,7 @@ class _Options:
     settings: tuple[str, ...]
     samples: bool
     follow: bool
+    learn_clock: bool
     as_json: bool
 
     def __post_init__(self) -> None:
@@ -68,7 +69,7 @@ class _Options:
         )
         self._only(is_placed, "needs both --limit and --path-loss", "limit path_loss")
         self._only(self.out is not None, "needs --out", "follow")
-        self._only(self.follow, "needs --follow", "hold timeout listen_every")
+        self._only(self.follow, "needs --follow", "hold timeout listen_every learn_clock")
         self._only(not self.follow, "cannot be used with --follow", "plot within top min_duty")
         self._only(self.has_link, "needs --bandwidth or --scenario", "within top settings")
         self._only(
@@ -200,7 +201,8 @@ def _follow(
         click.echo(
             "if the sensor hears our transmitter, give --own or --scenario, or that is a user", err=True
         )
-    timing = Timing(HOLD if options.hold is None else options.hold, options.timeout, options.listen_every)
+    hold = HOLD if options.hold is None else options.hold
+    timing = Timing(hold, options.timeout, options.listen_every, options.learn_clock)
     follow(Follower(options.path, out, protection, sensitivity, timing, options.keeps), options.as_json)
 
 

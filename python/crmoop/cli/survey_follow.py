@@ -28,7 +28,7 @@ def follow(follower: Follower, as_json: bool) -> None:
                 news, told = follower.reader.notes[told:], len(follower.reader.notes)
                 if follower.silence != silence:
                     silence = follower.silence
-                    news.append(f"silent: {silence}" if silence else "the table is current")
+                    news.append(_state(follower))
                 before, bands = bands, follower.bands
                 new = {band.name for band in bands} - {band.name for band in before}
                 news += _listed("in use", new) + _listed("dropped", _freed(before, bands))
@@ -47,6 +47,14 @@ def follow(follower: Follower, as_json: bool) -> None:
         click.echo(json.dumps(result | {"notes": reader.notes}, indent=2))
     if signals:
         raise click.exceptions.Exit(INTERRUPTED)
+
+
+def _state(follower: Follower) -> str:
+    if not follower.silence:
+        return "the table is current"
+    if follower.advice:
+        return f"silent: {follower.silence}. {follower.advice}"
+    return f"silent: {follower.silence}"
 
 
 def _freed(before: list[Band], now: list[Band]) -> set[str]:

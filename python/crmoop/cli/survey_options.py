@@ -76,7 +76,7 @@ _OPTIONS: tuple[tuple[str, Any, str], ...] = (
         _TIME,
         f"With --follow, how long a band stays after it was last heard.  [default: {HOLD:g} s]",
     ),
-    ("--timeout", _TIME, "With --follow, fall silent after this long with no sweep.  [default: 3 sweeps]"),
+    ("--timeout", _TIME, "With --follow, fall silent once the last sweep is this old.  [default: 3 sweeps]"),
     ("--listen-every", _TIME, "With --follow, pause the transmitter this often, to hear our own band."),
 )
 
@@ -90,6 +90,11 @@ def survey_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change a scenario key."),
         click.option("--samples", is_flag=True, help="Go by a recording's samples, not its annotations."),
         click.option("--follow", is_flag=True, help="Keep --out current while a sweep tool writes FILE."),
+        click.option(
+            "--learn-clock",
+            is_flag=True,
+            help="With --follow, the sensor has another clock or time zone: learn it from live sweeps.",
+        ),
         json_option,
     ]
     for option in reversed(options):

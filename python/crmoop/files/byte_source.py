@@ -38,18 +38,22 @@ def pieces(path: str) -> Iterator[tuple[bytes, int, int]]:
 class GrowingFile:
     """A file or a pipe that a tool is writing. A file may come late, be emptied, or be replaced.
 
-    What it held at first is the `backlog`, in bytes not yet read, and was last written at `written`.
+    What it held at first is the `backlog`, in bytes not yet read. After a `read`, `is_drained` says that
+    nothing more was waiting, and `modified` is the file's modification time, or None for a pipe.
     """
 
     def __init__(self, path: str) -> None:
         self._path, self._position, self._mark = path, 0, b""
         self._pipe: int | None = None
-        self.has_ended, self.backlog, self.written = False, 0, 0.0
+        self.has_ended = False
+        self.is_drained = False
+        self.backlog = 0
+        self.modified: float | None = None
         if path != STDIN and not os.path.exists(path):
             return
         status = os.fstat(sys.stdin.fileno()) if path == STDIN else os.stat(path)
         if stat.S_ISREG(status.st_mode):
-            self.backlog, self.written = status.st_size, status.st_mtime
+            self.backlog = status.st_size
         if path == STDIN:
             self._pipe = os.dup(sys.stdin.fileno())
         elif not stat.S_ISREG(status.st_mode):
@@ -57,11 +61,13 @@ class GrowingFile:
 
     def read(self) -> tuple[bytes, bool]:
         """What is new, without waiting, and whether the file has begun again."""
-        size = min(self.backlog, PIECE) or PIECE
-        data, is_new = (
-            self._read_file(size) if self._pipe is None else (self._read_pipe(self._pipe, size), False)
-        )
-        self.backlog = max(self.backlog - len(data), 0) if data else 0
+        if self._pipe is None:
+            data, is_new = self._read_file(PIECE)
+        else:
+            data = self._read_pipe(self._pipe, PIECE)
+            is_new = False
+        self.is_drained = len(data) < PIECE
+        self.backlog = 0 if self.is_drained else max(self.backlog - len(data), 0)
         return data, is_new
 
     def close(self) -> None:
@@ -72,7 +78,11 @@ class GrowingFile:
         data = b""
         while len(data) < size and not self.has_ended and select.select([pipe], [], [], 0)[0]:
             more = os.read(pipe, size - len(data))
-            data, self.has_ended = data + more, not more
+            data += more
+            self.has_ended = not more
+        status = os.fstat(pipe)
+        if stat.S_ISREG(status.st_mode):  # standard input may be a file
+            self.modified = status.st_mtime
         return data
 
     def _read_file(self, size: int) -> tuple[bytes, bool]:
@@ -82,6 +92,7 @@ class GrowingFile:
                 if is_new := file.read(len(self._mark)) != self._mark:
                     self._position, self._mark = file.seek(0), b""
                 data = file.read(size)
+                self.modified = os.fstat(file.fileno()).st_mtime
         except FileNotFoundError:
             return b"", False
         self._position, self._mark = self._position + len(data), (self._mark + data[-_MARK:])[-_MARK:]

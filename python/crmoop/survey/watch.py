@@ -32,8 +32,11 @@ class Watch:
         self._under_us = np.zeros(len(grid), bool)
         self._floor_db = np.full(len(grid), np.nan)
 
-    def add(self, sweeps: Sweeps, is_quiet: bool = False) -> None:
-        """Their `times` never go back. If `is_quiet`, we were silent, so what is in our band is a user's."""
+    def add(self, sweeps: Sweeps, is_quiet: bool, is_stale: np.ndarray) -> None:
+        """Their `times` never go back. If `is_quiet`, we were silent, so what is in our band is a user's.
+
+        `is_stale` marks each sweep that is too old to make a frequency count as swept. Its users still count.
+        """
         if self._window is None or self._window.grid.key != sweeps.grid.key:
             self._inherited = [(self._recent[-1], band) for band in self.bands()]
             self._start(sweeps.grid)
@@ -49,7 +52,8 @@ class Watch:
                 self._under_us[bins] = hits[:, bins].any(axis=0)
         times, is_known = sweeps.times[:, None], ~np.isnan(ratio)
         self._heard = np.maximum(self._heard, np.where(hits, times, -np.inf).max(axis=0))
-        self._swept = np.maximum(self._swept, np.where(is_known, times, -np.inf).max(axis=0))
+        is_swept = is_known & ~is_stale[:, None]
+        self._swept = np.maximum(self._swept, np.where(is_swept, times, -np.inf).max(axis=0))
         self._sums += [is_known.sum(axis=0), hits.sum(axis=0), ratio.sum(axis=0, where=hits)]
         self._floor_db = seen.floor_db
         self._recent, self.sweeps = np.append(self._recent, sweeps.times)[-_LEAST_HELD:], self.sweeps + count
@@ -72,6 +76,11 @@ class Watch:
             return []
         grid, since = self._window.grid, min(self._recent[-1] - within, self._recent[0])
         return [grid.span(run) for run in grid.runs(closed(self._swept >= since))]
+
+    def forget_spans(self) -> None:
+        """No frequency counts as swept until it is measured again."""
+        if self._window is not None:
+            self._swept[:] = -np.inf
 
     def _not_raised(self, grid: Grid, seen: Look) -> Look:
         """A signal that comes to fill a narrow span, and stays, must not become its floor."""
