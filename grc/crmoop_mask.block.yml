@@ -132,10 +132,15 @@ documentation: |-
   - Band (Hz): (low, high), or None.
   - Band Power (W): the most in Band, or None.
   - Floor (W): what a window of a relative mask may always hold.
-  - Centre Frequency (Hz): the middle of a rule's channel; or None, and give TV Channel.
-  - TV Channel: a UHF channel's number, for FCC 15.709 and ETSI 301 598; or None.
+  - Centre Frequency (Hz): the middle of a rule's channel; or None, and give TV Channel. Outside the \
+  television bands a television rule grants nothing, and logs a warning that says so.
+  - TV Channel: 2 to 51 for FCC 15.709 fixed, 14 to 51 for portable, and 21 to 48 for ETSI 301 598; or \
+  None. The FCC's rules refuse a channel that overlaps 614 to 617 or 652 to 657 MHz (38, 44 and 45), and \
+  allow 16 dBm EIRP on one that overlaps 608 to 614 or 657 to 663 MHz (37 and 46). The rest of 617 to 698 MHz \
+  is allowed only where the licensee has not begun service.
   - Antenna Gain (dBi): limits on EIRP come down by it. None is 6 for FCC 15.709 fixed, and otherwise 0.
-  - EIRP (W): what a white-space database grants, for FCC 15.709 fixed and ETSI 301 598; or None.
+  - EIRP (W): what a white-space database grants, or None. FCC 15.709 fixed takes 4, 1.6, 0.625, 0.25, 0.1 \
+  or 0.04, portable 0.1 or 0.04, and ETSI 301 598 any.
   - Valid For (s): after this the mask lapses, and the transmitter is silent. None is for ever.
 
 file_format: 1

@@ -70,6 +70,20 @@ def test_each_form_gives_the_same_masks(load, form):
     assert load(SAVED[form]).masks == (FCC, LICENCE)
 
 
+@pytest.mark.parametrize(
+    "preset",
+    [
+        "{rule: fcc-15.709-portable, channel: 37}",
+        "{rule: fcc-15.709-portable, center_freq: 0.66 GHz}",
+        "{rule: fcc-15.709-portable, channel: 25, eirp: 40 mW}",
+        "{rule: fcc-15.709-portable, channel: 25, eirp: 16 dBm}",
+    ],
+)
+def test_a_portable_device_has_16_dbm_by_its_channel_or_its_eirp(load, preset):
+    (mask,) = load(f"{HEAD}masks: [{preset}]").masks
+    assert mask.band_power == pytest.approx(0.0398, abs=1e-4)
+
+
 def test_dbr_makes_a_mask_relative(load):
     points = "[[535 MHz, -30 dBr], [535 MHz, inf], [543 MHz, no limit], [543 MHz, -50 dBr]]"
     mask = load(CLEAN.replace(POINTS, points) + "    band: 535 - 543 MHz\n").masks[1]
@@ -83,7 +97,10 @@ def test_dbr_makes_a_mask_relative(load):
         ("masks", "mask", "line 8: unknown key 'mask': did you mean masks"),
         ("fixed", "fix", r"line 9: masks.fcc-15.709-fix.rule must be one of fcc-15.709-fixed, .*"),
         ("    channel: 25\n", "", "line 9: masks.fcc-15.709-fixed.center_freq is missing: .*or a channel"),
-        ("25", "52", "line 10: .*channel must be at most 51"),
+        ("25", "52", "line 10: .*channel must be from 2 to 51"),
+        ("25", "38", "line 10: .*channel puts us on 614 to 620 MHz, but .*: choose a channel clear"),
+        ("channel: 25", "center_freq: 655 MHz", "line 10: .*center_freq puts us on 652 to 658 MHz, but"),
+        ("fixed\n    channel: 25", "portable\n    channel: 7", "line 10: .*channel .*for fixed devices"),
         ("channel: 25", "center_freq: 539", "line 10: .*center_freq: '539' has no unit"),
         ("25", "25\n    center_freq: 539 MHz", "line 10: .*channel and center_freq are both given"),
         ("25", "25\n    eirp: 30 dBm", "line 11: .*eirp must be one of 36, 32"),

@@ -144,6 +144,10 @@ def test_a_variable_is_the_same_in_the_editor_and_when_run(platform, name):
             crmoop.preset_mask("fcc-15.709-fixed", 539e6, None, "mask", 5, 9, 0.1),
         ),
         (
+            {"rule": "fcc-15.709-portable", "channel": 37},
+            crmoop.preset_mask("fcc-15.709-portable", 611e6, name="mask", eirp=0.04),
+        ),
+        (
             {"rule": "ieee-802.11-20mhz", "center_freq": 2437e6},
             crmoop.preset_mask("ieee-802.11-20mhz", 2437e6, name="mask"),
         ),
@@ -209,6 +213,9 @@ def test_only_the_chosen_goal_has_a_callback(platform, goal):
         ("amplifier", {"carrier_leak_db": 45}, "needs a minus"),
         ("mask", {"in_db": False}, "levels are above 0"),
         ("mask", {"rule": "fcc-15.709-fixed"}, "center_freq"),
+        ("mask", {"rule": "fcc-15.709-fixed", "channel": 38}, "614 to 617 MHz"),
+        ("mask", {"rule": "fcc-15.709-portable", "center_freq": 177e6}, "for fixed devices"),
+        ("mask", {"rule": "etsi-301-598-class-1", "channel": 49}, "from 21 to 48"),
         ("leakage_monitor", {"masks": "[mask, mask]"}, "mask.name"),
         ("power_allocator", {"masks": "[primary_user]"}, "crmoop.Mask"),
         ("link", {"trace": "[[1] * 80]"}, "trace"),
