@@ -59,3 +59,38 @@ def test_an_expiry_counts_wherever_it_stands(tmp_path, monkeypatch, above, encod
     assert "has expired" in table.error
     with pytest.raises(ValueError, match="has expired"):
         load_users(path, 900e6)
+
+
+@pytest.fixture
+def referring(tmp_path):
+    """A scenario's list that is a YAML file's list, which is a table."""
+    (tmp_path / "site.yml").write_text("primary_users: region.yml\n")
+    (tmp_path / "region.yml").write_text("primary_users: users.csv\n")
+    (tmp_path / "users.csv").write_text(HEADER + "tv,90,1e-13\n")
+    table = FollowedTable(str(tmp_path / "site.yml"), lambda: load_users(tmp_path / "site.yml", 900e6))
+
+    def poll_twice():
+        table.poll()
+        table.poll()
+        return table.error or [user.name for user in table.users]
+
+    return poll_twice
+
+
+def test_every_file_that_is_referred_to_is_followed(referring, tmp_path):
+    (tmp_path / "users.csv").write_text(HEADER + "tv,90,1e-13\nmic,90,1e-13\n")
+    assert referring() == ["tv", "mic"]
+    (tmp_path / "region.yml").write_text("primary_users: other.csv\n")
+    assert "other.csv: cannot be read" in referring()
+    (tmp_path / "other.csv").write_text(HEADER + "radar,90,1e-13\n")
+    assert referring() == ["radar"]
+    (tmp_path / "other.csv").unlink()
+    assert "other.csv: cannot be read" in referring()
+
+
+def test_a_table_that_is_referred_to_expires_with_no_change_to_any_file(referring, tmp_path, monkeypatch):
+    monkeypatch.setattr("time.time", lambda: 900)
+    (tmp_path / "users.csv").write_text(f"# valid until 1970-01-01T00:16:40Z\n{HEADER}tv,90,1e-13\n")
+    assert referring() == referring() == ["tv"]
+    monkeypatch.setattr("time.time", lambda: 1001)
+    assert "users.csv: the table has expired" in referring()

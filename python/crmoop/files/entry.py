@@ -5,6 +5,7 @@ import reprlib
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
+from .reading import note_read
 from .units import Kind, quantity
 
 _MAX_PATH_LEN = 4096
@@ -53,6 +54,7 @@ class Entry:
         path = self.folder / os.path.expanduser(written)
         if "\\" in written and not os.path.exists(path):
             path = self.folder / PureWindowsPath(written).as_posix()
+        note_read(path)
         if os.path.exists(path) and not os.path.isfile(path):  # a pipe would be waited on for ever
             raise ValueError(f"{path} is not a plain file")
         return path

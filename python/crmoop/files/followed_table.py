@@ -1,13 +1,11 @@
 """A table of primary users that another program keeps changing."""
 
-import math
-import os
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
 from ..model.primary_user import MAX_NAME_LEN, PrimaryUser
-from .table_expiry import expired, file_expiry
+from .reading import Expiry, Reading, note_read, noting_reads
+from .table_expiry import Deadline, describe_expired
 
 _BEFORE = " (before)"
 _PLACE = ("center_freq", "bandwidth", "selectivity", "on_air")
@@ -20,51 +18,50 @@ class FollowedTable:
     counts only when the next read agrees: `users` holds the last two good reads. Likewise it takes two bad
     reads in a row to make an `error`. Nothing waits for the file to stop changing.
     A table that names a time of expiry is an `error` from then on, even if the clock is set back.
+    All that goes for every file that `load` reads, such as a table that the file at `path` refers to.
     """
 
     def __init__(self, path: str, load: Callable[[], tuple[PrimaryUser, ...]]) -> None:
-        self._path, self._load = path, load
-        self._stamp = self._stamp_now()
-        self._expiry = self._deadline = math.inf
-        expiry = file_expiry(path)
-        self.users = self._newest = load()
-        self._set_expiry(expiry)
+        self._path = path
+        self._load = load
+        self._reading = Reading()  # of the last attempt, good or bad
+        self._expiry = Expiry()
+        self._deadline = Deadline(self._expiry.time)
+        self.users = self._newest = self._read()
         self.error = ""
-        self._is_confirmed, self._has_failed = True, False
+        self._is_confirmed = True
+        self._has_failed = False
 
     def poll(self) -> None:
-        self._read_if_changed()
-        if time.time() > self._expiry or time.monotonic() > self._deadline:
-            self.error = self.error or str(expired(self._path))
+        has_changed = self._reading.has_changed()
+        if has_changed or not self._is_confirmed:
+            self._update(has_changed)
+        if self._deadline.has_passed():
+            self.error = self.error or describe_expired(self._expiry)
 
-    def _set_expiry(self, expiry: float) -> None:
-        if expiry != self._expiry:
-            self._expiry, self._deadline = expiry, time.monotonic() + expiry - time.time()
-
-    def _read_if_changed(self) -> None:
-        stamp = self._stamp_now()
-        if stamp == self._stamp and self._is_confirmed:
-            return
-        self._stamp, self._is_confirmed = stamp, stamp == self._stamp
-        expiry = file_expiry(self._path)  # first, so that it is never a newer table's
-        try:
+    def _read(self) -> tuple[PrimaryUser, ...]:
+        with noting_reads() as self._reading:
+            note_read(self._path)
             users = self._load()
+        if self._reading.expiry != self._expiry:
+            self._expiry = self._reading.expiry
+            self._deadline = Deadline(self._expiry.time)
+        return users
+
+    def _update(self, has_changed: bool) -> None:
+        try:
+            users = self._read()
         except Exception as error:  # the caller must outlive any file
-            self.error = (str(error) or repr(error)) if self._has_failed else ""
-            self._is_confirmed &= self._has_failed
+            if self._has_failed:
+                self.error = str(error) or repr(error)
+            self._is_confirmed = self._has_failed and not has_changed
             self._has_failed = True
             return
-        self._set_expiry(expiry)
-        self._is_confirmed &= users == self._newest
-        self.users, self._newest = users + _not_covered(self._newest, users), users
-        self.error, self._has_failed = "", False
-
-    def _stamp_now(self) -> tuple[int, ...]:
-        try:
-            status = os.stat(self._path)
-        except OSError:
-            return ()
-        return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
+        self._is_confirmed = users == self._newest and not has_changed
+        self.users = users + _not_covered(self._newest, users)
+        self._newest = users
+        self.error = ""
+        self._has_failed = False
 
 
 def _not_covered(before: tuple[PrimaryUser, ...], now: tuple[PrimaryUser, ...]) -> tuple[PrimaryUser, ...]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..model.primary_user import PrimaryUser
 from .entry import Entry, FileError
+from .reading import stamp_of
 from .sigmf_file import DATA, Recording, load_recording
 
 LEAST_SAMPLES = 64  # for one spectrum
@@ -42,8 +43,7 @@ def playable_len(recording: Recording) -> int:
 
 def stamp(recording: Recording) -> tuple[int, ...]:
     """Changes when the samples' file does."""
-    status = os.stat(recording.data_path or recording.path)
-    return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
+    return stamp_of(recording.data_path or recording.path)
 
 
 def digest(path: str) -> str:

@@ -18,8 +18,10 @@ from .channel_file import load_channel
 from .entry import Entry
 from .mask_file import read_masks
 from .overrides import Override, apply, parse_overrides
+from .reading import noting_reads
 from .recorded_user import warn_of_faint_recordings
 from .section import Reader, Section
+from .table_expiry import check_expiry
 from .text_file import read_text
 from .user_file import build_users, settle_path_loss, user_sections
 from .yaml_file import parse_yaml
@@ -41,7 +43,7 @@ def load_scenario(
 
     Returns:
         Its `waveform`, `link`, `primary_users` and `masks`, ready for the blocks, and its `transmitter`,
-            `propagation`, `sensing`, `reverse` and `name`.
+            `propagation`, `sensing`, `reverse` and `name`. Its `valid_until` is for `pu_source`.
 
     Raises:
         ValueError: For any fault. It names the file, the place and the cause.
@@ -50,9 +52,17 @@ def load_scenario(
         >>> load_scenario("neighbours", {"primary_users.upper.limit": "-100 dBm"}).primary_users[0].limit
         1e-13
     """
+    with noting_reads() as reading:
+        scenario = _read_scenario(path_or_name, overrides or {})
+    return replace(scenario, valid_until=reading.expiry.time)
+
+
+def _read_scenario(path_or_name: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Scenario:
     path = find_scenario(path_or_name)
-    top = keys.top_section(parse_yaml(read_text(path), str(path), path.parent))
-    changes = apply(top, parse_overrides(overrides or {}, os.fspath(path_or_name)))
+    text = read_text(path)
+    check_expiry(text, path)
+    top = keys.top_section(parse_yaml(text, str(path), path.parent))
+    changes = apply(top, parse_overrides(overrides, os.fspath(path_or_name)))
     for key in ("waveform", "transmitter", "link"):
         top.require(key)
 

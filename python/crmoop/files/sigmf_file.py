@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from .entry import FileError
+from .reading import note_read
 from .text_file import MIB, decode, read_bytes
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
@@ -136,12 +137,14 @@ def load_recording(path: str | os.PathLike[str]) -> Recording:
     data_path = path.with_name(Path(named).name) if named and isinstance(named, str) else None
     if data_path is None or not data_path.is_file():
         data_path = path.with_suffix(DATA)
+    note_read(data_path)
     if not data_path.is_file():
         return _build(top, path, None, 0, 0)
     return _build(top, path, data_path, 0, data_path.stat().st_size)
 
 
 def _from_archive(path: Path) -> Recording:
+    note_read(path)
     try:
         with tarfile.open(path, "r:") as archive:
             members = {member.name: member for member in archive if member.isfile()}

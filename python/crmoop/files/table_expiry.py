@@ -1,16 +1,51 @@
-"""A table of users that holds only until a time that it names, so that its writer must stay alive."""
+"""A table of users that holds only until a time that it names, so that its writer must stay alive.
+
+People type that line too. One that only looked like a comment would make the table hold for ever, so whatever
+looks like an expiry is either read or refused.
+"""
 
 import math
 import os
 import re
+import reprlib
 import time
-from datetime import datetime, timezone
-from pathlib import Path
+from datetime import datetime, timedelta, timezone
 
 from .entry import FileError
-from .text_file import read_text
+from .reading import Expiry, note_expiry
 
-_LINE = re.compile(r'^[^\w\n]*# valid until (\d[^\s",;|]*)', re.MULTILINE)
+_EXAMPLE = "# valid until 2026-03-01T12:00:00Z"
+_LONGEST_LINE = 1000  # characters that are searched: a title and a time need far fewer
+_PUNCTUATION = " \t,;|\"'.()[]#"  # what a spreadsheet or a sentence leaves after the time
+_MOST_SECONDS = 61  # of a minute with a leap second
+
+_UNTIL = r"(?:un)?till?|through|thru"
+_VALID_UNTIL = rf"valid(?:ity)?[\W_]*(?:from\b.{{0,50}}?|only[\W_]*|up[\W_]*)?(?:{_UNTIL}|to)"
+_OTHER_WORDS = (
+    rf"(?:good|holds?|effective|current)[\W_]*(?:{_UNTIL})"
+    r"|(?:not[\W_]*valid|invalid|not)[\W_]*after"
+    r"|expir(?:es?|y|ation)(?:[\W_]*(?:date|time))?"
+    r"|(?:until|valid|validity|expired)(?=\W*(?:on|at)?\W*\d{4})"
+)
+_END_OF_WORD = r"(?![^\W\d_])"
+_SUBJECT = r"(?:(?:this|the)\W+)?(?:(?:table|file|list|data|survey)\W+)?(?:is\W+)?"
+#: At the start of a line or of a comment, any of the usual words announce an expiry.
+_ANNOUNCED = re.compile(rf"(?:^|#)[\W_]*{_SUBJECT}(?:{_VALID_UNTIL}|{_OTHER_WORDS}){_END_OF_WORD}", re.I)
+#: Further into a title or a comment, these do if a number follows.
+_MENTIONED = re.compile(rf"\b(?:{_VALID_UNTIL}|expires){_END_OF_WORD}(?=.*\d)", re.I)
+_ANY_OF_THOSE = re.compile("valid|expir|til|thr|after", re.I)  # spares most lines the search
+_TRAILING_COMMENT = re.compile(r"[^#]*\w[^#]*\s#")
+_NUMBER_CELL = re.compile(r'(?:^|[,;|\t])[ "]*[-+−]?\d(?!\d{3}-|\d?:)')  # and no date or time of day
+
+_TIME = re.compile(
+    r"""[\W_]*(?:(?:on|at)\W+)?
+    (?P<year>\d{4}) [-/]? (?P<month>\d\d) [-/]? (?P<day>\d\d)
+    (?: (?:T|\W+(?:at\W+)?|_) (?P<hour>\d\d?) :? (?P<minute>\d\d)
+        (?: :? (?P<second>\d\d(?:\.\d+)?) )? )?
+    [\s(,;|"]* (?P<utc>(?:Z|UTC|GMT)(?![a-z]))? \s*
+    (?: (?P<sign>[-+−]) (?P<hours>\d\d?) (?: :? (?P<minutes>\d\d) )? )?""",
+    re.I | re.X,
+)
 
 
 def expiry_line(until: float) -> str:
@@ -21,30 +56,85 @@ def expiry_line(until: float) -> str:
     return f"# valid until {datetime.fromtimestamp(until, timezone.utc).isoformat(timespec='milliseconds')}"
 
 
-def expiry(text: str) -> float:
-    """As `time.time` counts. It is infinite if the table names none, and past if it is not understood.
+def check_expiry(text: str, path: os.PathLike[str]) -> None:
+    """Refuse a file that has expired, or whose expiry is not understood. Note one that is still to come.
 
     Every line counts, since a title may have been put above it, or two tables joined.
     """
-    try:
-        times = (datetime.fromisoformat(written.replace("Z", "+00:00")) for written in _LINE.findall(text))
-        return min((when.timestamp() for when in times), default=math.inf)
-    except (ValueError, OverflowError):
-        return -math.inf
+    earliest = math.inf
+    for number, line in enumerate(text.split("\n"), 1):
+        written = _written_expiry(line[:_LONGEST_LINE])
+        if written is None:
+            continue
+        try:
+            earliest = min(earliest, _read_time(written))
+        except (ValueError, OverflowError, OSError):
+            raise FileError(
+                f"{path}, line {number}: {reprlib.repr(line.strip())} looks like an expiry, but its time is "
+                f"not understood. Write it as '{_EXAMPLE}', or reword the line"
+            ) from None
+    expiry = Expiry(earliest, os.fspath(path))
+    if time.time() > expiry.time:
+        raise FileError(describe_expired(expiry))
+    note_expiry(expiry)
 
 
-def file_expiry(path: str) -> float:
-    """That of a file. One that cannot be read has none: its reader will say so."""
-    try:
-        return expiry(read_text(Path(path)))
-    except ValueError:
-        return math.inf
+def describe_expired(expiry: Expiry) -> str:
+    return (
+        f"{expiry.path}: the table has expired. Renew its 'valid until' line, or restart the survey that "
+        "writes it"
+    )
 
 
-def expired(path: str | os.PathLike[str]) -> FileError:
-    return FileError(f"{path}: the table has expired: the survey that renews it may have stopped")
+class Deadline:
+    """Passes at a time of day, even if the clock is set back meanwhile."""
+
+    def __init__(self, time_of_day: float) -> None:
+        self._time_of_day = time_of_day
+        self._monotonic = time.monotonic() + time_of_day - time.time()
+
+    def has_passed(self) -> bool:
+        return time.time() > self._time_of_day or time.monotonic() > self._monotonic
 
 
-def refuse_expired(text: str, path: os.PathLike[str]) -> None:
-    if time.time() > expiry(text):
-        raise expired(path)
+def _written_expiry(line: str) -> str | None:
+    """What follows the words that announce an expiry, or None if the line has none."""
+    if not _ANY_OF_THOSE.search(line):
+        return None
+    is_comment = line.lstrip(" \t\"',;|").startswith("#")
+    if not is_comment and len(_NUMBER_CELL.findall(line)) >= 2:
+        return None  # a user's row, whose notes may well tell of a licence
+    words = _ANNOUNCED.search(line)
+    if words is None and not _TRAILING_COMMENT.match(line):
+        words = _MENTIONED.search(line)
+    return line[words.end() :] if words else None
+
+
+def _read_time(written: str) -> float:
+    """An ISO 8601 date or time, as `time.time` counts. With no zone it is local, and a day is its start.
+
+    >>> _read_time(": 1970-01-02 01:00 UTC+1")
+    86400.0
+    """
+    found = _TIME.match(written)
+    if found is None:
+        raise ValueError("no date")
+    zone = _zone(found)
+    remark = written[found.end() :].strip(_PUNCTUATION)
+    # Without a zone, a further word could be a zone that we do not know, or 'pm'.
+    if remark and (zone is None or not remark[0].isalpha()):
+        raise ValueError("more follows")
+    year, month, day, hour, minute = (
+        int(found[part] or 0) for part in ("year", "month", "day", "hour", "minute")
+    )
+    seconds = float(found["second"] or 0)
+    if seconds > _MOST_SECONDS:
+        raise ValueError("no such second")
+    return datetime(year, month, day, hour, minute, tzinfo=zone).timestamp() + seconds
+
+
+def _zone(found: re.Match[str]) -> timezone | None:
+    if not found["sign"]:
+        return timezone.utc if found["utc"] else None
+    offset = timedelta(hours=int(found["hours"]), minutes=int(found["minutes"] or 0))
+    return timezone(offset if found["sign"] == "+" else -offset)

@@ -6,6 +6,8 @@ import os
 import re
 from pathlib import Path
 
+from .reading import note_read
+
 MIB = 2**20
 MAX_TEXT_SIZE = 4 * MIB
 
@@ -28,6 +30,7 @@ _DIFFERS_BY_CODE_PAGE = re.compile("(?![\udca0\udcb5])[\udc80-\udcff]")  # all b
 
 def read_bytes(path: Path, limit: int) -> bytes:
     """All of a file of at most `limit` bytes."""
+    note_read(path)
     try:
         with open(path, "rb") as file:
             too_large = os.fstat(file.fileno()).st_size > limit

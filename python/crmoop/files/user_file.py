@@ -15,7 +15,7 @@ from .named_list import apply_by_name, listed, written_name
 from .numerals import split_number
 from .overrides import Override
 from .section import Section
-from .table_expiry import refuse_expired
+from .table_expiry import check_expiry
 from .text_file import read_text
 from .user_table import parse_user_table
 from .yaml_file import parse_yaml
@@ -98,7 +98,7 @@ def settle_path_loss(
 def _listing(path: Path) -> tuple[Entry, Section | None]:
     """The entry that lists a file's users, and the file's top level if it has one."""
     text = read_text(path)
-    refuse_expired(text, path)
+    check_expiry(text, path)
     if _NOBODY.fullmatch(text):
         return Entry([], str(path)), None
     suffix = path.suffix.lower()

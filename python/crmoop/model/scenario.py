@@ -1,5 +1,6 @@
 """Everything that a scenario file describes, in watts, hertz, metres and seconds."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -243,6 +244,7 @@ class Scenario:
     """A link, the primary users around it, and the masks that it must keep.
 
     `trace_format` says how the link's trace was read, and how to read another file in its place.
+    `valid_until` is the earliest expiry that its files name, as `time.time` counts.
     """
 
     waveform: Waveform
@@ -255,6 +257,7 @@ class Scenario:
     masks: tuple[Mask, ...] = field(default=(), repr=False)
     reverse: Reverse = field(default=Reverse(), repr=False)
     trace_format: TraceFormat = field(default=TraceFormat(), repr=False)
+    valid_until: float = field(default=math.inf, repr=False)
 
     def __post_init__(self) -> None:
         settle(self, primary_users=checked_users(self.primary_users), masks=checked_masks(self.masks))

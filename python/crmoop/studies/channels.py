@@ -51,7 +51,7 @@ def fingerprint(scenario: Scenario) -> str:
         for part in parts
         for field in fields(part)
         if not field.repr
-        and field.name not in _KNOWN_BY_CONTENT
+        and field.name not in (*_KNOWN_BY_CONTENT, "valid_until")  # an expiry changes no result
         and getattr(part, field.name) != field.default
     )
     recorded = (user for user in scenario.primary_users if user.recording is not None)
