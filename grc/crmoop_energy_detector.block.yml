@@ -116,8 +116,8 @@ documentation: |-
   - Hold (s): a user stays active for this long after it was last heard.
   - Own Signal Input: listen only in our pauses. Set the transmitter's Quiet Time to at least Dwell + \
   3 symbols.
-  - Valid For (s): messages carry this lifetime and are renewed, so the allocator goes silent if the \
-  samples stop; 0 is for ever.
+  - Valid For (s): the allocator goes silent if this block makes no decision for so long, as when the \
+  samples stop; 0 is one second more than three decisions take.
   - Window: keeps a strong signal out of the other bands. Automatic is Hann, but is left off while \
   there is only the given Noise outside the band, to hear fainter users.
 

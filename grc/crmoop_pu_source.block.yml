@@ -36,6 +36,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: valid_until
+  label: Valid Until
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - domain: message
@@ -67,20 +72,21 @@ templates:
         propagation=${propagation},
         valid_for=${valid_for},
         external_clock=${external_clock},
+        valid_until=${valid_until},
     )
   callbacks:
   - set_primary_users(${primary_users})
 
 documentation: |-
   Tells the Power Allocator of primary users, each as its On Air timeline starts and ends. A file is \
-  read again when it changes; while it cannot be read, the allocator is silent. Timelines count \
-  from the first start.
+  read again when it changes; while it cannot be read or has expired, the allocator is silent. \
+  Timelines count from the first start.
 
   Inputs:
   - clock: with External Clock, a dict with the time in seconds.
 
   Outputs:
-  - pu: a dict for each user that changes.
+  - pu: a dict for each user that changes, and the renewals of this block's lease.
   - tick: with External Clock, the clock passed on.
 
   Parameters:
@@ -89,8 +95,9 @@ documentation: |-
   - Centre Frequency (Hz): ours, at which the file's distances become path losses.
   - Propagation: the law for those distances, as in scenario.propagation, unless the file has its own. \
   None is free space to 100 m, then an exponent of 4.
-  - Valid For (s): messages carry this lifetime and are renewed, so the allocator goes silent if this \
-  block stops; 0 is for ever.
+  - Valid For (s): the allocator goes silent if it does not hear from this block for so long; 0 is \
+  one second.
   - External Clock: for simulations that keep their own time: shows the ports for it.
+  - Valid Until: when the Primary Users expire, as in scenario.valid_until; None is never.
 
 file_format: 1

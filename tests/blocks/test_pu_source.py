@@ -43,7 +43,7 @@ def test_a_distance_in_the_file_goes_by_the_given_propagation(tmp_path):
     graph = gr.top_block()
     told = Probe(graph, source, "pu", pmt.to_python)
     with running(graph):
-        assert told.wait(lambda message: True)["path_loss_db"] == pytest.approx(91.5, abs=0.05)
+        assert wait_for(lambda: told.seen)[0]["path_loss_db"] == pytest.approx(91.5, abs=0.05)
 
 
 def test_a_file_that_is_bad_from_the_start_is_an_error(tmp_path):
@@ -57,9 +57,9 @@ def test_a_timeline_runs_on_the_wall_clock_and_no_users_is_information_too():
     graph, _, allocations = protected(source)
     told = Probe(graph, source, "pu", pmt.to_python)
     with running(graph):
-        told.wait(lambda message: not message["active"])
+        wait_for(lambda: any(message["name"] == "mic" and not message["active"] for message in told.seen))
         allocations.wait(sends_for())
-    assert [message["active"] for message in told.seen] == [True, False]
+    assert [message["active"] for message in told.seen if message["name"] == "mic"] == [True, False]
     nobody = crmoop.pu_source()
     graph, _, allocations = protected(nobody)
     with running(graph):
@@ -70,9 +70,13 @@ def test_messages_with_a_lifetime_are_renewed_in_time():
     graph = gr.top_block()
     source = crmoop.pu_source([crmoop.PrimaryUser("tv", 1e-13, 130)], valid_for=3, external_clock=True)
     told, ticks = Probe(graph, source, "pu", pmt.to_python), Probe(graph, source, "tick")
+
+    def about_tv():
+        return [message for message in told.seen if message["name"] == "tv"]
+
     with running(graph):
         for count, now in enumerate((0, 0.5, 1.0, 1.5, 2.0), 1):
             post(source, "clock", {"time": now})
             wait_for(lambda count=count: len(ticks.seen) == count)
-        wait_for(lambda: len(told.seen) == 3)
-    assert {message["valid_for"] for message in told.seen} == {3}
+        wait_for(lambda: len(about_tv()) == 3)
+    assert {message["valid_for"] for message in about_tv()} == {3}

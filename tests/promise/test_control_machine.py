@@ -323,7 +323,7 @@ class Control(RuleBasedStateMachine):
 @pytest.mark.timeout(120 + STEPS // 20)
 def test_no_series_of_events_breaks_a_limit_or_leaves_a_needless_silence(monkeypatch, caplog):
     caplog.set_level("ERROR", "gnuradio.crmoop")
-    for module in ("permit", "power_allocator", "pu_source", "subcarrier_scaler"):
+    for module in ("permit", "power_allocator", "pu_source", "source_lease", "subcarrier_scaler"):
         made_up = SimpleNamespace(monotonic=lambda: clock.now)
         monkeypatch.setattr(import_module(f"gnuradio.crmoop.blocks.{module}"), "time", made_up)
     counts.clear()

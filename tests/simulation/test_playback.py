@@ -131,9 +131,10 @@ def test_the_detector_learns_the_floor_and_follows_the_bursts(record):
     graph.connect(blocks.null_source(8), blocks.head(8, 205_000), channel, detector)
     told = Probe(graph, detector, "pu", messages.read_user)
     with running(graph):
-        wait_for(lambda: len(told.seen) >= 6)
-    assert [message["active"] for message in told.seen] == [True, False] * 3
-    times = [message["time"] for message in told.seen]
+        wait_for(lambda: sum(message["name"] == sensed.name for message in told.seen) >= 6)
+    changes = [message for message in told.seen if message["name"] == sensed.name]
+    assert [message["active"] for message in changes] == [True, False] * 3
+    times = [message["time"] for message in changes]
     assert times == pytest.approx([0, 0.004, 0.04, 0.085, 0.14, 0.185], abs=0.001)
 
 

@@ -11,6 +11,7 @@ from ..model.waveform import Waveform
 from ..phy.detector import EnergyDetector
 from . import messages
 from .runtime.base import Guarded
+from .source_lease import DEFAULT_LEASE, RENEWALS_A_LEASE, SourceLease
 
 
 class energy_detector(Guarded, gr.sync_block):
@@ -24,7 +25,7 @@ class energy_detector(Guarded, gr.sync_block):
         - stream 1: with `own_signal`, our transmitted samples, aligned to within a symbol.
 
     Outputs:
-        - `pu`: a dict for each user that changes.
+        - `pu`: a dict for each user that changes, and the renewals of this block's lease.
         - `tick`: a dict with the `time` of the samples taken so far, in seconds.
 
     Args:
@@ -36,11 +37,13 @@ class energy_detector(Guarded, gr.sync_block):
         dwell: The number of FFTs in a decision.
         hold: Seconds for which a user stays active after it was last heard.
         own_signal: Adds the second input, and listens only in the pauses of our own signal.
-        valid_for: Unless it is 0, messages lapse after so many seconds, and this block renews them. So the
-            transmitter falls silent if the samples stop.
+        valid_for: The transmitter falls silent if this block makes no decision for so many seconds, as when
+            the samples stop or our own signal never pauses. 0 is one second more than three decisions take.
         window: `hann`, `blackman_harris` or `rectangular`. `auto` is `hann`, but is left off while
             `noise_power` shows only noise outside the band.
     """
+
+    _follows_listeners = True
 
     def __init__(
         self,
@@ -62,7 +65,15 @@ class energy_detector(Guarded, gr.sync_block):
         self._heard = np.full(len(self._users), -np.inf)
         self._told: np.ndarray | None = None
         self._renewed = 0.0
+        self.lease_holder = f"energy_detector #{self.gateway.unique_id()}"
+        decision_time = dwell * waveform.fft_len / waveform.samp_rate
+        duration = valid_for or DEFAULT_LEASE + RENEWALS_A_LEASE * decision_time
+        self._lease = SourceLease(self, duration)
         self.open_outputs("pu", "tick")
+
+    def listener_starting(self) -> None:
+        """The lease begins before the first sample, which may never come."""
+        self._lease.renew(None)
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         count = len(input_items[0])
@@ -81,9 +92,10 @@ class energy_detector(Guarded, gr.sync_block):
         return count
 
     def _tell(self, active: np.ndarray, now: float) -> None:
-        if self._told is None or now - self._renewed >= self._valid_for / 3:
+        if self._told is None or now - self._renewed >= self._valid_for / RENEWALS_A_LEASE:
             self._told, self._renewed = ~active, now
         for index in np.flatnonzero(active != self._told):
-            more = {"active": active[index], "valid_for": self._valid_for, "time": now}
-            self.publish("pu", messages.user(self._users[index], **more))
+            more = {"active": active[index], "valid_for": self._valid_for}
+            self.publish("pu", messages.user(self._users[index], **more, **self._lease.keys(now)))
         self._told = active
+        self._lease.renew_if_due(now)

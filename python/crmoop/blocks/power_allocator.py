@@ -52,7 +52,8 @@ class power_allocator(Guarded, gr.basic_block):
 
     Inputs:
         - `csi`: the complex amplitude gain from our antenna to the receiver, for each subcarrier.
-        - `pu`: a dict of `PrimaryUser` fields, which adds, changes or withdraws a user.
+        - `pu`: a dict of `PrimaryUser` fields, which adds, changes or withdraws a user, or a source's
+          renewal of its lease.
         - `mask`: the same for a `Mask`.
         - `cmd`: a new goal or `max_power`, or a copy of each command that the radio gets.
         - `measured`: the reports of `leakage_monitor`, which show distortion that was not predicted.
@@ -134,6 +135,7 @@ class power_allocator(Guarded, gr.basic_block):
         self._heard = self._renewed = -math.inf  # when messages last got through, and when we last vouched
         self._message: tuple[Pmt, Pmt] | None = None
         self._note = ""
+        self._wired_sources: set[str] = set()  # the lease holders that were found on `pu` at a start
         self._lock = threading.RLock()
         self._timer = Timer(self._on_timer)
         signature = {} if external_clock else {"allocator": secrets.randbits(31)}  # a clocked run must repeat
@@ -144,7 +146,7 @@ class power_allocator(Guarded, gr.basic_block):
         warm_up()
 
         self.open_outputs("allocation")
-        self.open_input("pu", lambda m: self._controller.take_user(messages.read_user(m), self._now()))
+        self.open_input("pu", self._take_user)
         self.open_input(
             "mask", lambda m: self._controller.take_mask(limit_messages.read_mask(m), self._now())
         )
@@ -217,13 +219,24 @@ class power_allocator(Guarded, gr.basic_block):
     def start(self) -> bool:
         self._published, self._heard = -math.inf, time.monotonic()
         if self._air_time is None:
-            for sender in self.senders():  # what is already known must be in the first allocation
-                sender.listener_starting()
+            sources = self.senders()
+            for source in sources:  # what is already known must be in the first allocation
+                source.listener_starting()
             self._inbox.collect()
             with self._lock:
+                self._release_replaced({source.lease_holder for source in sources})
                 self._step(may_wait=True)
             self._timer.start()
         return super().start()
+
+    def _release_replaced(self, wired: set[str]) -> None:
+        """A source that was unplugged to make way for a new one need not renew its lease. Its users stay."""
+        if wired - self._wired_sources:
+            self._inbox.serve(only=["pu"])  # the last words of those sources
+            for holder in self._wired_sources - wired:
+                self._controller.users.leases.release(holder)
+            self._wired_sources.clear()
+        self._wired_sources |= wired
 
     def stop(self) -> bool:
         self._timer.stop()
@@ -320,6 +333,16 @@ class power_allocator(Guarded, gr.basic_block):
     def _command(self, **command: float) -> None:
         with self._changing():
             self._controller.take_command(command)
+
+    def _take_user(self, message: Pmt) -> None:
+        fields = messages.read_user(message)
+        now = self._now()
+        if self._air_time is not None and "lease" in fields:
+            if "time" in fields:  # it comes just before the tick of that time
+                now = max(now, number("time", fields["time"]))
+            else:  # the wall clock's seconds mean nothing in air time
+                fields["lease"] = math.inf
+        self._controller.take_user(fields, now)
 
     def _take_csi(self, message: Pmt) -> None:
         channel, noise = messages.read_unchecked_csi(message, self._fft_len)

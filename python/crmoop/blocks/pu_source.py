@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from gnuradio import gr
 
 from ..files.followed_table import FollowedTable
+from ..files.table_expiry import Deadline
 from ..files.user_file import load_users
 from ..model.checks import number
 from ..model.primary_user import MAX_USERS, PrimaryUser, checked_users
@@ -17,34 +18,43 @@ from . import messages
 from .messages import Pmt
 from .runtime.base import Guarded
 from .runtime.timer import Timer
+from .source_lease import DEFAULT_LEASE, RENEWALS_A_LEASE, SourceLease
 
-_POLL = 0.1  # seconds between looks at the table
+_POLL = 0.1  # seconds between looks at the table, and between tries after a failure
+_OUT_OF_DATE = (
+    "the users that it was given have expired. A scenario reads its table only once: to follow a table that "
+    "is renewed, give it as --users or as a pu_source's path"
+)
 
 
 class pu_source(Guarded, gr.basic_block):
     """Tells the allocator of primary users, each as its `on_air` timeline starts and ends.
 
     Timelines count from the first start, and run on through `lock()`, `unlock()` and restarts.
+    The transmitter is silent while this block fails, and within a second if it stalls or is cut off.
 
     Inputs:
         - `clock`: a dict with the `time` in seconds, for `external_clock`.
 
     Outputs:
-        - `pu`: a dict for each user that changes.
+        - `pu`: a dict for each user that changes, and the renewals of this block's lease.
         - `tick`: each `clock` message again, after the changes that were due by then.
 
     Args:
         primary_users: The users to publish.
-        path: A table of further users, in CSV or YAML. It is read again when it changes. While it cannot be
-            read, the allocator is kept silent.
+        path: A table of further users, in CSV or YAML. It is read again when it or a file that it refers to
+            changes. While it cannot be read, or has expired, the allocator is kept silent.
         center_freq: The frequency at which the table's distances become path losses, in hertz.
         propagation: The law for those path losses, unless the file has its own.
-        valid_for: Unless it is 0, messages lapse after so many seconds, and this block renews them. So the
-            transmitter falls silent if this block stalls.
+        valid_for: The transmitter falls silent if it does not hear from this block for so many seconds. 0 is
+            one second.
         external_clock: Takes its time from `clock`, not from the wall clock.
+        valid_until: When `primary_users` expire and the transmitter falls silent, as `time.time` counts. Give
+            a scenario's `valid_until`. None is never.
 
     Attributes:
-        adjust (Callable): If set, it is called with each user, and returns the one to publish.
+        adjust (Callable): If set, it is called with each user, and returns the one to publish. While it
+            raises an exception, which is then the `failure`, the transmitter is silent.
     """
 
     _follows_listeners = True
@@ -58,6 +68,7 @@ class pu_source(Guarded, gr.basic_block):
         propagation: Propagation | None = None,
         valid_for: float = 0.0,
         external_clock: bool = False,
+        valid_until: float | None = None,
     ) -> None:
         gr.basic_block.__init__(self, "pu_source", None, None)
         path = os.path.expanduser(path)
@@ -73,10 +84,13 @@ class pu_source(Guarded, gr.basic_block):
 
         self._table = FollowedTable(path, load) if path else None
         # Its own name, so that no other source can end its silence or withdraw its users.
-        self._name = f"{os.path.basename(path)[:100] or 'pu_source'} #{self.gateway.unique_id()}"
+        self.lease_holder = f"{os.path.basename(path)[:100] or 'pu_source'} #{self.gateway.unique_id()}"
+        self._lease = SourceLease(self, valid_for or DEFAULT_LEASE)
+        is_for_ever = valid_until is None or valid_until == math.inf
+        self._deadline = Deadline(math.inf if is_for_ever else number("valid_until", valid_until, 0))
         self._told: dict[str, tuple[PrimaryUser, bool]] = {}
         self._told_error = ""
-        self._tells_all = True
+        self._tells_all = self._has_new_listener = True
         self._started: float | None = None
         self._renewed, self._polled = 0.0, -math.inf
         self._stopped_listeners: set[str] = set()
@@ -102,7 +116,8 @@ class pu_source(Guarded, gr.basic_block):
 
     def stop(self) -> bool:
         self._timer.stop()
-        self._tells_all = True  # the next start may find a new listener
+        self._tells_all = self._has_new_listener = True  # the next start may find one
+        self._lease.make_due()
         return super().stop()
 
     def listener_starting(self) -> None:
@@ -127,36 +142,76 @@ class pu_source(Guarded, gr.basic_block):
                 self._started = time.monotonic()
             return self._step(time.monotonic() - self._started)
 
-    def _tell(self, user: PrimaryUser, active: bool) -> None:
-        user = self.adjust(user) if self.adjust else user
-        self.publish("pu", messages.user(user, active=active, valid_for=self._valid_for, source=self._name))
-
     def _step(self, now: float) -> float:
         """Publish what has changed by `now`. Returns the seconds until something else may."""
-        table = self._table
-        if table and time.monotonic() - self._polled >= 0.9 * _POLL:
-            self._polled = time.monotonic()
-            table.poll()
-        users, error = (self._given + table.users, table.error) if table else (self._given, "")
+        air_time = now if self._external_clock else None
+        try:
+            wait = self._publish_changes(now, air_time)
+            self.failure = None
+        except BaseException as error:  # `adjust` is the user's code, and may even call sys.exit()
+            self.failure = error
+            self._report(self._error() or f"it failed with {error!r}")
+            wait = _POLL
+        self._lease.renew_if_due(air_time)
+        return min(wait, self._lease.renewal_interval / 2)
+
+    def _publish_changes(self, now: float, air_time: float | None) -> float:
+        """New protection goes out before old protection is lifted."""
+        users = self._users_now()
+        error = self._error()
+        if error:
+            self._report(error)
         state = {user.name: (user, user.is_on_air(now)) for user in users}
-        renew = self._tells_all or now - self._renewed >= self._valid_for / 3
-        if renew:
+        renewal_interval = self._valid_for / RENEWALS_A_LEASE
+        repeats_all = self._tells_all or now - self._renewed >= renewal_interval
+        if repeats_all:
             self._renewed = now
-        # New protection goes out before old protection is lifted.
-        if error and (self._tells_all or error != self._told_error):
-            self.warn(error)
-            self.publish("pu", {"name": self._name, "error": error})
         for user, active in sorted(state.values(), key=lambda entry: not entry[1]):
-            if renew or self._told.get(user.name) != (user, active):
-                self._tell(user, active)
+            if repeats_all or self._told.get(user.name) != (user, active):
+                self._tell(user, active, air_time)
         gone = self._told.keys() - state.keys()
         for name in gone:
-            self.publish("pu", {"name": name, "active": False, "source": self._name})
+            self.publish("pu", {"name": name, "active": False, "source": self.lease_holder})
         if gone and len(gone) + len(state) > MAX_USERS:  # newcomers may have found no room beside those
             for user, active in state.values():
-                self._tell(user, active)
+                self._tell(user, active, air_time)
         if not error and (self._told_error or (self._tells_all and not users)):
-            self.publish("pu", {"name": self._name, "active": False})  # also how to say that there is nobody
-        self._told, self._told_error, self._tells_all = state, error, False
+            self.publish(
+                "pu", {"name": self.lease_holder, "active": False}
+            )  # all is well, or nobody is there
+            self._told_error = ""
+        self._told = state
+        self._tells_all = False
+
         edges = (edge for user in users for span in user.on_air or () for edge in span if edge > now)
-        return min(min(edges, default=math.inf) - now, self._valid_for / 3, _POLL if table else math.inf)
+        next_poll = _POLL if self._table else math.inf
+        return min(min(edges, default=math.inf) - now, renewal_interval, next_poll)
+
+    def _users_now(self) -> tuple[PrimaryUser, ...]:
+        if self._table is None:
+            return self._given
+        if time.monotonic() - self._polled >= 0.9 * _POLL:
+            self._polled = time.monotonic()
+            self._table.poll()
+        return self._given + self._table.users
+
+    def _error(self) -> str:
+        """Why the users cannot be relied on, if they cannot."""
+        if self._deadline.has_passed():
+            return _OUT_OF_DATE
+        return self._table.error if self._table else ""
+
+    def _tell(self, user: PrimaryUser, active: bool, air_time: float | None) -> None:
+        adjusted = self.adjust(user) if self.adjust else user
+        envelope = {"active": active, "valid_for": self._valid_for, "source": self.lease_holder}
+        self.publish("pu", messages.user(adjusted, **envelope, **self._lease.keys(air_time)))
+        self._told[user.name] = user, active
+
+    def _report(self, error: str) -> None:
+        """Silence the allocator, until a message under this source's own name withdraws the error."""
+        if error != self._told_error:
+            self.warn(error)
+        if error != self._told_error or self._has_new_listener:
+            self.publish("pu", {"name": self.lease_holder, "error": error})
+        self._told_error = error
+        self._has_new_listener = False

@@ -50,7 +50,12 @@ class TransmitterChain:
         self.source = packet_source(packets=packets)
         center_freq = scenario.waveform.center_freq
         self.users = pu_source(
-            told, users_path, center_freq, propagation=scenario.propagation, external_clock=external_clock
+            told,
+            users_path,
+            center_freq,
+            propagation=scenario.propagation,
+            external_clock=external_clock,
+            valid_until=None if external_clock else scenario.valid_until,  # air time has no time of day
         )
         # The table's users are read here too, since the first allocation may come before their messages.
         listed = load_users(users_path, center_freq, scenario.propagation) if users_path else ()

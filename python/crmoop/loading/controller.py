@@ -14,6 +14,7 @@ from ..model.goal import Goal
 from ..model.mask import Mask
 from .decision import Decision, Limits, Situation
 from .estimates import Estimates
+from .leases import is_only_a_renewal
 from .mask_registry import MaskRegistry
 from .own_policy import Policy, PolicyError
 from .planner import Allocation, Infeasible, Planner
@@ -123,7 +124,7 @@ class Controller:
 
     def take_user(self, message: Mapping[str, Any], now: float) -> None:
         self.users.update(message, now)
-        self._limits_changed = True
+        self._limits_changed |= not is_only_a_renewal(message)
 
     def take_mask(self, message: Mapping[str, Any], now: float) -> None:
         self.masks.update(message, now)

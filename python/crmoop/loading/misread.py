@@ -17,7 +17,7 @@ UNNAMED = "(unnamed)"
 
 _MOST_KEPT = 64 * MAX_USERS
 _FIELDS = (*PrimaryUser.__dataclass_fields__, "valid_for", "active")
-_CANNOT_TIGHTEN = {"name", "active", "time", "source", "error", *SIMULATED_FIELDS}
+_CANNOT_TIGHTEN = {"name", "active", "time", "source", "error", "lease", "holder", *SIMULATED_FIELDS}
 _OTHER_WORDS = {
     "distance": "path_loss_db",
     "freq": "center_freq",

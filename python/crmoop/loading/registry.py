@@ -8,11 +8,13 @@ from typing import Any
 
 from ..model.checks import FieldError, number
 from ..model.primary_user import MAX_NAME_LEN, MAX_USERS, PrimaryUser, checked_users
+from .leases import Leases, is_only_a_renewal
 from .misread import Misread
 
 USER_FIELDS = tuple(field.name for field in fields(PrimaryUser))
 
-_ENVELOPE = ("active", "valid_for", "time", "source")  # keys that are about the message, not the user
+#: Keys that are about the message, not the user.
+_ENVELOPE = ("active", "valid_for", "time", "source", "lease", "holder")
 _REASONS_GIVEN = 4
 
 
@@ -30,6 +32,7 @@ class UserRegistry:
         self._lifetimes: dict[str, tuple[float, float]] = {}  # name: (valid_for, when it lapses)
         self._sources: dict[str, str] = {}
         self._misread = Misread()
+        self.leases = Leases()
 
     def update(self, message: Mapping[str, Any], now: float) -> None:
         """Apply a message. A bad one raises ValueError, and means silence if it may be about a user."""
@@ -37,6 +40,9 @@ class UserRegistry:
         if not isinstance(name, str) or not name.strip():
             self._misread.add_unnamed(message)
             raise FieldError("name", "is missing, or is not text")
+        if is_only_a_renewal(message):
+            self.leases.renew(name, message["lease"], now)
+            return
         if isinstance(source, str) and self._sources.get(name, source) != source:
             name = f"{name[: MAX_NAME_LEN // 2]} ({source[-MAX_NAME_LEN // 3 :]})"
         before, known = self.active.get(name), self._known(name)
@@ -54,25 +60,24 @@ class UserRegistry:
 
     def reasons(self, now: float) -> list[str]:
         """Why it is not safe to transmit, and what ends each cause."""
-        if not self._lifetimes:
-            return self._misread.reasons()
         lapsed = (name for name, (_, lapses) in self._lifetimes.items() if now >= lapses)
         text = "the information about {!r} has lapsed. This ends with any good message about that user"
-        return self._misread.reasons() + [text.format(name) for name in lapsed]
+        return self._misread.reasons() + self.leases.reasons(now) + [text.format(name) for name in lapsed]
 
     def doubt(self, now: float) -> str:
         """The `reasons` as one text, which is empty when it is safe."""
         return joined(self.reasons(now))
 
     def next_lapse(self, now: float) -> float:
-        if not self._lifetimes:
-            return math.inf
-        return min((lapses for _, lapses in self._lifetimes.values() if lapses > now), default=math.inf)
+        coming = (lapses for _, lapses in self._lifetimes.values() if lapses > now)
+        return min(min(coming, default=math.inf), self.leases.next_lapse(now))
 
     def _known(self, name: str) -> PrimaryUser | None:
         return self.active.get(name) or self.withdrawn.get(name)
 
     def _apply(self, name: str, message: Mapping[str, Any], now: float) -> None:
+        if "lease" in message or "holder" in message:
+            self.leases.renew(message.get("holder"), message.get("lease"), now)
         if "error" in message:
             raise ValueError(str(message["error"])[:500])
         changes = {key: value for key, value in message.items() if key not in _ENVELOPE}

@@ -62,6 +62,8 @@ class Guarded:
     _scheduler_thread: int | None = None
     _has_short_cuts = False
     _follows_listeners = False
+    #: The name under which a source of limits holds its lease.
+    lease_holder = ""
 
     def __init_subclass__(cls) -> None:
         for name in vars(cls).keys() & {"work", "general_work"}:

@@ -40,6 +40,7 @@ def on_a_radio(
         name=scenario.name,
         propagation=scenario.propagation,
         masks=scenario.masks,
+        valid_until=scenario.valid_until,
     )
 
 
