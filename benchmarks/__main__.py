@@ -5,6 +5,7 @@ from importlib import import_module
 import click
 from gnuradio.crmoop.cli.running import stdout_to_stderr
 
+from .length import SMOKE_HELP, Length
 from .report import table
 
 GROUPS = ("solver", "allocator", "streams", "loopback")
@@ -13,13 +14,19 @@ GROUPS = ("solver", "allocator", "streams", "loopback")
 @click.command()
 @click.argument("groups", nargs=-1, type=click.Choice([*GROUPS, "radio", "soak"]))
 @click.option("--quick", is_flag=True, help="Shorter runs, with rougher figures.")
-def main(groups: tuple[str, ...], quick: bool) -> None:
+@click.option("--smoke", is_flag=True, help=SMOKE_HELP)
+def main(groups: tuple[str, ...], quick: bool, smoke: bool) -> None:
     """Measure each group beside its peers. Without a group: all but radio and the hour's soak."""
+    length = Length.FULL
+    if smoke:
+        length = Length.SMOKE
+    elif quick:
+        length = Length.QUICK
     rows = []
     for group in groups or GROUPS:
         click.echo(f"measuring: {group}", err=True)
         with stdout_to_stderr():
-            rows += import_module(f".{group}", __package__).run(quick)
+            rows += import_module(f".{group}", __package__).run(length)
     click.echo(table(rows))
 
 

@@ -10,6 +10,7 @@ from gnuradio.crmoop.blocks import messages
 from gnuradio.crmoop.blocks.runtime.base import Guarded
 from gnuradio.crmoop.flowgraphs.cores import threads_on, usable_cores
 
+from .length import Length
 from .report import NO_TARGET, Row
 from .rigs import MIC, WAVEFORM, LiveLink, estimates, new_allocator, post
 
@@ -125,7 +126,7 @@ def _under_load(seconds: float, waits: bool) -> Row:
         elapsed = time.perf_counter() - start
         pace = (link.pacer.taken - taken) / WAVEFORM.samp_rate / elapsed
         rate = answers / elapsed
-        assert link.tx.packets_sent > packets
+        kept_sending = link.tx.packets_sent > packets
     return Row(
         f"{RATE_TARGET:,} estimates/s while sending"
         + (", each after the last one's answer" if waits else ""),
@@ -133,7 +134,7 @@ def _under_load(seconds: float, waits: bool) -> Row:
         "air time",
         f"samples at {pace:.2f}× their rate",
         NO_TARGET if waits else f"{RATE_TARGET:,}/s at 1×",
-        min(pace, rate / RATE_TARGET) > _KEPT_UP,
+        kept_sending and min(pace, rate / RATE_TARGET) > _KEPT_UP,
     )
 
 
@@ -153,7 +154,10 @@ def _leaving(trials: int) -> Row:
     return Row("`pu` message to the last old sample", ours, "", result, "20 ms", worst <= 0.02)
 
 
-def run(quick: bool = False) -> list[Row]:
-    delays = [_latency(300 if quick else 3000, core) for core in (None, *usable_cores()[:1])]
-    loads = [_under_load(1 if quick else 5, waits) for waits in (False, True)]
-    return [*delays, *loads, _leaving(8 if quick else 50)]
+def run(length: Length) -> list[Row]:
+    count = length.pick(full=3000, quick=300, smoke=20)
+    seconds = length.pick(full=5, quick=1, smoke=0.1)
+    trials = length.pick(full=50, quick=8, smoke=1)
+    delays = [_latency(count, core) for core in (None, *usable_cores()[:1])]
+    loads = [_under_load(seconds, waits) for waits in (False, True)]
+    return [*delays, *loads, _leaving(trials)]

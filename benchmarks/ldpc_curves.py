@@ -5,15 +5,19 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import product
 
+import click
 import numpy as np
 from gnuradio.crmoop.phy import ldpc
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, logsumexp, ndtri
 
+from .length import SMOKE_HELP
+
 RATES = (1 / 16, 1 / 8, 1 / 5, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 0.85, 0.92)
 SIZES = (40, 100, 280, 600, 1500, 3840, 8448)
 ORDERS = (4, 64, 1024)
 ERROR_RATES = (1e-1, 1e-2, 1e-3)
+SMOKE_CASE = (1 / 2, 1500, 4)  # a rate, a size and an order
 
 _QUANTILES = 1 << 18  # of a ratio's distribution, from which the channel draws
 _BITS_A_POINT = 3_000_000  # counting a block's overhead as 1500 bits
@@ -97,10 +101,14 @@ def thresholds(points: np.ndarray) -> np.ndarray:
     return centre + span * (-ndtri(ERROR_RATES) - height) / slope
 
 
-def main() -> None:
+@click.command()
+@click.option("--smoke", is_flag=True, help=SMOKE_HELP)
+def main(smoke: bool) -> None:
+    """Print a line for each code rate, block size and QAM order."""
+    cases = [SMOKE_CASE] if smoke else product(RATES, SIZES, ORDERS)
     rng = np.random.default_rng(0)
     print("rate bits order | measured at error rates of", *ERROR_RATES, "| the model's excess")
-    for rate, size, order in product(RATES, SIZES, ORDERS):
+    for rate, size, order in cases:
         code = ldpc.code(size, math.ceil(size / rate))
         points = np.array(list(curve(code, order, rng)))
         if len(points) > 2:

@@ -8,6 +8,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from .length import Length
 from .report import Row
 
 _TARGETS = {"neighbours": (2.5, math.inf), "tv-channel": (1.0, 600)}  # times real time, and megabytes
@@ -48,6 +49,8 @@ def _row(scenario: str, seconds: float) -> Row:
     )
 
 
-def run(quick: bool = False) -> list[Row]:
-    _loopback("neighbours", 0.1)  # so that no row includes the compiler's memory
-    return [_row(scenario, 2 if quick else 10) for scenario in _TARGETS]
+def run(length: Length) -> list[Row]:
+    if length is not Length.SMOKE:
+        _loopback("neighbours", 0.1)  # so that no row includes the compiler's memory
+    seconds = length.pick(full=10, quick=2, smoke=0.1)
+    return [_row(scenario, seconds) for scenario in _TARGETS]

@@ -7,7 +7,7 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +20,7 @@ from gnuradio.crmoop.flowgraphs.radio.rx import UsrpReceiver
 from gnuradio.crmoop.flowgraphs.radio.tx import UsrpTransmitter
 from gnuradio.crmoop.model.scenario import Scenario
 
+from .length import Length
 from .report import Row
 from .rigs import FULL_SCALE, MIC, IdealReceiver, post
 
@@ -109,8 +110,8 @@ def _rx_holds(rate: float, seconds: float) -> bool:
     return keeps_up and rx.count.packets >= _LEAST_DELIVERED * packets_a_sample * rx.meter.samples
 
 
-def _rate_row(end: str, holds: Callable[[float, float], bool], seconds: float) -> Row:
-    rate = next((rate for rate in _RATES if holds(rate, seconds)), 0)
+def _rate_row(end: str, holds: Callable[[float, float], bool], rates: Sequence[float], seconds: float) -> Row:
+    rate = next((rate for rate in rates if holds(rate, seconds)), 0)
     what, result = f"`radio {end}` holds for {seconds:g} s", f"{rate / _TV_RATE:.2f}×"
     return Row(what, f"{rate / 1e6:g} MS/s", "a TV channel's 8 MS/s", result, "1×", rate >= _TV_RATE)
 
@@ -164,12 +165,14 @@ def _reaction_row(count: int) -> Row:
     return Row(what, ours, "", f"{worst}, the worst of {count}", "20 ms", delays.max() <= _PROMISED_REACTION)
 
 
-def run(quick: bool = False) -> list[Row]:
-    seconds = 2 if quick else 10
+def run(length: Length) -> list[Row]:
+    seconds = length.pick(full=10, quick=2, smoke=0.1)
+    trials = length.pick(full=50, quick=10, smoke=1)
+    rates = length.pick(full=_RATES, quick=_RATES, smoke=_RATES[-1:])
     with tempfile.TemporaryDirectory() as folder:
         os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(build_driver(Path(folder) / "driver"))
         return [
-            _reaction_row(10 if quick else 50),
-            _rate_row("tx", _tx_holds, seconds),
-            _rate_row("rx", _rx_holds, seconds),
+            _reaction_row(trials),
+            _rate_row("tx", _tx_holds, rates, seconds),
+            _rate_row("rx", _rx_holds, rates, seconds),
         ]

@@ -15,6 +15,7 @@ from gnuradio.crmoop.model.fading import link_fading
 SCENARIO = crmoop.load_scenario("neighbours")
 WAVEFORM = SCENARIO.waveform
 FULL_SCALE = 16.0  # watts: 12 dB of backoff
+_TIME_TO_START = 60.0  # seconds, which is enough on a busy machine too
 MIC = {"name": "mic", "limit": 1e-13, "path_loss_db": 90, "center_freq": 900.2e6, "bandwidth": 1e5}
 
 
@@ -74,13 +75,22 @@ class LiveLink:
 
     @contextmanager
     def running(self) -> Iterator[None]:
+        """Runs the flowgraph. The body starts once the first packet has been sent."""
         with threads_on(next(iter(usable_cores()), None)):
             self.graph.start()
             try:
+                self._wait_for_a_packet()
                 yield
             finally:
                 self.graph.stop()
                 self.graph.wait()
+
+    def _wait_for_a_packet(self) -> None:
+        deadline = time.monotonic() + _TIME_TO_START
+        while not self.tx.packets_sent:
+            if time.monotonic() > deadline:
+                raise RuntimeError("the transmitter sent no packet, so its speed means nothing")
+            time.sleep(0.01)
 
 
 class Converter(gr.sync_block):

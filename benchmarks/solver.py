@@ -7,6 +7,7 @@ For that the turns must be about as long, since a short one more easily finds a 
 
 import multiprocessing
 import os
+import sys
 import time
 import timeit
 import tracemalloc
@@ -20,6 +21,7 @@ from gnuradio import crmoop
 from gnuradio.crmoop.loading.solver import solve, warm_up
 from gnuradio.crmoop.model.leakage import leakage_rows
 
+from .length import Length
 from .report import NO_TARGET, Row
 
 PEERS = ("CLARABEL", "ECOS")
@@ -32,11 +34,16 @@ FEW_LIMITS, MANY_LIMITS = 80, 800
 WARM_TARGET = 5e-3  # seconds
 
 
-def run(quick: bool = False) -> list[Row]:
+def run(length: Length) -> list[Row]:
+    installed = cvxpy.installed_solvers()
+    peers = [name for name in PEERS if name in installed]
+    for name in PEERS:
+        if name not in peers:
+            print(f"{name} is not installed, so it is left out of the peers", file=sys.stderr)
     rows = []
     for with_numba in (True, False):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            rows += pool.submit(_measure, with_numba, quick).result()
+            rows += pool.submit(_measure, with_numba, peers, length).result()
     return rows
 
 
@@ -70,22 +77,23 @@ def _seconds(call: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def _measure(with_numba: bool, quick: bool) -> list[Row]:
+def _measure(with_numba: bool, peer_names: list[str], length: Length) -> list[Row]:
     os.environ["CRMOOP_NO_NUMBA"] = "0" if with_numba else "1"
     if warm_up() != with_numba:
         return [Row("`solve` with Numba", "Numba is not installed", "", "", "", False)]
     path = "Numba" if with_numba else "NumPy"
     gamma, weights, limits, scale = _problems(128, BATCH)
-    count = BATCH if with_numba else BATCH // (50 if quick else 10)
+    turn_count = length.pick(full=10, quick=2, smoke=1)
+    count = BATCH if with_numba else length.pick(full=1000, quick=200, smoke=20)
     singles = gamma[: 4000 if with_numba else 200]
 
     def solve_each(problems: Iterable[np.ndarray]) -> None:
         for problem in problems:
             solve(problem, ALPHA, weights, limits, rate_scale=scale)
 
-    peers: dict[str, list[float]] = {name: [] for name in PEERS}
+    peers: dict[str, list[float]] = {name: [] for name in peer_names}
     cold, batch = [], []
-    for _ in range(2 if quick else 10):
+    for _ in range(turn_count):
         for name, turns in peers.items():
             turns.append(float(np.mean([_solve_peer(name, g, weights, limits, scale) for g in gamma[:8]])))
         cold.append(_seconds(lambda: solve_each(singles)) / len(singles))
@@ -100,13 +108,13 @@ def _measure(with_numba: bool, quick: bool) -> list[Row]:
     return [
         row("one cold `solve`, N = 128", min(cold), COLD_TARGET if with_numba else NUMPY_TARGET),
         row(f"batch of {count:,}, per problem", min(batch), BATCH_TARGET if with_numba else None),
-        _scaling(path, quick),
-        *_many_limits(path, quick),
-        *_mask(path, quick),
+        _scaling(path, turn_count),
+        *_many_limits(path, turn_count),
+        *_mask(path, turn_count),
     ]
 
 
-def _scaling(path: str, quick: bool) -> Row:
+def _scaling(path: str, turn_count: int) -> Row:
     calls: list[Callable[[], object]] = []
     peaks = []
     for n in SIZES:
@@ -116,7 +124,7 @@ def _scaling(path: str, quick: bool) -> Row:
         solve(gamma[0], ALPHA, weights, limits, rate_scale=scale)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    seconds = [whole / SCALING_BATCH for whole in _cpu_seconds(calls, quick)]
+    seconds = [whole / SCALING_BATCH for whole in _cpu_seconds(calls, turn_count)]
     slopes = [np.log(values[1] / values[0]) / np.log(SIZES[1] / SIZES[0]) for values in (seconds, peaks)]
     small, large = (f"{s * 1e6:.0f} µs, {peak / 1e3:.0f} kB" for s, peak in zip(seconds, peaks, strict=True))
     result = f"time N^{slopes[0]:.2f}, memory N^{slopes[1]:.2f}"
@@ -133,16 +141,16 @@ def _narrow_limits(n: int, m: int) -> tuple[np.ndarray, np.ndarray]:
     return np.vstack([bands, np.ones(n)]), np.append(limits, 1.0)
 
 
-def _cpu_seconds(calls: list[Callable[[], object]], quick: bool) -> list[float]:
+def _cpu_seconds(calls: list[Callable[[], object]], turn_count: int) -> list[float]:
     """The best of several turns of each call. They take turns, so that a busy machine slows them alike."""
     turns = [
         [min(timeit.repeat(call, timer=time.thread_time, repeat=2, number=1)) for call in calls]
-        for _ in range(2 if quick else 10)
+        for _ in range(turn_count)
     ]
     return np.min(turns, axis=0).tolist()
 
 
-def _many_limits(path: str, quick: bool) -> list[Row]:
+def _many_limits(path: str, turn_count: int) -> list[Row]:
     rows = []
     for n in (128, 1024):
         rng = np.random.default_rng(n)
@@ -151,7 +159,7 @@ def _many_limits(path: str, quick: bool) -> list[Row]:
         start = solve(gamma * rng.lognormal(0, 0.1, n), 0.0, *many).multipliers
         calls = [partial(solve, gamma, 0.0, *problem) for problem in (few, many)]
         calls.append(partial(solve, gamma, 0.0, *many, start=start))
-        base, cold, warm = _cpu_seconds(calls, quick)
+        base, cold, warm = _cpu_seconds(calls, turn_count)
         binding = np.count_nonzero(solve(gamma, 0.0, *many).multipliers)
         what = f"{MANY_LIMITS} limits ({binding} bind), N = {n}, {path}"
         ours, theirs = f"{cold * 1e3:.1f} ms", f"{FEW_LIMITS} limits: {base * 1e3:.1f} ms"
@@ -168,7 +176,7 @@ def _warm_row(warm: float, cold: float, has_target: bool) -> Row:
     )
 
 
-def _mask(path: str, quick: bool) -> list[Row]:
+def _mask(path: str, turn_count: int) -> list[Row]:
     """A TV channel at 14 dB SNR under the white-space rule, with windows of 100 kHz every 12 kHz. Caps keep
     the windows inside the channel just slack."""
     waveform = crmoop.Waveform(512, 64, 8e6, 539e6, 24, [*range(-188, 0), *range(1, 189)])
@@ -182,7 +190,7 @@ def _mask(path: str, quick: bool) -> list[Row]:
     start = masked(gamma * rng.lognormal(0, 0.1, 376)).multipliers
     calls = [partial(masked, gamma), partial(masked, gamma, start=start)]
     few, cold, warm = _cpu_seconds(
-        [partial(solve, gamma, 0.0, *_narrow_limits(376, FEW_LIMITS)), *calls], quick
+        [partial(solve, gamma, 0.0, *_narrow_limits(376, FEW_LIMITS)), *calls], turn_count
     )
     binding = np.count_nonzero(masked(gamma).multipliers)
     what = f"a mask of {len(windows)} windows ({binding} bind), N = 376, {path}"

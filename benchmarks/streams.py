@@ -12,6 +12,7 @@ from gnuradio.crmoop.flowgraphs.cores import threads_on, usable_cores
 from gnuradio.crmoop.simulation.traffic import numbered_packet
 
 from . import decoders
+from .length import Length
 from .report import Row
 from .rigs import FULL_SCALE, IdealReceiver, post
 
@@ -138,8 +139,9 @@ def _best(rounds: int, *turns: Callable[[], float]) -> list[float]:
     return np.max([[turn() for turn in turns] for _ in range(rounds)], axis=0).tolist()
 
 
-def run(quick: bool = False) -> list[Row]:
-    rounds, packets = (1, 500) if quick else (3, 1500)
+def run(length: Length) -> list[Row]:
+    rounds = length.pick(full=3, quick=1, smoke=1)
+    packets = length.pick(full=1500, quick=500, smoke=50)
     symbols = 1000 * packets
     scaler, multiplier, bare = _best(
         rounds,
