@@ -25,6 +25,7 @@ from virtual_usrp import build_driver
 
 FULL_SECONDS = 10  # of each run
 SMOKE_SECONDS = 1  # the least that iperf3 takes
+SETTLING = 1  # seconds after the first packets, in which the link adapts. They do not count
 PACKET = 1500  # bytes, as the interface's MTU
 LATE = {"center_freq": 915.06e6, "bandwidth": 30e3, "path_loss_db": 60, "limit": 1e-13}
 TUNING = {"rate": 500e3, "freq": 915e6}  # of the first end. Through gr-soapy, its stream is one long burst
@@ -47,7 +48,7 @@ def goodput(backend, seconds):
             """The packets received so far, from the far end's line each second, once any have come."""
             return [int(count) for count in re.findall(r"(\d+) received", running[1].errors) if int(count)]
 
-        wait_for(lambda: len(counts()) > seconds)
+        wait_for(lambda: len(counts()) > SETTLING + seconds)
         received = counts()
         return 8 * PACKET * (received[-1] - received[-1 - seconds]) / seconds
 
