@@ -73,8 +73,5 @@ def test_no_wrong_packet_comes_out_and_the_receiver_recovers(name, kind):
     assert_survived(name, DAMAGE[kind])
 
 
-@pytest.mark.xfail(
-    raises=AssertionError, reason="an overflow can leave NaN in the tracker's memory, and the receiver deaf"
-)
 def test_it_recovers_from_an_overload_that_overflows_single_precision():
     assert_survived("odd and one-sided", lambda stretch, rng: stretch * 1e20)

@@ -302,4 +302,6 @@ class Reader:
 
 
 def _is_finite(estimate: Estimate) -> bool:
-    return cmath.isfinite(estimate.gain[-1].dot(estimate.noise) + estimate.turn)
+    """Its memory too, which every later frame would inherit."""
+    remembered = estimate.memory.drift + estimate.memory.doppler + estimate.memory.swing
+    return cmath.isfinite(estimate.gain[-1].dot(estimate.noise) + estimate.turn + remembered)
