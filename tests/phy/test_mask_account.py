@@ -97,3 +97,44 @@ def test_a_leak_that_takes_most_of_a_limit_leaves_the_rest_to_the_signal():
         np.concatenate([burst * np.float32(g) for burst, g in zip(bursts, gains, strict=True)])
     )
     assert min(gains) > 0 and 0.85e-4 < band_power(sent, 1, -0.05, 0.05) < 1e-4
+
+
+FLOORED = Mask(
+    "floored",
+    [(0.97e6, 1e-3), (0.97e6, np.inf), (1.03e6, np.inf), (1.03e6, 1e-3)],
+    10e3,
+    relative=True,
+    band=(0.97e6, 1.03e6),
+    floor=1e-9,
+)
+
+
+def with_tone(rng, watts, tone_watts):
+    """A burst inside the band, and a tone beside it."""
+    inside = noise(rng, 1600, 0.1)
+    tone = np.exp(2j * np.pi * 0.3 * np.arange(1600))
+    burst = inside * np.sqrt(watts / np.mean(np.abs(inside) ** 2)) + np.sqrt(tone_watts) * tone
+    return rounded(np.sqrt(2) * burst).astype(np.complex64)
+
+
+def test_a_burst_far_over_the_floor_is_dropped_and_the_next_pass_at_full_power():
+    rng = np.random.default_rng(0)
+    tones = [5e-7] * 15 + [3e-6] + [1.05e-6, 5e-7] * 10  # the ratio allows 1e-6, and some need credit
+    sent, gains = let_through([with_tone(rng, 1e-3, tone) for tone in tones], FLOORED)
+    assert gains.tolist() == [1] * 15 + [0] + [1] * 20 and worst_db(sent, FLOORED).max() < 0
+
+
+def test_with_nothing_stronger_before_them_bursts_come_down_to_the_floor():
+    rng = np.random.default_rng(0)
+    sent, gains = let_through([with_tone(rng, 1e-3, 1e-4) for _ in range(30)], FLOORED)
+    assert gains.min() > 0 and -1 < worst_db(sent, FLOORED).max() < 0
+
+
+@pytest.mark.parametrize("run", [1, 6, 20])
+def test_bursts_that_fill_the_floor_and_bursts_that_fill_the_ratio_keep_the_mask_together(run):
+    rng = np.random.default_rng(0)
+    kinds = ([(1e-9, 0.9e-9)] * run + [(2.2e-6, 2e-9)] * run) * (40 // run)
+    bursts = [with_tone(rng, *kind) for kind in kinds]
+    assert worst_db(np.concatenate(bursts), FLOORED).max() > 1
+    sent, gains = let_through(bursts, FLOORED)
+    assert gains.min() > 0 and -1 < worst_db(sent, FLOORED).max() < 0

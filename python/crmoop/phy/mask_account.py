@@ -12,12 +12,17 @@ from .arrays import power_taper
 from .band_meter import carrier_bands, shares_beyond
 from .energy import is_on_air, total_power
 from .fourier import quick_len, spectrum_of
+from .relative_history import Booking, RelativeHistory
 from .spectrum import band_sums, window_sums
 
 _PIECE_TIME = 0.01  # a burst of twice this is measured in pieces, so that no part of it can hold it all
 _AVERAGE_TIME = 0.1  # over which our strongest window is chosen
 _PADDING = 64  # samples that keep a piece's two ends apart in its FFT
 _BINS = 8  # to a resolution at least, however short the burst
+#: A burst is dropped, not turned down to a relative mask's floor, if that would leave it under this share of
+#: both its own power and the mean of the last 100 ms. Its packets would be lost anyway, and a run of such
+#: bursts would leave the mask to be judged by the last strong one alone.
+_DEEPEST_CUT = 0.25
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class MaskAccount:
         # A link begins with short frames, which could not meet a relative mask one by one.
         self._credit = np.full(len(self._windows.bands), math.inf if mask.relative else 0.0)
         self._strengths = np.zeros(len(self._windows.references))  # a running sum of each one's energy
+        self._history = RelativeHistory(self._windows, self._average_len) if mask.relative else None
 
     def measure(
         self, burst: np.ndarray, joint: np.ndarray, full_scale: float, pulse: Waveform | None
@@ -71,6 +77,16 @@ class MaskAccount:
 
     def share_that_fits(self, spending: Spending) -> float:
         """The greatest amplitude, up to 1, at which the burst fits; 0 if none does or it is not numbers."""
+        share = self._share_for_the_buckets(spending)
+        if self._history is None or not share:
+            return share
+        burst = self._booking(spending, share)
+        is_far_below_the_past = burst.reference < _DEEPEST_CUT * self._history.mean_reference * burst.on_air
+        if share**2 < _DEEPEST_CUT and is_far_below_the_past:
+            return 0.0
+        return share * math.sqrt(self._history.power_that_fits(burst))
+
+    def _share_for_the_buckets(self, spending: Spending) -> float:
         windows, pieces = self._windows, len(spending.own)
         own = spending.own.copy()
         own[0] += spending.joint  # which falls only as the amplitude, so it is bounded again below
@@ -90,12 +106,23 @@ class MaskAccount:
 
     def book(self, spending: Spending, share: float) -> None:
         """The burst has left at this share of its amplitude."""
+        if self._history is not None:
+            self._history.add(self._booking(spending, share))
         earned = self._allowance(spending, share)
         spent = spending.own.sum(axis=0) * share**2 + spending.joint * share
         left = self._usable_credit(spending, earned) + self._pace * earned.sum(axis=0) - spent
         self._credit = np.maximum(left, 0)
         self._strengths *= math.exp(-spending.on_air.sum() / self._average_len)
         self._strengths += spending.references.sum(axis=0) * share**2
+
+    def _booking(self, spending: Spending, share: float) -> Booking:
+        """The whole burst at this share of its amplitude."""
+        on_air = float(spending.on_air.sum())
+        reference = float(self._reference(spending).sum()) * share**2
+        energy = spending.own.sum(axis=0) * share**2 + spending.joint * share
+        by_ratio = reference * self._windows.ratios
+        needs_floor = (on_air * self._windows.watts > by_ratio) & (energy > self._pace * by_ratio)
+        return Booking(on_air, reference, energy, needs_floor & (self._windows.ratios > 0))
 
     def _reference(self, spending: Spending) -> np.ndarray:
         """Each piece's energy in the reference band that has lately been the strongest.
