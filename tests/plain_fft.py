@@ -1,6 +1,7 @@
 """Interference by a plain FFT of samples, with none of the product's code."""
 
 import numpy as np
+from scipy.fft import next_fast_len
 from scipy.signal.windows import tukey
 
 
@@ -68,3 +69,35 @@ def db_over_mask(samples, waveform, mask):
         reference = np.ptp(np.interp(mask.band, freqs, below)) if mask.band else watts.max()
         allowed = np.where(allowed < 1, np.maximum(allowed * reference, mask.floor), 1e30)
     return centres, 10 * np.log10(watts / allowed + 1e-30)
+
+
+def heard_by(samples, waveform, user, start, stop):
+    """The watts that `user` gets in every 100 ms from `start` to `stop` seconds, sample by sample.
+
+    Its filter is ideal, and rings for long. So the samples before and after that time, when we may send far
+    more into its band, are cut off first, and the cuts are rounded over 2 ms.
+    """
+    rate, window = waveform.samp_rate, round(0.1 * waveform.samp_rate)
+    first, last = round(start * rate), round(min(stop * rate, len(samples)))
+    stretch = np.array(samples[first:last], complex)
+    rise = np.sin(np.linspace(0, np.pi / 2, round(0.002 * rate))) ** 2
+    if first:
+        stretch[: len(rise)] *= rise
+    stretch[-len(rise) :] *= rise[::-1]
+    spectrum = np.fft.fft(stretch, next_fast_len(len(stretch) + window))
+    if user.bandwidth:
+        offsets = np.abs(waveform.center_freq + np.fft.fftfreq(len(spectrum), 1 / rate) - user.center_freq)
+        gain = np.zeros(len(offsets))
+        if user.selectivity:
+            at, gains = np.array([(user.bandwidth / 2, 1.0), *user.selectivity]).T
+            gain = np.exp(np.interp(offsets, at, np.log(gains)))
+        spectrum *= np.sqrt(np.where(offsets <= user.bandwidth / 2, 1.0, gain))
+    energy = np.cumsum(np.abs(np.fft.ifft(spectrum)[: len(stretch)]) ** 2)
+    return (energy[window:] - energy[:-window]) / window * user.coupling
+
+
+def stretches_on_air(samples, samp_rate, step):
+    """Each 100 ms of time on the air, `step` seconds apart, with the pauses in it."""
+    on_air, window = np.flatnonzero(samples), round(0.1 * samp_rate)
+    for first in range(0, len(on_air) - window, round(step * samp_rate)):
+        yield samples[on_air[first] : on_air[first + window]]

@@ -19,6 +19,8 @@ _MOST_ROWS = 112  # which bounds a plan's time. What the other windows are over 
 _RELATIVE_HEADROOM = 10 ** (-0.5 / 10)
 _RELATIVE_TOLERANCE = 0.03
 _PLAIN_STEPS = 3  # after which the iteration for a relative mask is damped
+_SLIDING_ROUNDS = 12  # in which an iteration that converges more than halves its error
+_NO_NEARER = 0.97  # the least error over the greatest, in rounds that do not
 _NEXT_TO_NOTHING, _COLLAPSED = 1e-3, 1e-9  # of max_power
 _OUTSIDE = (
     "no useful allocation was found inside {}. Backing off does not meet a relative mask: "
@@ -101,6 +103,7 @@ class Loader:
         if tangent is None or setting.lesson is not model.lesson:
             setting.lesson = model.lesson
             tangent = model.tangent(guess, leakage=None if tangent is None else tangent.leakage)
+        overs: list[float] = []  # by what share a relative mask was missed, in each round that did not settle
         for step in range(_ROUNDS):
             try:
                 posed, kept = self._pose(model, setting, tangent, guess, terms)
@@ -120,6 +123,11 @@ class Loader:
                 setting.posed = None
                 continue
             if has_relative and not _is_settled(model, found.watts, aims, last.multipliers):
+                overs.append(_worst_relative_excess(model, found.watts, aims))
+                if _is_sliding(overs):
+                    guess = guess * _COLLAPSED
+                    tangent = model.tangent(guess)
+                    overs.clear()
                 continue
             if (found.is_exact and before.is_exact) or _agree(before, found, last.power, aims):
                 break
@@ -238,6 +246,22 @@ def _is_settled(model: InterferenceModel, watts: np.ndarray, aims: np.ndarray, p
     over = (watts / np.maximum(aims, 1e-200) - 1)[model.is_relative]
     binds = prices[:-1][model.is_relative] > 0
     return bool(np.all(np.where(binds, np.abs(over), over) <= _RELATIVE_TOLERANCE))
+
+
+def _worst_relative_excess(model: InterferenceModel, watts: np.ndarray, aims: np.ndarray) -> float:
+    return float((watts / np.maximum(aims, 1e-200) - 1)[model.is_relative].max())
+
+
+def _is_sliding(overs: list[float]) -> bool:
+    """Whether the rounds only lower the power, and come no nearer to a relative mask.
+
+    Only the mask's floor ends that. Left to go there a few dB a plan, the link would end on a deep step in
+    power, through which a relative mask cannot be held.
+    """
+    if len(overs) < _SLIDING_ROUNDS:
+        return False
+    recent = overs[-_SLIDING_ROUNDS:]
+    return min(recent) > max(_RELATIVE_TOLERANCE, _NO_NEARER * max(recent))
 
 
 def _agree(before: Tangent, found: Tangent, power: np.ndarray, aims: np.ndarray) -> bool:
