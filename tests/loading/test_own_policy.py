@@ -1,6 +1,8 @@
 """A user's function as the policy: in the planner, the allocator, the loopback and the studies."""
 
 import json
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -157,3 +159,43 @@ def test_a_study_does_not_resume_with_an_edited_rule(tmp_path):
         (tmp_path / "mine.py").write_text(text)
         prints.append(policy_fingerprint(f"{tmp_path}/mine.py:rule"))
     assert prints[0] != prints[1] and policy_fingerprint("moop") == "moop"
+
+
+COMMANDS = [
+    ["solve", "neighbours"],
+    ["loopback", "--duration=0.02"],
+    ["study", "tradeoff", "neighbours", "--realizations=2", "--workers=1"],
+    ["study", "sweep", "neighbours", "--vary=transmitter.alpha=0,0.5", "--realizations=2", "--workers=2"],
+]
+
+
+@pytest.mark.parametrize("arguments", COMMANDS, ids=" ".join)
+def test_a_rule_that_exits_is_a_rule_that_fails(tmp_path, monkeypatch, capfd, arguments):
+    monkeypatch.chdir(tmp_path)
+    Path("mine.py").write_text("import sys\ndef rule(*_):\n    sys.exit(0)\n")
+    status, _, error = command(capfd, *arguments, "--policy", "mine.py:rule")
+    assert status == 2 and "failed with SystemExit: 0, at line 3 of mine.py" in error
+
+
+@pytest.mark.parametrize("way_out", ["raise KeyboardInterrupt", "raise GeneratorExit", "quit()"])
+def test_no_way_out_of_a_rule_hangs_the_loopback(tmp_path, way_out):
+    (tmp_path / "mine.py").write_text(f"def rule(*_):\n    {way_out}\n")
+    line = [sys.executable, "-m", "gnuradio.crmoop", "loopback", "--duration=0.02", "--policy=mine.py:rule"]
+    done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, timeout=100)
+    assert done.returncode == 2 and "the policy 'rule' failed with" in done.stderr
+
+
+def test_a_file_that_exits_as_it_loads_is_refused(tmp_path, capfd):
+    (tmp_path / "mine.py").write_text("raise SystemExit\n")
+    status, _, error = command(capfd, "solve", "neighbours", "--policy", f"{tmp_path}/mine.py:rule")
+    assert status == 2 and "cannot be loaded" in error
+
+
+@pytest.mark.parametrize("arguments", COMMANDS, ids=" ".join)
+def test_what_a_rule_prints_stays_out_of_the_json(tmp_path, monkeypatch, capfd, arguments):
+    monkeypatch.chdir(tmp_path)
+    noisy = "print('from Python'); os.write(1, b'from a library')"
+    Path("mine.py").write_text(f"import os\n{noisy}\ndef rule(gamma, *_):\n    {noisy}\n    return gamma\n")
+    status, out, error = command(capfd, *arguments, "--policy", "mine.py:rule", "--json")
+    assert status == 0 and json.loads(out)
+    assert error.count("from Python") > 1 and error.count("from a library") > 1

@@ -1,8 +1,6 @@
 """Options that several commands take."""
 
-import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +10,7 @@ from ..files import units
 from ..files.scenario_file import load_scenario
 from ..model.goal import POLICIES, Goal
 from ..model.scenario import Scenario
+from .running import stdout_to_stderr
 
 
 class Quantity(click.ParamType):
@@ -49,7 +48,7 @@ class PolicyChoice(click.ParamType):
         if value not in POLICIES:
             from ..loading.own_policy import checked_policy
 
-            with redirect_stdout(sys.stderr):  # the file may print, and the output may be JSON
+            with stdout_to_stderr():
                 checked_policy(value)
         return value
 

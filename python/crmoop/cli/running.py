@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 
 import click
 
@@ -14,12 +14,13 @@ BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141  # exit statuses
 
 @contextmanager
 def stdout_to_stderr() -> Iterator[None]:
-    """GNU Radio and UHD log to standard output from C++; ours is for the result alone."""
+    """Standard output is for the result, but GNU Radio and UHD log there, and a user's rule may print."""
     sys.stdout.flush()
     saved = os.dup(1)
     os.dup2(2, 1)
     try:
-        yield
+        with redirect_stdout(sys.stderr):  # a caller may have put something else in the place of sys.stdout
+            yield
     finally:
         sys.stdout.flush()
         os.dup2(saved, 1)

@@ -16,6 +16,7 @@ from ..model.scenario import Scenario
 from ..model.user_signal import noise_and_interference
 from .hints import cancellation_hint, misplaced_mask_hints
 from .options import chosen_scenario, json_option, loading_options
+from .running import stdout_to_stderr
 from .tables import print_facts, print_masks, print_users, scaled
 
 _SCALED_DOWN = 1.01  # more than rounding
@@ -57,7 +58,8 @@ def solve(
     noise = noise_and_interference(waveform, link.noise_power, loud) if loud else link.noise_power
     gain = link.path_gain * waveform.spread(np.abs(responses[row - 1]) ** 2)
     asked: list[np.ndarray] = []
-    allocation = Planner.for_scenario(scenario, _noting(checked_policy(policy), asked)).plan(gain / noise)
+    with stdout_to_stderr():
+        allocation = Planner.for_scenario(scenario, _noting(checked_policy(policy), asked)).plan(gain / noise)
 
     rate = allocation.rate / waveform.symbol_time
     users = {

@@ -198,7 +198,7 @@ def sweep(
     )
     if link and where["scheduler"] is None:
         require_gnuradio()
-    with _runner(**where) as runner, stdout_to_stderr():
+    with _runner(**where) as runner:
         summary = study_sweep(plan, out, runner, realizations or (1 if link else 200), seed)
     shown = {"power_w": ("power", "W"), "rate_bps": ("Shannon rate", "bit/s")}
     shown |= {"goodput_bps": ("goodput", "bit/s")} if link else {}
@@ -230,7 +230,8 @@ def _runner(workers: int | None, scheduler: str | None) -> Iterator[Runner]:
         click.echo(message, err=True)
 
     try:
-        yield Runner(workers, scheduler, progress, say)
+        with stdout_to_stderr():  # the workers inherit that
+            yield Runner(workers, scheduler, progress, say)
     finally:
         status.close()
 

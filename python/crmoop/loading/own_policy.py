@@ -4,12 +4,14 @@ import hashlib
 import marshal
 import os
 import runpy
+import threading
 import traceback
 from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
+from ..files.reading import note_read
 from ..model.checks import FieldError
 from ..model.goal import POLICIES
 
@@ -31,9 +33,11 @@ def checked_policy(policy: Policy) -> Policy:
     if not path.endswith(".py"):
         options = ", ".join(POLICIES)
         raise FieldError("policy", f"must be one of {options}, or FILE.py:FUNCTION, not {policy!r}")
+    note_read(path)
     try:
         names = _run(os.path.abspath(path), os.stat(path).st_mtime_ns)
-    except Exception as error:  # the user's code may raise anything
+    except BaseException as error:
+        _pass_on_ctrl_c(error)
         raise FieldError("policy", f"cannot be loaded from {path}: {_described(error)}") from None
     if not callable(names.get(name)):
         raise FieldError("policy", f"names {name!r}, but {path} has no such function")
@@ -65,7 +69,8 @@ def held_to_limits(rule: Rule, gamma: np.ndarray, rows: np.ndarray, bounds: np.n
     name = policy_name(rule)
     try:
         answer = np.asarray(rule(gamma.copy(), rows[:-1].copy(), bounds[:-1].copy(), float(bounds[-1])))
-    except Exception as error:
+    except BaseException as error:
+        _pass_on_ctrl_c(error)
         raise PolicyError(f"the policy {name!r} failed with {_described(error)}") from error
     if answer.shape != gamma.shape or answer.dtype.kind not in "biuf":
         got = "None" if answer.tolist() is None else f"{answer.dtype} in the shape {answer.shape}"
@@ -83,7 +88,16 @@ def _run(path: str, changed: int) -> dict:
     return runpy.run_path(path, run_name="policy")
 
 
-def _described(error: Exception) -> str:
+def _pass_on_ctrl_c(error: BaseException) -> None:
+    """Every other way out of the user's code, such as `sys.exit()`, is a failure of that code.
+
+    Python delivers Ctrl-C to the main thread alone, so in any other the code itself has raised it.
+    """
+    if isinstance(error, KeyboardInterrupt) and threading.current_thread() is threading.main_thread():
+        raise error
+
+
+def _described(error: BaseException) -> str:
     """With the line of the user's code that it came from, since no traceback is shown."""
     frames = traceback.extract_tb(error.__traceback__)
     ours = os.path.dirname(os.path.dirname(__file__)) + os.sep
