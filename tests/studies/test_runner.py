@@ -61,6 +61,16 @@ def test_only_whole_results_of_the_same_study_are_kept(tmp_path, damage, setting
         assert ran == again
 
 
+def test_another_study_in_the_folder_costs_an_unfinished_one_nothing(tmp_path):
+    ran = []
+    tasks = [partial(lambda k: ran.append(k) or k, k) for k in range(2)]
+    (tmp_path / CHECKPOINT).write_text("somebody's own file")
+    for settings in "abab":
+        assert list(Runner(workers=1).results(tasks, 2, settings, tmp_path)) == [0, 1]
+    assert ran == [0, 1, 0, 1]
+    assert (tmp_path / "checkpoint-unknown.jsonl").read_text() == "somebody's own file"
+
+
 def test_tasks_are_taken_a_few_at_a_time():
     taken = itertools.count()
     results = workers.on_this_machine((partial(abs, -k) for k in taken), 2)

@@ -5,28 +5,44 @@ import math
 import os
 import threading
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from gnuradio import gr
 
 from .. import __version__
+from ..files.outputs import OutputFile, check_outputs
+from ..files.sigmf_file import DATA, META
+from ..files.whole_file import replace_file
 from ..model.waveform import Waveform
 from .runtime.base import Guarded
+
+
+def stem_of(prefix: str | os.PathLike[str]) -> str:
+    """The prefix may be given as the name of either file."""
+    return os.fspath(prefix).removesuffix(DATA).removesuffix(META)
+
+
+def recording_files(prefix: str | os.PathLike[str]) -> tuple[str, str]:
+    """The samples' file, and the metadata's."""
+    return stem_of(prefix) + DATA, stem_of(prefix) + META
 
 
 class sigmf_recorder(Guarded, gr.sync_block):
     """Writes at most `limit` samples to PREFIX.sigmf-data.
 
-    The metadata is written first, and whole samples after it, so the recording is valid however the
-    run ends.
+    An old recording stays until the first sample comes. The metadata is written then, and whole samples after
+    it, so the recording is valid however the run ends.
     """
 
     def __init__(self, prefix: str | os.PathLike[str], waveform: Waveform, description: str) -> None:
         gr.sync_block.__init__(self, "sigmf_recorder", [np.complex64], None)
         self.limit: float = math.inf
         self._written, self._lock = 0, threading.Lock()
-        stem = os.fspath(prefix).removesuffix(".sigmf-data").removesuffix(".sigmf-meta")
-        meta = {
+        data_path, self._meta_path = recording_files(prefix)
+        check_outputs([("the recording", data_path), ("the recording", self._meta_path)], inputs=())
+        self._file = OutputFile(data_path)
+        self._meta = {
             "global": {
                 "core:datatype": "cf32_le",
                 "core:version": "1.0.0",
@@ -37,14 +53,13 @@ class sigmf_recorder(Guarded, gr.sync_block):
             "captures": [{"core:sample_start": 0, "core:frequency": waveform.center_freq}],
             "annotations": [],
         }
-        with open(f"{stem}.sigmf-meta", "w", encoding="utf-8") as file:
-            json.dump(meta, file, indent=2)
-        self._file = open(f"{stem}.sigmf-data", "wb")  # noqa: SIM115  # it lives as long as the block
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         with self._lock:
             samples = input_items[0][: int(min(max(self.limit - self._written, 0), len(input_items[0])))]
             if len(samples):
+                if not self._file.has_begun:
+                    replace_file(Path(self._meta_path), json.dumps(self._meta, indent=2).encode())
                 self._file.write(samples.astype("<c8", copy=False).data)
                 self._file.flush()
                 self._written += len(samples)

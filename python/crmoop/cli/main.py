@@ -11,6 +11,7 @@ from typing import NoReturn
 import click
 
 from .. import __version__
+from ..files.reading import noting_reads
 from ..install.interpreter import ARGUMENTS, require_gnuradio
 from .running import BAD_INPUT, BROKEN_PIPE, INTERRUPTED
 
@@ -103,7 +104,7 @@ def _collect_seldom(at_exit: bool) -> None:
 def _run(args: list[str]) -> int:
     # Not `cli.main`, which has its own ideas about Ctrl-C and a closed pipe.
     try:
-        with cli.make_context(PROGRAM, list(args)) as context:
+        with noting_reads(), cli.make_context(PROGRAM, list(args)) as context:  # for `check_outputs`
             context.meta[ARGUMENTS] = args
             cli.invoke(context)
     except click.exceptions.Exit as stop:

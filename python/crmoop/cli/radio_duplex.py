@@ -1,6 +1,5 @@
 """`gr-crmoop radio duplex`."""
 
-import os
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -8,6 +7,8 @@ from typing import Any
 import click
 
 from ..files import units
+from ..files.outputs import check_outputs
+from ..files.user_file import load_users
 from ..flowgraphs.radio.settings import RadioSettings
 from ..flowgraphs.radio.soapy_drivers import require_calibration, with_dac_bits
 from ..link.file_exchange import FileExchange
@@ -17,7 +18,7 @@ from .radio_duplex_report import duplex_status, print_duplex
 from .radio_ends import finish, require_radios, run_end
 from .radio_options import FREQUENCY, Stage, backend_options, buffer_option, power_options
 from .running import stdout_to_stderr
-from .transfer import open_source, refuse_overwriting
+from .transfer import open_source, open_target
 from .usrp_options import radio_options
 
 _SAME_FREQUENCY = 3  # subcarriers: room to correct an oscillator by
@@ -86,8 +87,10 @@ def duplex(
         from ..flowgraphs.radio.duplex import DuplexEnd
 
         source = None if send is None else open_source(opened, send)
-        refuse_overwriting(send, receive)
-        target = None if receive is None else opened.enter_context(open(receive, "wb", opener=_keeping))
+        if users is not None:  # now, so that the files behind it count as inputs
+            load_users(users, scenario.waveform.center_freq, scenario.propagation)
+        check_outputs([("--receive", receive)])
+        target = None if receive is None else open_target(opened, receive)
         files = FileExchange(source, target, scenario.transmitter.packet_len) if has_files else None
         tunnel = None
         if tun is not None:
@@ -111,11 +114,6 @@ def duplex(
         reports = end.files.finish()
         summary = end.summary() | reports
     finish(summary, as_json, print_duplex, interrupted, all(file["intact"] for file in reports.values()))
-
-
-def _keeping(path: str, flags: int) -> int:
-    """A file is not emptied before another begins to come, so that a run which hears none loses nothing."""
-    return os.open(path, flags & ~os.O_TRUNC, 0o666)
 
 
 def _this_end(

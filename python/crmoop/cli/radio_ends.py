@@ -14,7 +14,7 @@ from ..install.interpreter import require_gnuradio
 from .options import chosen_scenario
 from .radio_saving import Saving
 from .running import INTERRUPTED, StatusLine, ending_on_signal, stdout_to_stderr
-from .transfer import Transfer, for_a_file
+from .transfer import Transfer, for_a_file, open_target
 from .usrp_report import print_reception, print_transmission, reception_status, transmission_status
 
 if TYPE_CHECKING:
@@ -94,8 +94,8 @@ def listen(
         saving = Saving(record, trace, receive)
         end = UsrpReceiver(open_radio(wanted, scenario.waveform, transmit=False), feedback)
         saving.begin(end, scenario, files)
-        if receive is not None:  # last, since it empties the file
-            end.file = IncomingFile(files.enter_context(open(receive, "wb")), scenario.transmitter.packet_len)
+        if receive is not None:
+            end.file = IncomingFile(open_target(files, receive), scenario.transmitter.packet_len)
         interrupted = run_end(end, duration, lambda: reception_status(end))
         summary = end.summary() | ({"file": end.file.finish()} if end.file else {}) | saving.summary()
     complete = end.file is None or (end.file.has_begun and not summary["file"]["missing_ranges"])

@@ -1,12 +1,12 @@
 """`radio rx --record` and `--trace`."""
 
-import os
 from contextlib import ExitStack
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..files.outputs import check_outputs
+from ..files.whole_file import replacing
 from ..flowgraphs.radio.trace import ChannelTrace
 from ..model.scenario import Scenario
 
@@ -16,23 +16,21 @@ if TYPE_CHECKING:
 
 
 class Saving:
-    """Checks at once that every output can be written, the file to `receive` too, and empties none."""
+    """Checks at once that every output may be written, the file to `receive` too, and empties none."""
 
     def __init__(self, record: str | None, trace: str | None, receive: str | None) -> None:
-        if record == "":
-            raise ValueError("--record names no file")
+        from ..blocks.sigmf_recorder import recording_files, stem_of
+
         if trace is not None and not trace.endswith(".npy"):
             raise ValueError(f"--trace writes a NumPy file: its name must end in .npy, unlike {trace!r}")
-        self._stem = record and record.removesuffix(".sigmf-data").removesuffix(".sigmf-meta")
+        recorded = recording_files(record) if record else [record]
+        check_outputs(
+            [*(("--record", path) for path in recorded), ("--trace", trace), ("--receive", receive)]
+        )
+        self._stem = record and stem_of(record)
         self._trace_path = trace
         self._recorder: sigmf_recorder | None = None
         self._trace: ChannelTrace | None = None
-        paths = [f"{self._stem}.sigmf-{part}" for part in ("data", "meta") if record] + [trace] * bool(trace)
-        outputs = [Path(path) for path in (*paths, receive) if path is not None] if paths else []
-        if len({path.resolve() for path in outputs}) < len(outputs):
-            raise ValueError("--receive, --record and --trace must name different files")
-        for path in outputs:
-            _require_writable(path)
 
     def begin(self, end: "UsrpReceiver", scenario: Scenario, files: ExitStack) -> None:
         """Both are saved as `files` closes, however the run ends."""
@@ -65,15 +63,8 @@ class Saving:
         return saved
 
 
-def _require_writable(path: Path) -> None:
-    if not os.path.lexists(path):
-        path.touch()
-        path.unlink()
-    elif path.is_dir() or not os.access(path, os.W_OK):
-        raise ValueError(f"{path}: cannot be written")
-
-
 def _write(trace: ChannelTrace, path: str) -> None:
     """With no rows, an earlier trace of that name stays."""
     if len(trace):
-        np.save(path, trace.rows())
+        with replacing(path) as draft:
+            np.save(draft, trace.rows())

@@ -9,7 +9,6 @@ from typing import Any
 
 import click
 
-from ..files.bundled import find_scenario
 from ..files.sigmf_file import Recording, is_recording, load_recording
 from ..files.sweeps import Span
 from ..files.whole_file import replace_file
@@ -21,7 +20,7 @@ from ..survey.result import Survey, survey_recording, survey_sweeps
 from ..survey.table import MOST_BANDS, Protection, user_table
 from .running import StatusLine
 from .survey_follow import follow
-from .survey_options import OurLink, check_outputs, survey_options
+from .survey_options import OurLink, check_survey_outputs, survey_options
 from .survey_report import print_summary, summary
 
 _TOP = 5
@@ -106,9 +105,7 @@ def survey(**given: Any) -> None:
     protection = _protection(options)
     link = OurLink.chosen(options.scenario, options.settings, options.bandwidth) if options.has_link else None
     recording = load_recording(options.path) if is_recording(options.path) else None
-    inputs: list[str | Path] = [options.path, *([find_scenario(link.name)] if link else [])]
-    inputs += [recording.path, recording.data_path or recording.path] if recording else []
-    check_outputs(options.out, options.plot, inputs)
+    check_survey_outputs(options.path, options.out, options.plot)
     sensitivity = Sensitivity(options.threshold or THRESHOLD_DB, options.floor, options.own)
     if options.follow and options.out and protection:
         _follow(options, Path(options.out), protection, sensitivity, link)

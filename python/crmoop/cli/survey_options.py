@@ -4,7 +4,7 @@ import os
 import shlex
 import shutil
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,15 +15,19 @@ from ..files import units
 from ..files.bundled import DEFAULT_SCENARIO
 from ..files.byte_source import STDIN
 from ..files.numerals import split_number
+from ..files.outputs import check_outputs, is_same_file
+from ..files.reading import files_read
 from ..files.sweep_rows import find_dialect
 from ..files.sweeps import Span
 from ..model.scenario import Scenario
 from ..survey.detection import THRESHOLD_DB
 from ..survey.follower import HOLD
 from ..survey.ranking import occupied
+from ..survey.table import is_survey_table
 from .options import Quantity, chosen_scenario, json_option
 
 _PROGRAM = "gr-crmoop"
+_STDIN_PATH = "/dev/stdin"  # which leads to the file that the shell has opened there
 _PLOT_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 _NOT_TABLES = (".yml", ".yaml", ".json", ".sigmf", ".sigmf-meta", ".sigmf-data", *_PLOT_FORMATS)
 _LOWEST = 1e3  # hertz: a smaller frequency with no unit was meant in MHz
@@ -150,38 +154,32 @@ def _program() -> str:
     return next((name for name in names if Path(name).name == _PROGRAM and shutil.which(name)), _PROGRAM)
 
 
-def check_outputs(out: str | None, plot: str | None, inputs: Sequence[str | Path]) -> None:
-    """Before the file is read, so that a slip of the pen costs neither the wait nor a night's sweeps."""
-    for option, name in (("--out", out), ("--plot", plot)):
-        if name is None:
-            continue
-        path, problem = Path(name), ""
-        if any(_is_same(path, other) for other in inputs):
-            problem = "is an input, which would be lost"
-        elif name == STDIN or (path.exists() and not path.is_file()):
-            problem = "is a folder" if path.is_dir() else "is not a plain file"
-        elif not path.resolve().parent.is_dir():
-            problem = "its folder does not exist"
-        elif not os.access(path.resolve().parent, os.W_OK) or (
-            path.exists() and not os.access(path, os.W_OK)
-        ):
-            problem = "cannot be written"
-        elif option == "--plot" and path.suffix.lower() not in _PLOT_FORMATS:
-            problem = f"the name must end in one of {', '.join(_PLOT_FORMATS)}"
-        elif option == "--out" and path.suffix.lower() in _NOT_TABLES:
-            problem = "the table is CSV: give it a name that ends in .csv"
-        elif path.exists() and _holds_sweeps(path):
-            problem = "holds sweeps, which would be lost"
-        if problem:
+def check_survey_outputs(path: str, out: str | None, plot: str | None) -> None:
+    """Before `path` is read, so that a slip of the pen costs neither the wait nor a night's sweeps."""
+    # A scenario may name an earlier survey's table, whose users this survey's are to replace.
+    inputs = [
+        name for name in files_read() if not (out and is_same_file(name, out) and is_survey_table(name))
+    ]
+    inputs.append(_STDIN_PATH if path == STDIN else path)
+    outputs = [("--out", out), ("--plot", plot)]
+    check_outputs(outputs, inputs)
+    for option, name in outputs:
+        if name is not None and (problem := _unsuitable(option, Path(name))):
             raise ValueError(f"{option} {name}: {problem}")
 
 
-def _is_same(path: Path, other: str | Path) -> bool:
-    try:
-        status = os.fstat(sys.stdin.fileno()) if other == STDIN else os.stat(other)
-        return os.path.samestat(path.stat(), status)
-    except (OSError, ValueError):
-        return path.resolve() == Path(other).resolve()
+def _unsuitable(option: str, path: Path) -> str:
+    if str(path) == STDIN or (path.exists() and not path.is_file()):
+        return "is not a plain file"
+    if not os.access(path.resolve().parent, os.W_OK):  # a reader must never find half a table
+        return "its folder cannot be written"
+    if option == "--plot" and path.suffix.lower() not in _PLOT_FORMATS:
+        return f"the name must end in one of {', '.join(_PLOT_FORMATS)}"
+    if option == "--out" and path.suffix.lower() in _NOT_TABLES:
+        return "the table is CSV: give it a name that ends in .csv"
+    if path.exists() and _holds_sweeps(path):
+        return "holds sweeps, which would be lost"
+    return ""
 
 
 def _holds_sweeps(path: Path) -> bool:

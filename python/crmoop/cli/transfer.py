@@ -7,8 +7,10 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import IO, Any
+from typing import IO, Any, cast
 
+from ..files.outputs import OutputFile, check_outputs
+from ..files.reading import note_read
 from ..link.file_pieces import FILE_HEADER_LEN, FileAssembler, file_hash, file_packets
 from ..model.scenario import Scenario
 
@@ -23,6 +25,7 @@ def for_a_file(scenario: Scenario) -> Scenario:
 
 def open_source(files: ExitStack, path: str) -> IO[bytes]:
     """A pipe is copied to a temporary file, since a piece tells its file's size."""
+    note_read(path)
     source: IO[bytes] = files.enter_context(open(path, "rb"))  # noqa: SIM115
     if not source.seekable():
         pipe, source = source, files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
@@ -30,9 +33,9 @@ def open_source(files: ExitStack, path: str) -> IO[bytes]:
     return source
 
 
-def refuse_overwriting(send: str | None, receive: str | None) -> None:
-    if send and receive and os.path.exists(receive) and os.path.samefile(send, receive):
-        raise ValueError(f"--receive would overwrite {send}, the file being sent")
+def open_target(files: ExitStack, path: str) -> IO[bytes]:
+    """An old file at `path` stays as it is until the first piece of another arrives."""
+    return cast(IO[bytes], files.enter_context(OutputFile(path)))
 
 
 class Transfer:
@@ -40,7 +43,7 @@ class Transfer:
 
     def __init__(self, files: ExitStack, send: str, receive: str | None, packet_len: int) -> None:
         source = open_source(files, send)
-        refuse_overwriting(send, receive)
+        check_outputs([("--receive", receive)], [send])
         self._step = max(packet_len - FILE_HEADER_LEN, 1)
         self._size = source.seek(0, os.SEEK_END)
         self.packets: Iterator[bytes] = file_packets(source, packet_len)
@@ -48,10 +51,11 @@ class Transfer:
         self._files, self._receive = files, receive
 
     def open_target(self) -> None:
-        """Not before everything else is known to be in order, since this empties the file."""
-        path = self._receive
-        target: IO[bytes] = tempfile.TemporaryFile() if path is None else open(path, "wb")  # noqa: SIM115
-        self._assembler = FileAssembler(self._files.enter_context(target), self._size)
+        if self._receive is None:
+            target: IO[bytes] = self._files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        else:
+            target = open_target(self._files, self._receive)
+        self._assembler = FileAssembler(target, self._size)
 
     def deliver(self, packet: bytes) -> None:
         self._assembler.take(packet)
@@ -82,6 +86,8 @@ def describe(report: dict[str, Any]) -> str:
         return f"all {report['bytes']} bytes arrived, with {verdict} SHA-256 hash"
     if not gaps:
         return f"all {report['bytes']} bytes arrived; no packets are missing"
+    if gaps[0][1] - gaps[0][0] == report["bytes"]:
+        return f"all {report['missing_packets']} packets are missing, so nothing was written"
     shown = ", ".join(f"{start}-{stop - 1}" for start, stop in gaps[:_RANGES_SHOWN])
     more = f" and {len(gaps) - _RANGES_SHOWN} more ranges" if len(gaps) > _RANGES_SHOWN else ""
     return f"{report['missing_packets']} packets are missing; zeros stand at bytes {shown}{more}"

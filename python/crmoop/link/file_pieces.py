@@ -28,7 +28,10 @@ def piece_header(packet: bytes) -> tuple[int, int]:
 def require_room(target: IO[bytes], piece: bytes) -> None:
     """Raises ValueError if the file that `piece` belongs to would not fit on the disk of `target`."""
     size, path = piece_header(piece)[1], getattr(target, "name", None)
-    if isinstance(path, str | os.PathLike) and os.path.isfile(path) and size > shutil.disk_usage(path).free:
+    if not isinstance(path, str | os.PathLike) or (os.path.exists(path) and not os.path.isfile(path)):
+        return
+    freed = os.path.getsize(path) if os.path.exists(path) else 0  # by the file that it replaces
+    if size > freed + shutil.disk_usage(os.path.dirname(os.path.realpath(path))).free:
         raise ValueError(f"the packet belongs to a file of {size} bytes, for which there is no room")
 
 

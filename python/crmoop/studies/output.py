@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..files.whole_file import replace_file, replacing
 
 FORMAT = 1  # of study.json, the tables and the checkpoint
 SUMMARY = "study.json"
@@ -19,7 +20,7 @@ def write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> str:
     """Write a CSV with a column for every key, and return its name."""
     rows = list(rows)
     columns = list(dict.fromkeys(key for row in rows for key in row))
-    with open(path, "w", newline="", encoding="utf-8", errors="replace") as file:
+    with replacing(path) as draft, open(draft, "w", newline="", encoding="utf-8", errors="replace") as file:
         writer = csv.writer(file)
         writer.writerow(map(_cell, columns))
         writer.writerows([_cell(row.get(column, "")) for column in columns] for row in rows)
@@ -28,7 +29,7 @@ def write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> str:
 
 def write_summary(out: Path, study: str, content: Mapping[str, Any]) -> dict[str, Any]:
     summary = {"format": FORMAT, "version": __version__, "study": study, **content}
-    (out / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
+    replace_file(out / SUMMARY, f"{json.dumps(summary, indent=2, allow_nan=False)}\n".encode())
     return summary
 
 

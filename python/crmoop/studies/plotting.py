@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..files.whole_file import replacing
 from .averages import Estimate
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444")
@@ -39,7 +40,7 @@ def literal(text: str) -> str:
 
 
 def save(figure: Figure, path: Path) -> str:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), replacing(path) as draft:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(path)
+        figure.savefig(draft)
     return path.name

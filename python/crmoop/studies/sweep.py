@@ -95,7 +95,8 @@ def study_sweep(sweep: Sweep, out: Path, runner: Runner, realizations: int, seed
     duration = sweep.link.duration if sweep.link else None
     count = sum(len(firsts) for _, firsts, _ in plan) * len(sweep.policies)
     policies = list(map(policy_fingerprint, sweep.policies))
-    results = runner.results(tasks, count, repr(("sweep", plan, policies, duration, seed)), out)
+    settings = repr(("sweep", plan, policies, duration, seed))
+    results = runner.results(tasks, count, settings, out, ("sweep.png", "sweep.csv"))
     rows = [
         {
             **varied,

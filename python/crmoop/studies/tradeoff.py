@@ -48,7 +48,9 @@ def study_tradeoff(
     )
     settings = repr(("tradeoff", fingerprint(scenario), ALPHAS, starts, seed, *map(policy_fingerprint, own)))
     totals: dict[str, Any] = {}
-    for result in runner.results(tasks, len(starts), settings, out):
+    for result in runner.results(
+        tasks, len(starts), settings, out, ("tradeoff.png", "tradeoff.csv", "limits.csv")
+    ):
         totals = {name: totals.get(name, 0) + np.array(values) for name, values in result.items()}
 
     names = [user.name for user in scenario.primary_users]

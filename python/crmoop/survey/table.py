@@ -13,6 +13,7 @@ from .bands import Band
 MOST_BANDS = MAX_USERS // 2 - 64  # a followed table is held twice while it changes, beside a scenario's users
 
 _HEADER = ("name", "center_freq (Hz)", "bandwidth (Hz)", "limit (W)", "path_loss_db", "notes")
+_LONGEST_LINE = 200  # characters: more than the header or an expiry has
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,13 @@ def user_table(
         numbers = band.center_freq, band.bandwidth, protection.limit, protection.path_loss_db
         writer.writerow([band.name, *(f"{number:.14g}" for number in numbers), _notes(band)])
     return text.getvalue().encode()
+
+
+def is_survey_table(path: str) -> bool:
+    """Whether the file begins as `user_table` writes it, with or without an expiry."""
+    with open(path, encoding="utf-8", errors="replace") as file:
+        first_lines = [file.readline(_LONGEST_LINE).strip() for _ in range(2)]
+    return ",".join(_HEADER) in first_lines or "[]" in first_lines
 
 
 def _notes(band: Band) -> str:

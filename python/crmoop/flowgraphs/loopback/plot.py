@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...files.whole_file import replacing
 from ...phy.spectrum import Hearing, skirt_gains
 from .mask_plot import draw_mask
 from .plot_style import CHANNEL, LIMIT, OURS, dbm, legend_below, plain
@@ -36,7 +37,8 @@ def save_plot(result: LoopbackResult, path: str | os.PathLike[str]) -> None:
     below.set_xlim((waveform.center_freq + np.array([-0.5, 0.5]) * waveform.samp_rate) / 1e6)
     below.set_xlabel("frequency (MHz)")
     below.ticklabel_format(axis="x", useOffset=False)
-    figure.savefig(path)
+    with replacing(path) as draft:
+        figure.savefig(draft)
 
 
 def _draw_spectrum(axes: Axes, result: LoopbackResult) -> None:
