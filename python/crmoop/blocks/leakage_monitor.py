@@ -25,6 +25,9 @@ from .runtime.base import Guarded
 from .runtime.values import MAX_VECTOR
 
 _BINS_PER_SUBCARRIER = 16
+#: Across a user's band, or its filter's fall. With fewer, the analyser's own window smears the strong
+#: carriers beside a deep notch into it.
+_BINS_PER_DETAIL = 128
 
 
 class leakage_monitor(Guarded, gr.sync_block):
@@ -81,6 +84,7 @@ class leakage_monitor(Guarded, gr.sync_block):
         self._meter = SpectrumMeter(
             2 * fft.next_fast_len(max(round(samples / hops), 2 * waveform.fft_len)), hops
         )
+        self._most_hops = hops
         self._loadings: deque[tuple[int, np.ndarray | None]] = deque([(0, None)])  # from which sample on
         self._samples = 0
         self.observer: Callable[[float, float, np.ndarray], None] | None = None
@@ -90,6 +94,11 @@ class leakage_monitor(Guarded, gr.sync_block):
         )
         self.open_input("mask", lambda message: self._masks.update(limit_messages.read_mask(message), 0.0))
         self.open_input("cmd", lambda message: self._follow(messages.read_command(message)))
+
+    @property
+    def reach(self) -> float:
+        """The seconds before and after its interval that a report takes in, through its outermost windows."""
+        return self._meter.lookahead / self._waveform.samp_rate
 
     def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
         """Replace all the users, those from messages too."""
@@ -116,17 +125,35 @@ class leakage_monitor(Guarded, gr.sync_block):
             power = messages.read_mean_power(tag.value, self._waveform.fft_len)
             self._loadings.append((self._samples + tag.offset - start, power))
         self._samples += count
+        self._follow_users()
         self._meter.feed(input_items[0])
         while (measured := self._meter.next_spectrum()) is not None:
             self._report(measured[0] * self._full_scale, measured[1])
         self.publish("tick", {"time": self._samples / self._waveform.samp_rate})
         return count
 
-    def _report(self, spectrum: np.ndarray, active: np.ndarray) -> None:
-        rate, first = self._waveform.samp_rate, self._meter.position - len(active)
+    def _follow_users(self) -> None:
         users = [*self._users.active.values(), *self._users.withdrawn.values()]
         if (users, self._waveform) != (self._hearing.users, self._hearing.waveform):
             self._hearing = Hearing(users, self._waveform)
+            hops = self._hops_for(_BINS_PER_DETAIL / self._hearing.finest_detail)
+            if hops != self._meter.hops:
+                self._meter.set_hops(hops)
+
+    def _hops_for(self, bins: float) -> int:
+        """The most windows to an interval that give so many bins, or else the finest that a report holds."""
+        chosen = self._most_hops
+        for hops in range(self._most_hops - 1, 0, -1):
+            has_enough = 2 * self._meter.period / chosen >= bins
+            if has_enough or 2 * self._meter.period / hops > MAX_VECTOR:
+                break
+            if self._most_hops % hops == 0:
+                chosen = hops
+        return chosen
+
+    def _report(self, spectrum: np.ndarray, active: np.ndarray) -> None:
+        rate, first = self._waveform.samp_rate, self._meter.position - len(active)
+        users = self._hearing.users
         watts = self._hearing(spectrum)
         bands = np.empty((len(users), 3))
         bands[:, :2], bands[:, 2] = self._hearing.bands, watts

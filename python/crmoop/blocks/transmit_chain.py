@@ -21,6 +21,10 @@ class TransmitChain(Composite):
         """Why nothing is being sent, and what will end that. Empty otherwise."""
         return self._source.silent
 
+    def why_waiting(self) -> str:
+        """What keeps packets in the queue, if any stay there."""
+        return self.silent or self._source.builder.why_waiting(self._source.air_time)
+
     @property
     def packets_sent(self) -> int:
         """Packets that have left the queue in a frame."""

@@ -10,6 +10,7 @@ import click
 
 from ..files import units
 from ..files.bundled import BUNDLED_SCENARIOS, DEFAULT_SCENARIO
+from ..files.outputs import Output, check_outputs
 from ..flowgraphs.cores import usable_cores
 from ..install.interpreter import require_gnuradio
 from .hints import cancellation_hint, misplaced_mask_hints, sensing_hint, sounding_hint, widening_hint
@@ -38,7 +39,10 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 )
 @loading_options
 @click.option(
-    "--record", metavar="PREFIX", help="Write the antenna signal to PREFIX.sigmf-data and PREFIX.sigmf-meta."
+    "--record",
+    metavar="PREFIX",
+    help="Write the antenna signal to PREFIX.sigmf-data and -meta, and with --duplex the way back to "
+    "PREFIX-reverse.",
 )
 @click.option("--plot", metavar="FILE", help="Draw the spectrum, the limits, the channel and the allocation.")
 @click.option("--send", metavar="FILE", help="Carry this file instead of test packets.")
@@ -77,13 +81,14 @@ def loopback(
     scenario = chosen_scenario(name, alpha, settings, open_loop)
     if receive is not None and send is None:
         raise ValueError("--receive needs --send")
-    if plot is not None:
-        _check_plot(Path(plot))
+    if plot is not None and Path(plot).suffix.lower() not in _PLOT_FORMATS:
+        raise ValueError(f"--plot {plot}: the name must end in one of {', '.join(_PLOT_FORMATS)}")
     with stdout_to_stderr(), ExitStack() as files:
         from ..flowgraphs.loopback import Loopback
         from ..flowgraphs.loopback.duplex import DuplexLoopback
 
         transfer = None if send is None else Transfer(files, send, receive, scenario.transmitter.packet_len)
+        check_outputs([*_recordings(record, duplex), ("--plot", plot), ("--receive", receive)])
         # A second process takes about a second to start.
         apart = len(usable_cores()) > 1 and (duration is None or duration >= 1)
         packets, deliver = (None, None) if transfer is None else (transfer.packets, transfer.deliver)
@@ -123,12 +128,14 @@ def loopback(
         raise click.exceptions.Exit(INTERRUPTED if signals else _INCOMPLETE)
 
 
-def _check_plot(path: Path) -> None:
-    """Before the run, so that a slip of the pen does not cost it."""
-    if path.suffix.lower() not in _PLOT_FORMATS:
-        raise ValueError(f"--plot {path}: the name must end in one of {', '.join(_PLOT_FORMATS)}")
-    if path.is_dir() or not path.parent.is_dir():
-        raise ValueError(f"--plot {path}: {'is a folder' if path.is_dir() else 'its folder does not exist'}")
+def _recordings(record: str | None, duplex: bool) -> list[Output]:
+    from ..blocks.sigmf_recorder import recording_files
+    from ..flowgraphs.loopback.duplex import reverse_prefix
+
+    if not record:
+        return [("--record", record)]
+    prefixes = [record, reverse_prefix(record)] if duplex else [record]
+    return [("--record", path) for prefix in prefixes for path in recording_files(prefix)]
 
 
 def _show_progress(status: StatusLine, run: "Loopback") -> None:
@@ -142,6 +149,11 @@ def _print_summary(summary: dict[str, Any]) -> None:
     _print_direction(summary)
     if back := summary.get("reverse"):
         click.echo()
+        in_the_sum = {
+            name for name, figures in summary["primary_users"].items() if "forward_share" in figures
+        }
+        its_own = {name: figures for name, figures in back["primary_users"].items() if name not in in_the_sum}
+        back = back | {"primary_users": its_own}
         _print_direction(back, f"the way back, at {scaled(back['center_freq_hz'], 'Hz')}")
 
 
@@ -159,7 +171,9 @@ def _print_direction(summary: dict[str, Any], title: str = "") -> None:
         resent = "{retransmissions} were sent again, and {packets_given_up} given up".format(**summary)
         facts["packets"] = f"{received} of {sent} arrived by the end; {resent}"
         facts["feedback"] = f"{summary['feedback_share']:.1%} of these frames' capacity"
-    if summary["silent"]:
+    if summary["why_nothing_arrived"]:
+        facts["nothing arrived"] = summary["why_nothing_arrived"]
+    elif summary["silent"]:
         facts["silent"] = summary["silent"]
     elif summary.get("waiting"):
         facts["waiting"] = summary["waiting"]

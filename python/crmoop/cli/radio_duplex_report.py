@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .tables import print_facts, print_masks, print_users, scaled
+from .tables import print_facts, print_masks, print_shares, print_users, scaled
 from .usrp_report import level, reception_facts, transmission_facts
 
 if TYPE_CHECKING:
@@ -30,12 +30,15 @@ def print_duplex(summary: dict[str, Any]) -> None:
     }
     if summary["waiting"]:
         facts["no link"] = summary["waiting"]
+    elif summary["why_nothing_was_sent"]:
+        facts["nothing sent"] = summary["why_nothing_was_sent"]
     if file := summary.get("sent_file"):
         facts["our file"] = _sent(file)
     if file := summary.get("received_file"):
         facts["their file"] = _received(file)
     print_facts(facts)
     print_users(summary["primary_users"])
+    print_shares(summary["primary_users"])
     print_masks(summary["masks"])
 
 

@@ -41,15 +41,29 @@ def print_users(users: Mapping[str, Mapping[str, float]], ignored: Collection[st
         unknown = ["predicted_w"] * (name in ignored) + ([] if is_measurable else keys[2:])
         # The part of a band that the samples do hold may be over the limit by itself.
         judged = keys[2:] if is_measurable and keys[2:] else keys[1:]
-        verdict = _verdict(max(figures[key] for key in judged), figures["limit_w"])
+        unmeasured = figures.get("unmeasured_w", 0.0) if is_measurable else 0.0
+        verdict = _verdict(max(figures[key] for key in judged) + unmeasured, figures["limit_w"])
         if name in ignored:
             verdict = f"{verdict if is_measurable or 'OVER' in verdict else ''} (ignored)"
         elif not is_measurable:
             verdict += " (predicted: beyond the samples)"
+        if "forward_share" in figures:
+            verdict += " (both directions together)"
         lines.append(
             [name, *("-" if key in unknown else _dbm(figures[key]) for key in keys), verdict.strip()]
         )
     print_table(lines)
+
+
+def print_shares(users: Mapping[str, Mapping[str, float]]) -> None:
+    """For one end of a two-way link: the most that each user gets from it and the other end together."""
+    lines = [["primary user", "this end's share", "whole limit", "both ends, at most", ""]]
+    for name, figures in users.items():
+        if figures["share"] < 1:
+            whole, both = figures["whole_limit_w"], figures["both_ends_w"]
+            lines.append([name, f"{figures['share']:.0%}", _dbm(whole), _dbm(both), _verdict(both, whole)])
+    if len(lines) > 1:
+        print_table(lines)
 
 
 def print_masks(masks: Mapping[str, Mapping[str, float]], ignored: Collection[str] = ()) -> None:

@@ -51,6 +51,8 @@ def print_transmission(summary: dict[str, Any]) -> None:
     }
     if summary["open_loop"]:
         facts["feedback"] = "none: open loop"
+    if summary["why_nothing_was_sent"]:
+        facts["nothing sent"] = summary["why_nothing_was_sent"]
     if "file" in summary:
         facts["file"] = _file_state(summary["file"])
     print_facts(facts)
@@ -72,6 +74,8 @@ def print_reception(summary: dict[str, Any]) -> None:
         "packets": "{packets_received} in {frames_received} frames".format(**summary),
         "goodput": scaled(summary["goodput_bps"], "bit/s"),
     }
+    if summary["why_nothing_arrived"]:
+        facts["nothing came"] = summary["why_nothing_arrived"]
     if "recording" in summary:
         facts["recording"] = "{samples} samples in {path}".format(**summary["recording"])
     if "trace" in summary:

@@ -38,8 +38,14 @@ class UserTally:
         spans = self.user.on_air
         return spans is None or any(on + (GRACE if on else 0) <= start and stop <= off for on, off in spans)
 
-    def add_measurement(self, watts: float, start: float, stop: float, end: float) -> None:
-        if not self.is_protected(start, min(stop, end)):
+    def add_measurement(
+        self, watts: float, start: float, stop: float, end: float, reach: float = 0.0
+    ) -> None:
+        """`watts` from `start` to `stop`, in a run that lasts until `end`.
+
+        The measurement takes in `reach` seconds on each side, where we may have been allowed far more.
+        """
+        if not self.is_protected(max(start - reach, 0.0), min(stop + reach, end)):
             self._recent.clear()
             return
         self.measured.energy += watts * (stop - start)  # there is only silence after the end

@@ -85,12 +85,15 @@ class FrameBuilder:
 
     def why_waiting(self, now: float) -> str:
         """What keeps packets in the queue."""
+        if now < _ACQUISITION_TIME:
+            return "the link has only just begun, and needs more time"
         if self._mode is not None:
             return "the allocation leaves too few carriers for a header in open loop"
         if now - self.link.heard >= _TIMEOUT:
             return (
                 "no feedback is coming from a receiver, and until it does only the channel is sounded. "
-                "Connect adaptive_rx's feedback output and see that it hears the signal, or use open_loop"
+                "See that the receiver runs and hears the signal, and that its feedback is connected, or use "
+                "open_loop"
             )
         advice = "" if self.link.has_ldpc else ". With Numba it could use LDPC, which needs 5 dB less"
         return f"the receiver reports too little SNR to carry data at this allocation{advice}"

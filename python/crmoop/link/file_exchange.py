@@ -35,6 +35,10 @@ class FileExchange:
         self._their_hash: bytes | None = None
 
     @property
+    def has_source(self) -> bool:
+        return self._source is not None
+
+    @property
     def is_settled(self) -> bool:
         """Whether there is a file, and nothing more is to be learnt or said of any."""
         awaits = (self._source and self._answer is None) or (self._target and self._their_hash is None)

@@ -1,5 +1,6 @@
 """Power in frequency bands, measured from samples."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
@@ -17,6 +18,8 @@ from .loops import energy_sums
 from .sample_buffer import SampleBuffer
 
 Band = tuple[float, float]  # edges, in cycles a sample; infinite edges take in everything
+
+_DEEP_FALL_DB = 30.0  # about where a notch's walls begin to outweigh its floor
 
 
 def band_sums(spectrum: np.ndarray, bands: Sequence[Band] | np.ndarray) -> np.ndarray:
@@ -64,6 +67,17 @@ class Hearing:
         self.bands = np.array([user.sampled_band(waveform) for user in users], float).reshape(-1, 2)
         self._skirts = [(index, skirt) for index, user in enumerate(users) if (skirt := user.skirt(waveform))]
 
+    @property
+    def finest_detail(self) -> float:
+        """The narrowest band, or stretch in which a filter falls by 30 dB, in cycles a sample."""
+        is_sampled = (self.bands[:, 1] > -0.5) & (self.bands[:, 0] < 0.5)
+        details = [*np.diff(self.bands[is_sampled]).ravel(), math.inf]
+        for index, skirt in self._skirts:
+            fall_db = -10 * np.diff(np.log10(skirt.gains))
+            is_steep = is_sampled[index] & (fall_db > 0) & (np.diff(skirt.offsets) > 0)  # a step is an edge
+            details += [*(np.diff(skirt.offsets)[is_steep] * _DEEP_FALL_DB / fall_db[is_steep])]
+        return float(min(details))
+
     def __call__(self, spectrum: np.ndarray) -> np.ndarray:
         sums = band_sums(spectrum, self.bands)
         for index, skirt in self._skirts:
@@ -93,18 +107,24 @@ class SpectrumMeter:
     """
 
     def __init__(self, size: int, hops: int) -> None:
-        self._size, self._hop = size, size // 2
-        self.period = hops * self._hop
-        self.lookahead = self._hop - self._hop // 2  # samples past a period that its last window takes in
+        self.period = hops * (size // 2)
         self.position = 0  # samples that have been reported on
+        self._input = SampleBuffer(lead_in=self.period // 2)
+        self.set_hops(hops)
+
+    def set_hops(self, hops: int) -> None:
+        """Cover each period with this many windows, a divisor of it. Fewer give finer bins."""
+        self.hops = hops
+        self._hop = self.period // hops
+        self._size = 2 * self._hop
+        self.lookahead = self._hop - self._hop // 2  # samples past a period that its last window takes in
         rise = power_taper(self._hop)
         self._window = np.repeat(np.concatenate([rise, rise[::-1]]), 2)  # for I and for Q
-        self._hops, self._tables, self._kernel = hops, tables_for(size), None
+        self._tables, self._kernel = tables_for(self._size), None
         if compiled_passes() and self._tables:
             from .loops import welch  # here, since it imports Numba
 
             self._kernel = welch.summed_powers if is_compiled(welch) else None
-        self._input = SampleBuffer(lead_in=self._hop // 2)
 
     def feed(self, samples: np.ndarray) -> None:
         self._input.append(samples)
@@ -114,13 +134,13 @@ class SpectrumMeter:
         start = self.position - self._hop // 2
         if start + self.period + self._hop > self._input.end:
             return None
-        self._input.forget_before(start)
+        self._input.forget_before(self.position - self.period // 2)  # as far as the longest window reaches
         parts = self._input.read(start, self.period + self._hop).view(np.float32)
         scale = 1 / (self._size * self.period)
         if self._kernel and self._tables:
-            spectrum = self._kernel(parts, self._window, self._hops, scale, *self._tables)
+            spectrum = self._kernel(parts, self._window, self.hops, scale, *self._tables)
         else:
-            windows = rows_of(parts, self._hops, 2 * self._size, 2 * self._hop) * self._window
+            windows = rows_of(parts, self.hops, 2 * self._size, 2 * self._hop) * self._window
             spectrum = total_power(transform(windows.view(np.complex64))) * scale
         active = is_on_air(self._input.read(self.position, self.period))
         self.position += self.period

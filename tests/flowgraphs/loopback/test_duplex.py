@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from gnuradio.crmoop import load_scenario
 from gnuradio.crmoop.flowgraphs.loopback.duplex import DuplexLoopback
-from plain_fft import binds, db_over_limit
+from plain_fft import binds, db_over_limit, heard_by
 
 FAST = {"transmitter.alpha": 0, "link.doppler": "20 Hz"}
 
@@ -39,6 +39,35 @@ def test_each_direction_keeps_its_own_limits_and_one_seed_gives_one_run(tmp_path
     for ours, again in ((first, second), (back, second["reverse"])):
         assert ours["goodput_bps"] > 2e6 and not ours["packets_wrong"] and ours["feedback_share"] < 0.05
         assert ours | {"wall_s": 0, "reverse": 0} == again | {"wall_s": 0, "reverse": 0}
+
+
+def test_a_user_that_hears_both_directions_gets_its_limit_from_the_two_together(tmp_path):
+    everywhere = {"name": "all", "path_loss_db": 100, "limit": 2e-11}
+    beside = {
+        "name": "beside",
+        "center_freq": "900.3 MHz",
+        "bandwidth": 1e5,
+        "path_loss_db": 100,
+        "limit": 1e-13,
+    }
+    scenario = load_scenario("neighbours", FAST | {"primary_users": [everywhere, beside]})
+    summary = DuplexLoopback(scenario, 0.25, record=tmp_path / "air").run().summary()
+    waveforms = {"air": scenario.waveform, "air-reverse": scenario.way_back().waveform}
+    for user, forward_share in zip(scenario.primary_users, (0.5, 0.99), strict=True):
+        parts = [
+            heard_by(np.fromfile(tmp_path / f"{name}.sigmf-data", "<c8"), waveform, user, 0, 0.25)
+            for name, waveform in waveforms.items()
+        ]
+        reported = summary["primary_users"][user.name]
+        assert binds(10 * np.log10(sum(parts) / user.limit))
+        assert reported["worst_100ms_w"] == pytest.approx(sum(parts).max(), rel=0.03, abs=0)
+        assert (reported["limit_w"], reported["forward_share"]) == (user.limit, forward_share)
+    assert summary["reverse"]["goodput_bps"] > 0.5 * summary["goodput_bps"] > 0
+
+
+def test_the_table_gives_a_shared_user_once_with_the_sum():
+    lines = [line for line in command("--duration", 0.05).stdout.splitlines() if line.startswith("distant")]
+    assert len(lines) == 1 and "both directions together" in lines[0]
 
 
 def test_a_file_arrives_whole_though_frames_are_lost(tmp_path):

@@ -13,7 +13,7 @@ from gnuradio.crmoop.flowgraphs.loopback import Loopback
 from gnuradio.crmoop.flowgraphs.loopback.plot import save_plot
 from gnuradio.crmoop.studies.paper import model as study
 from matplotlib.figure import Figure
-from plain_fft import band_power
+from plain_fft import band_power, heard_by
 
 
 def table(*args):
@@ -80,3 +80,43 @@ def test_the_paper_scenario_has_the_studys_geometry():
         assert ours.band(scenario.waveform) == pytest.approx(theirs.band(study.WAVEFORM))
         assert (ours.limit, ours.path_loss_db) == (theirs.limit, pytest.approx(theirs.path_loss_db, abs=0.02))
     assert max(scenario.primary_users[0].sampled_band(scenario.waveform)) < 0.5
+
+
+@pytest.mark.parametrize("bandwidth", [2e3, 7e3])
+def test_a_narrow_user_in_a_deep_notch_is_reported_as_the_samples_have_it(tmp_path, bandwidth):
+    skirts = [[0.7 * bandwidth, "-30 dB"], [1.5 * bandwidth, "-70 dB"]]
+    user = {"name": "narrow", "center_freq": 900.1e6, "bandwidth": bandwidth, "selectivity": skirts}
+    user |= {"path_loss_db": 90, "limit": 1e-19 * bandwidth}
+    settings = {"primary_users": [user], "transmitter.alpha": 0, "transmitter.cancellation": True}
+    scenario = load_scenario("neighbours", settings)
+    reported = Loopback(scenario, 0.25, record=tmp_path / "air").run().summary()["primary_users"]["narrow"]
+    samples = np.fromfile(tmp_path / "air.sigmf-data", "<c8")
+    heard = heard_by(samples, scenario.waveform, scenario.primary_users[0], 0, 0.25)
+    assert reported["worst_100ms_w"] == pytest.approx(heard.max(), rel=0.06, abs=0)
+    assert 0.5 < reported["worst_100ms_w"] / reported["limit_w"] <= 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "why"),
+    [
+        ("--duration=1us", "too short"),
+        ("--duration=0.01", "too short"),
+        ("--duration=0.01 --duplex", "too short"),
+        ("--duration=0.05 --alpha=1", "alpha of 1"),
+        ("--duration=1us --set=primary_users.distant.limit=0W", "'distant' leaves no power"),
+        ("--duration=0.05 --set=link.feedback_loss=1", "all the feedback was lost"),
+        (
+            "--duration=0.05 --set=link.noise_power=1e-9W",
+            "found none of the frames. The carriers' mean SNR was -",
+        ),
+        ("--duration=0.05 --set=link.noise_power=1e-9W --open-loop", "could be decoded"),
+        ("--duration=0.05 --set=link.noise_power=1e-9W --duplex", "the link did not come up"),
+    ],
+)
+def test_a_run_that_carried_nothing_says_why(arguments, why):
+    text = CliRunner().invoke(loopback, arguments.split(), catch_exceptions=False).stdout
+    assert re.search(rf"(?m)^nothing arrived .*{why}", text)
+
+
+def test_a_run_that_carried_something_has_nothing_to_explain():
+    assert "nothing arrived" not in table("--open-loop")

@@ -26,6 +26,22 @@ def ends():
         yield ends
 
 
+@pytest.mark.parametrize("told_by", ["scenario", "table"])
+def test_a_user_that_hears_both_ends_gets_its_limit_from_the_two_together(ends, told_by):
+    fields = {"name": "tv", "center_freq": 916e6, "bandwidth": 6e6, "path_loss_db": 60, "limit": 2e-11}
+    (ends.folder / "users.json").write_text(json.dumps([fields]))
+    table = ends.folder / "users.json"
+    options = ["--set", f"primary_users={table}"] if told_by == "scenario" else ["--users", table]
+    running = [ends.start(end, *options, "--json") for end in range(2)]
+    wait_for(lambda: all(command.shown("received") > 100 for command in running), 120)
+    reports = [command.interrupt()["primary_users"]["tv"] for command in running]
+    worst = [shares_of_limit(recording, PrimaryUser(**fields)).max() for recording in ends.recordings]
+    assert 0.7 < sum(worst) <= 1
+    for report in reports:
+        assert (report["share"], report["whole_limit_w"]) == (0.5, 2e-11)
+        assert 0.95 * sum(worst) < report["both_ends_w"] / 2e-11 <= 1
+
+
 def test_a_file_arrives_whole_though_its_receiver_restarts(ends):
     data = np.random.default_rng(0).bytes(150_000)
     sent, got = ends.folder / "sent", ends.folder / "got"

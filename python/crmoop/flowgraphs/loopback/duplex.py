@@ -9,19 +9,36 @@ from typing import Any
 from gnuradio import gr
 
 from ...blocks.air_clock import Route
+from ...blocks.sigmf_recorder import stem_of
 from ...blocks.transceiver import split_transceiver
 from ...loading.own_policy import Policy
 from ...model.scenario import Scenario
+from ...model.shared_limits import SharedLimits
+from .joint_tally import JointTally
 from .result import LoopbackResult
 from .run import Loopback
 
 _HOST_DELAY = 3e-3  # seconds from a frame's last sample to when its end's transmitter knows what it held
 _OTHER_SEED = 1 << 32  # apart from any seed that a user is likely to give the way there
+_ROUND_TRIPS = 2  # before data: an end must be heard, and must hear that it was
+
+
+def reverse_prefix(record: str | os.PathLike[str]) -> str:
+    """Of the way back's recording."""
+    return f"{stem_of(record)}-reverse"
 
 
 class _Direction(Loopback):
     _two_way: dict[str, Any]
-    _waiting = ""
+    _shared: SharedLimits
+
+    def _told(self) -> Scenario:
+        return self._shared.told()
+
+    @property
+    def _handshake(self) -> float:
+        one_way = self._scenario.link.delay + max(_HOST_DELAY, self._held_back)
+        return 2 * _ROUND_TRIPS * one_way
 
     def _join(self, other: "_Direction") -> None:
         """Our transmitter's end has the `other` direction's receiver, and hands on its packets."""
@@ -31,27 +48,32 @@ class _Direction(Loopback):
         self.graph.msg_connect(self.chain.tx, "pdus", other._sink, "pdus")
         self._flush += lag
 
-    def _pace(self, now: float) -> float | None:
-        if now < self.tally.end:
-            self._waiting = self.chain.tx.waiting
-        return super()._pace(now)
+    def _note_progress(self) -> None:
+        super()._note_progress()
+        self._progress.waiting = self.chain.tx.waiting
+        self._progress.frames_heard |= not self._progress.waiting  # the other end has reported on one
 
     def _result(self, wall_time: float) -> LoopbackResult:
         counts = self.chain.tx.counts()
         more = {key: counts[key] for key in ("retransmissions", "packets_given_up", "feedback_share")}
-        more |= {"center_freq_hz": self._scenario.waveform.center_freq, "waiting": self._waiting}
+        more |= {"center_freq_hz": self._scenario.waveform.center_freq, "waiting": self._progress.waiting}
         return replace(super()._result(wall_time), more=more)
 
 
 class _WayBack(_Direction):
     def __init__(self, there: _Direction, **arguments: Any) -> None:
         self._there, self._two_way = there, there._two_way
+        self._shared = SharedLimits(there._shared.theirs, there._shared.ours)
+        self._carries_packets = arguments["packets"] is None
         super().__init__(**arguments)
         self._open_ended = False
 
     def _packets_done(self) -> int:
         """Never all, since it ends only when the way there does."""
         return -1
+
+    def _why_nothing_arrived(self) -> str:
+        return super()._why_nothing_arrived() if self._carries_packets else ""
 
     def _new_graph(self) -> gr.top_block:
         return self._there.graph
@@ -61,7 +83,7 @@ class DuplexLoopback(_Direction):
     """As `Loopback`, whose arguments are for the way there. The way back has the scenario's `reverse`.
 
     That carries test packets, or with `packets` only feedback. Those are then never given up, and the run
-    ends when the last has been acknowledged.
+    ends when the last has been acknowledged. The two share the limit of each user that is in both.
     """
 
     def __init__(
@@ -77,6 +99,7 @@ class DuplexLoopback(_Direction):
         ignore: Collection[str] = (),
     ) -> None:
         back, self._back = scenario.way_back(), None
+        self._shared = SharedLimits(scenario, back)
         self._two_way = {"two_way": split_transceiver} | ({} if packets is None else {"max_delay": math.inf})
         super().__init__(scenario, duration, seed, policy, record, packets, deliver, two_processes, ignore)
         self._back = _WayBack(
@@ -85,11 +108,13 @@ class DuplexLoopback(_Direction):
             duration=None if self._open_ended else self.tally.end,
             seed=seed ^ _OTHER_SEED,
             policy=policy,
+            record=None if record is None else reverse_prefix(record),
             packets=None if packets is None else iter(()),
             two_processes=two_processes,
         )
         self._back._join(self)
         self._join(self._back)
+        self._joint = JointTally(self._shared, self.tally, self._back.tally)
 
     def _end_at(self, end: float) -> None:
         """The way back may be up to its lag and a frame further on, so it ends that much later."""
@@ -105,6 +130,8 @@ class DuplexLoopback(_Direction):
         super()._cut_short()
         if self._back:
             self._back.tally.end = min(self._back.tally.end, self.tally.end)
+            if self._back._recorder:
+                self._back._recorder.cut()
 
     @property
     def _rate(self) -> float:
@@ -113,4 +140,6 @@ class DuplexLoopback(_Direction):
     def _result(self, wall_time: float) -> LoopbackResult:
         assert self._back
         result = super()._result(wall_time)
-        return replace(result, more=result.more | {"reverse": self._back._result(wall_time).summary()})
+        reverse = self._back._result(wall_time).summary()
+        users = self._joint.summed(result.summary()["primary_users"], reverse["primary_users"])
+        return replace(result, more=result.more | {"primary_users": users, "reverse": reverse})

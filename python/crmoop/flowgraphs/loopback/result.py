@@ -29,10 +29,11 @@ class LoopbackResult:
     delivered: DeliveryCheck
     receivers: dict[str, Reception] = field(default_factory=dict)
     ignored: tuple[str, ...] = ()
-    #: Further keys of the summary, for a two-way link.
+    #: For a two-way link: further keys of the summary, and those that it changes.
     more: dict[str, Any] = field(default_factory=dict)
     silent: str = ""
     policy_error: str = ""
+    why_nothing_arrived: str = ""
 
     def summary(self) -> dict[str, Any]:
         """What `gr-crmoop loopback --json` prints."""
@@ -73,4 +74,5 @@ class LoopbackResult:
             "ignored": list(self.ignored),
             "silent": self.silent,
             "policy_error": self.policy_error,
+            "why_nothing_arrived": self.why_nothing_arrived,
         } | self.more

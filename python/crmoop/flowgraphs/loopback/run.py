@@ -28,6 +28,7 @@ from ...simulation.channel import block_len, seeded_fading
 from ...simulation.traffic import DeliveryCheck, numbered_packets
 from ..cores import threads_on, usable_cores
 from ..transmitter import TransmitterChain
+from .diagnosis import Progress, why_nothing_arrived
 from .far_end import BUFFER, FarEnd, RemoteFarEnd
 from .result import LoopbackResult
 from .sensing import connect_detector
@@ -70,7 +71,8 @@ class Loopback:
         self._open_ended = duration is None and packets is not None
         self._finished, self._interrupted_at = threading.Event(), math.inf
         self._delivered, self._deliver = DeliveryCheck(), deliver
-        self._progress = (0, 0.0)  # packets sent, and when that last changed
+        self._last_sent = (0, 0.0)  # packets sent, and when that last changed
+        self._progress = Progress()
         self._ticked: float | None = None  # the air time of the last tick
         self._untallied: list[tuple[float, Allocation]] = []  # with their air times
         self._tallying = threading.Lock()
@@ -80,7 +82,7 @@ class Loopback:
         self.graph = graph = self._new_graph()
         self._directions = [self]
         self._victims = victims_of(scenario, self._seed, lambda: self.tally.end)
-        self._ignored, known = tuple(dict.fromkeys(ignore)), _without(scenario, ignore)
+        self._ignored, known = tuple(dict.fromkeys(ignore)), _without(self._told(), ignore)
         sensed = known.sensed_users
         self._edges = burst_edges(waveform.samp_rate, link, self._seed) if link.has_burst_faults else None
         self.chain = TransmitterChain(
@@ -131,6 +133,10 @@ class Loopback:
             graph.connect(self._antenna, self._recorder)
             self._watched.append(self._recorder)
         self._end_at(end)
+
+    def _told(self) -> Scenario:
+        """The scenario with the limits that the transmitter is to keep."""
+        return self._scenario
 
     def _new_graph(self) -> gr.top_block:
         return gr.top_block("loopback")
@@ -211,8 +217,9 @@ class Loopback:
             has_stopped = self._stop_graph()
             for end in started_ends:
                 end.stop()
-            if self._recorder:
-                self._recorder.close()
+            for direction in self._directions:
+                if direction._recorder:
+                    direction._recorder.close()
         if has_stopped:
             for direction in self._directions:
                 direction._sink.drain()
@@ -233,6 +240,7 @@ class Loopback:
             self._ignored,
             silent=self.chain.allocator.silent,
             policy_error=self.chain.allocator.policy_error,
+            why_nothing_arrived=self._why_nothing_arrived(),
         )
 
     def interrupt(self) -> None:
@@ -270,12 +278,14 @@ class Loopback:
 
     def _pace(self, now: float) -> float | None:
         self._note_allocation()
+        if self._ticked is not None and self._ticked < self.tally.end:
+            self._note_progress()
         self.air_time = self._ticked = now
         done = self._packets_done()
-        if done != self._progress[0]:
-            self._progress = done, now
+        if done != self._last_sent[0]:
+            self._last_sent = done, now
         all_sent = self.chain.source.exhausted and done == self.chain.source.offered
-        stuck = now - self._progress[1] > _PATIENCE
+        stuck = now - self._last_sent[1] > _PATIENCE
         if self._finished.is_set():
             return None
         is_interrupted = self._interrupted_at < math.inf
@@ -285,6 +295,27 @@ class Loopback:
             self._finished.set()
             return None
         return self.tally.end
+
+    def _note_progress(self) -> None:
+        """Of the burst that has just left."""
+        silence = self.chain.tx.silent
+        self._progress.silence = silence or self._progress.silence
+        self._progress.is_silent_at_the_end = bool(silence)
+        self._progress.note = self.chain.allocator.allocation.note
+
+    def _why_nothing_arrived(self) -> str:
+        if self._delivered.packets:
+            return ""
+        self._progress.packets_sent = self.chain.tx.packets_sent
+        return why_nothing_arrived(self._scenario, self.tally, self._progress, self._handshake)
+
+    @property
+    def _handshake(self) -> float:
+        """The seconds that samples and feedback spend on their way before the first data can be sent."""
+        link = self._scenario.link
+        if self._scenario.transmitter.open_loop:
+            return 0.0
+        return link.delay + max(link.feedback_delay, self._held_back)
 
     def _packets_done(self) -> int:
         return self.chain.tx.packets_sent
@@ -298,12 +329,13 @@ class Loopback:
                 raise part.failure
 
     def _take_spectrum(self, start: float, stop: float, spectrum: np.ndarray) -> None:
-        self.tally.add_spectrum(start, stop, spectrum, self._monitor.duty)
+        self.tally.add_spectrum(start, stop, spectrum, self._monitor.duty, self._monitor.reach)
 
     def _take_packet(self, message: messages.Pmt) -> None:
         self._count(messages.read_packet(message))
 
     def _take_frame(self, message: messages.Pmt) -> None:
+        self._progress.frames_heard += 1
         for packet in messages.read_heard_packets(message):
             self._count(packet)
 

@@ -1,6 +1,8 @@
 """The loopback's bookkeeping: what was allocated, and what the samples held."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,15 @@ from ...model.user_signal import noise_and_interference
 from ...phy.mask_meter import MaskMeter
 from ...phy.spectrum import Hearing
 from ..user_tally import TimeMean, UserTally
+
+
+class Interval(NamedTuple):
+    """The measured `watts` at each user, by name. `UserTally.add_measurement` describes the times."""
+
+    start: float
+    stop: float
+    reach: float
+    watts: dict[str, float]
 
 
 @dataclass
@@ -41,6 +52,8 @@ class Tally:
         self._noise = self._noise_of(scenario.primary_users)  # which loads their filter before the stream
         self._last: tuple[float, float, float, float, dict[str, float]] | None = None
         self._crowd = -1
+        #: If set, it is called with each measurement.
+        self.observer: Callable[[Interval], None] | None = None
 
     @property
     def spectrum_on_air(self) -> np.ndarray:
@@ -75,7 +88,9 @@ class Tally:
         waveform, link = self._scenario.waveform, self._scenario.link
         return users, noise_and_interference(waveform, link.noise_power, users)[waveform.bins]
 
-    def add_spectrum(self, start: float, stop: float, spectrum: np.ndarray, duty: float = 1.0) -> None:
+    def add_spectrum(
+        self, start: float, stop: float, spectrum: np.ndarray, duty: float = 1.0, reach: float = 0.0
+    ) -> None:
         """The measured watts in each bin from `start` to `stop`, of which the share `duty` was on the air."""
         if start >= self.end:
             return
@@ -85,11 +100,15 @@ class Tally:
         self._on_air += duty * (stop - start)
         for meter in self.masks:
             meter.add(spectrum, stop - start, duty)
-        heard = self._hearing(spectrum)
-        for entry, watts in zip(self.users, heard.tolist(), strict=True):
-            entry.add_measurement(watts * entry.user.coupling, start, stop, self.end)
+        heard = zip(self._scenario.primary_users, self._hearing(spectrum).tolist(), strict=True)
+        watts = {user.name: in_band * user.coupling for user, in_band in heard}
+        for entry in self.users:
+            entry.add_measurement(watts[entry.user.name], start, stop, self.end, reach)
+        if self.observer:
+            self.observer(Interval(start, stop, reach, watts))
         picture = self.picture
-        users = tuple(entry.user for entry in self.users if entry.is_protected(start, min(stop, self.end)))
+        span = max(start - reach, 0.0), min(stop + reach, self.end)
+        users = tuple(entry.user for entry in self.users if entry.is_protected(*span))
         if len(users) > len(picture.users) or not picture.spectra:
             picture.users, picture.spectrum, picture.spectra = users, np.zeros(len(spectrum)), 0
         if users == picture.users:

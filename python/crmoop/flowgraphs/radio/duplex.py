@@ -1,6 +1,7 @@
 """One end of a two-way link, on a full-duplex radio."""
 
 import math
+from dataclasses import replace
 from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,9 @@ from ...blocks import messages
 from ...blocks.message_sink import message_sink
 from ...blocks.transceiver import transceiver
 from ...link.file_exchange import FileExchange
+from ...model.primary_user import PrimaryUser
 from ...model.scenario import Scenario
+from ...model.shared_limits import SharedLimits
 from ...simulation.traffic import numbered_packets
 from ..transmitter import TransmitterChain
 from .device import RadioSide
@@ -27,7 +30,8 @@ _LEAST_LINGER, _MOST_LINGER = 0.5, 5.0  # seconds after the files, for the other
 class DuplexEnd(TransmittingRun):
     """Transmits on `radio` inside the `scenario`'s limits, and receives on `receiving`.
 
-    It carries the IP packets of `tunnel`, or the `files`, after which it ends, or else test packets.
+    It carries the IP packets of `tunnel`, or the `files`, after which it ends, or else test packets. It keeps
+    to its share of each limit, and leaves the rest to the other end.
     `TransmittingRun` describes the rest. `is_way_back` only keeps two ends on one host off each other's core.
     """
 
@@ -54,7 +58,13 @@ class DuplexEnd(TransmittingRun):
             policy=policy,
             users_path=users_path,
         )
+        self._shared = SharedLimits(scenario, scenario.way_back())
+        self._own_users = {user.name for user in scenario.primary_users}
+        self._shares: dict[
+            str, tuple[float, float]
+        ] = {}  # by name: our share of a limit, and all of it in watts
         graph, length, is_test = self.graph, scenario.transmitter.packet_len, not (files or tunnel)
+        self._is_idle = not is_test and not (files and files.has_source)
         self._core = -2 if is_way_back else -1
         options: dict[str, Any] = {"max_delay": math.inf} if files else {}
         chain = TransmitterChain(
@@ -87,12 +97,27 @@ class DuplexEnd(TransmittingRun):
 
     def summary(self) -> dict[str, Any]:
         """What `gr-crmoop radio duplex --json` prints, but for the files."""
-        return super().summary() | {
+        summary = super().summary()
+        for name, figures in summary["primary_users"].items():
+            share, whole_limit = self._shares.get(name, (1.0, figures["limit_w"]))
+            ours = figures["worst_100ms_w"]
+            if not figures["measurable"]:
+                ours = max(ours, figures["predicted_w"])
+            figures["share"] = share
+            figures["whole_limit_w"] = whole_limit
+            figures["both_ends_w"] = ours + (1 - share) * whole_limit
+        return summary | {
             **self.link.counts(),
             "goodput_bps": 8 * self.count.bytes / self.elapsed if self.elapsed else 0.0,
             "waiting": self._waiting,
             "receiver": self.intake.summary(),
         }
+
+    def _our_part(self, user: PrimaryUser) -> PrimaryUser:
+        is_listed = user.name not in self._own_users
+        share = self._shared.share_by_band(user) if is_listed else self._shared.share(user)
+        self._shares[user.name] = share, user.limit
+        return super()._our_part(replace(user, limit=share * user.limit))
 
     def _take_packet(self, message: messages.Pmt) -> None:
         packet = messages.read_packet(message)

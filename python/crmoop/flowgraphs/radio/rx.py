@@ -70,7 +70,20 @@ class UsrpReceiver(RadioRun):
             "transmitter_restarts": self.count.restarts,
             "goodput_bps": 8 * self.count.bytes / self.elapsed if self.elapsed else 0.0,
             "notes": self.notes,
+            "why_nothing_arrived": "" if self.count.packets else self._why_nothing_arrived(),
         }
+
+    def _why_nothing_arrived(self) -> str:
+        if self.rx.packets_damaged:
+            return "frames were heard, but their packets were damaged. Check the gains, and for clipping"
+        if self.rx.frames_received:
+            return (
+                "the frames that were heard held no whole packet. See that the feedback reaches the "
+                "transmitter, and run for longer"
+            )
+        if self.rx.hint:
+            return f"a signal was heard, but no frame: {self.rx.hint}"
+        return "no frame was heard. See that the transmitter runs, on this frequency, and run for longer"
 
     def _take_packet(self, message: messages.Pmt) -> None:
         packet = messages.read_packet(message)

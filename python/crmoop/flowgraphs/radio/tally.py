@@ -84,7 +84,7 @@ class RadioTally:
         measured = report["interference"]
         for name, watts in ({} if measured is None else messages.read_dict(measured)).items():
             if name in self._registry.active:
-                self._users[name].add_measurement(watts, start, stop, math.inf)
+                self._users[name].add_measurement(watts, start, stop, math.inf, report["time"] - stop)
                 if predicted.get(name):
                     self._users[name].predicted.add(predicted[name], stop - start)
 

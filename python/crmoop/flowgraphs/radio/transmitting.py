@@ -8,6 +8,7 @@ from ...blocks.message_sink import message_sink
 from ...blocks.radio_meter import radio_meter
 from ...files.user_file import load_users
 from ...model.checks import number
+from ...model.primary_user import PrimaryUser
 from ...model.scenario import Scenario
 from ..transmitter import TransmitterChain
 from .calibration import calibrate
@@ -33,6 +34,7 @@ class TransmittingRun(RadioRun):
     """
 
     _core = -1
+    _is_idle = False  # whether it may well have had no packet to send
 
     def __init__(
         self,
@@ -65,14 +67,15 @@ class TransmittingRun(RadioRun):
         self._users_path, self._knows_leak = users_path, ours.carrier_leak_db is not None
         self.air_time = 0.0
         self._ending = self.has_sent_all = self.end_confirmed = False
+        self._obstacle = ""  # what kept packets waiting as the run ended
 
     def _attach(self, chain: TransmitterChain) -> None:
         """Join output 0 of `chain.tx` to the radio, and watch it."""
         graph, radio, waveform = self.graph, self.radio, self.radio.waveform
         self.chain, users, masks = chain, chain.primary_users, self.scenario.masks
-        if self._spurs:  # also for users that the table gains later
-            users, chain.users.adjust = tuple(map(self._spurs.user_left, users)), self._spurs.user_left
-            chain.allocator.set_primary_users(users)
+        users = tuple(map(self._our_part, users))
+        chain.users.adjust = self._our_part  # also for users that the table gains later
+        chain.allocator.set_primary_users(users)
         self.notes.extend(blind_spots(users, waveform, radio.lo_freq, masks, self._knows_leak))
         if self._users_path:
             self.notes.append(f"following {self._users_path}; on_air there counts from the start of the run.")
@@ -95,6 +98,10 @@ class TransmittingRun(RadioRun):
         graph.msg_connect(chain.tx, "ready", self._sink, "ready")
         self._watched += [chain, self._monitor, self.meter, *self._outlet.parts]
 
+    def _our_part(self, user: PrimaryUser) -> PrimaryUser:
+        """The user with the part of its limit that is left for our samples."""
+        return self._spurs.user_left(user) if self._spurs else user
+
     def summary(self) -> dict[str, Any]:
         """The JSON keys that do not depend on what is sent."""
         ours = self.scenario.transmitter
@@ -112,6 +119,7 @@ class TransmittingRun(RadioRun):
             "primary_users": self.tally.users(self.radio.waveform),
             "masks": self.tally.masks(),
             "notes": self.notes,
+            "why_nothing_was_sent": "" if self.chain.tx.packets_sent or self._is_idle else self._obstacle,
         }
 
     def _take_ready(self, message: messages.Pmt) -> None:
@@ -124,6 +132,7 @@ class TransmittingRun(RadioRun):
     def _wind_down(self) -> None:
         """Let the frames under way leave the antenna: a burst that is cut off is lost, and splatters."""
         self.has_sent_all, self._ending = self._is_done(), True
+        self._obstacle = self.chain.tx.why_waiting()
         self.chain.allocator.set_alpha(1)  # no power is wanted, not even to sound with
         self._outlet.drain(lambda: self.air_time, lambda: self._interrupted)
 
