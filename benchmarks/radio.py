@@ -3,6 +3,7 @@
 It needs what `./gr-crmoop test` installs. The device's own work takes a share of the same cores.
 """
 
+import gc
 import os
 import sys
 import tempfile
@@ -56,8 +57,14 @@ def _scenario(rate: float) -> Scenario:
     return replace(scenario, waveform=waveform, primary_users=users, masks=())
 
 
+def _close_earlier_radios() -> None:
+    """Here, since gr-uhd aborts if the collector frees its sink on a block's thread that is being stopped."""
+    gc.collect()
+
+
 @contextmanager
 def _transmitting(scenario: Scenario, **device: object) -> Iterator[UsrpTransmitter]:
+    _close_earlier_radios()
     waveform = scenario.waveform
     radio = open_radio(True, waveform, {"clock": waveform.samp_rate} | CLEAN_EDGES | device)
     tx = UsrpTransmitter(scenario, radio, free_address(), full_scale_power=2 * FULL_SCALE, seed=0)
@@ -171,8 +178,10 @@ def run(length: Length) -> list[Row]:
     rates = length.pick(full=_RATES, quick=_RATES, smoke=_RATES[-1:])
     with tempfile.TemporaryDirectory() as folder:
         os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(build_driver(Path(folder) / "driver"))
-        return [
+        rows = [
             _reaction_row(trials),
             _rate_row("tx", _tx_holds, rates, seconds),
             _rate_row("rx", _rx_holds, rates, seconds),
         ]
+        _close_earlier_radios()
+    return rows

@@ -1,5 +1,6 @@
 """No command destroys a file that it was not asked to replace."""
 
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -60,7 +61,8 @@ def run(tmp_path, monkeypatch, capfd):
         changed = {name for name in before | after if before.get(name) != after.get(name)}
         return stop.value.code, capfd.readouterr().err, changed
 
-    return command
+    yield command
+    gc.collect()  # closes the radios here, and not on the thread of a later test's block
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@
 never written again. Each section maps a name to what was promised of it.
 """
 
+import gc
 import inspect
 import io
 import json
@@ -222,6 +223,7 @@ def keys(document, prefix=""):
 def printed_json(*arguments):
     with redirect_stdout(io.StringIO()) as output, suppress(SystemExit):
         main([*map(str, arguments), "--json"])
+    gc.collect()  # closes a radio here, and not on the thread of a later run's block
     return json.loads(output.getvalue())
 
 
