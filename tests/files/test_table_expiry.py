@@ -61,6 +61,8 @@ def expiry_of(tmp_path):
         "Expiry date: {}",
         "# not valid after {}",
         "# good until {}",
+        "# Ofcom grant, expiry {}",
+        "# Ofcom grant, good until {}",
     ],
 )
 def test_the_words_as_people_type_them(expiry_of, line):
@@ -106,6 +108,7 @@ def test_a_time_is_local_only_if_it_has_no_zone(expiry_of, written, hours):
         "2090-03-01 12",
         "2090-03-01T12:00Z 5",
         "3792000000",
+        "2090-03-01 08:00-18:00",
     ],
 )
 def test_a_time_that_is_not_understood_is_refused(expiry_of, written):
@@ -127,6 +130,9 @@ def test_a_time_that_has_passed_is_refused_wherever_it_stands(expiry_of, place):
         "notes,name,path_loss_db,limit\nexpires 2020-01-01,tv,90,-100 dBm\n",
         "# Expired licences were removed\n" + HEADER + ROW,
         "# These figures are valid until further notice\n" + HEADER + ROW,
+        "# path loss valid to 2 km\n# Valid to within 1 dB\n" + HEADER + ROW,
+        "# Expiry is handled by the database\n" + HEADER + ROW,
+        "# copied from the old list, which was valid until 2020-01-01\n" + HEADER + ROW,
         "# Valid tones only, through 2020\n" + HEADER + ROW,
     ],
 )
@@ -134,10 +140,19 @@ def test_a_users_row_and_other_remarks_are_no_expiry(expiry_of, text):
     assert expiry_of(text) == math.inf
 
 
+@pytest.mark.parametrize(
+    "line", ["# expires March 1 2090", "Campus, valid to 1 Mar 2090", "# expiry: 1/3/2090"]
+)
+def test_other_words_with_a_date_that_is_not_understood_are_refused(expiry_of, line):
+    with pytest.raises(ValueError, match="looks like an expiry"):
+        expiry_of(f"{line}\n{HEADER}{ROW}")
+
+
 def test_yaml_comments_count_too(expiry_of):
     user = "- {name: tv, path_loss_db: 90, limit: 1e-13}"
     assert expiry_of(f"{user}  # valid until 2090-03-01T12:00Z\n", "users.yml") == NOON
-    assert expiry_of(f"{user}  # its licence is valid until 2020\n", "users.yml") == math.inf
+    assert expiry_of(f"{user}  # its licence is valid until 2020-01-01\n", "users.yml") == math.inf
+    assert expiry_of(f"primary_users:  # Ofcom, valid until 2090-03-01T12:00Z\n{user}\n", "users.yml") == NOON
 
 
 def test_a_scenario_has_the_expiry_of_its_table(tmp_path):

@@ -109,10 +109,10 @@ FLOORED = Mask(
 )
 
 
-def with_tone(rng, watts, tone_watts):
+def with_tone(rng, watts, tone_watts, length=1600):
     """A burst inside the band, and a tone beside it."""
-    inside = noise(rng, 1600, 0.1)
-    tone = np.exp(2j * np.pi * 0.3 * np.arange(1600))
+    inside = noise(rng, length, 0.1)
+    tone = np.exp(2j * np.pi * 0.3 * np.arange(length))
     burst = inside * np.sqrt(watts / np.mean(np.abs(inside) ** 2)) + np.sqrt(tone_watts) * tone
     return rounded(np.sqrt(2) * burst).astype(np.complex64)
 
@@ -138,3 +138,10 @@ def test_bursts_that_fill_the_floor_and_bursts_that_fill_the_ratio_keep_the_mask
     assert worst_db(np.concatenate(bursts), FLOORED).max() > 1
     sent, gains = let_through(bursts, FLOORED)
     assert gains.min() > 0 and -1 < worst_db(sent, FLOORED).max() < 0
+
+
+def test_many_short_bursts_at_the_floor_do_not_add_up_behind_a_strong_one():
+    rng = np.random.default_rng(0)
+    short = [with_tone(rng, 1e-9, 0.9e-9, 200) for _ in range(120)]
+    sent, _ = let_through([with_tone(rng, 1.3e-5, 1.2e-8), *short], FLOORED)
+    assert worst_db(sent, FLOORED).max() < 0

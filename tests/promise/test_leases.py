@@ -83,6 +83,18 @@ def test_a_source_that_is_unplugged_means_silence_unless_another_takes_its_place
             assert ours.is_silent(LAPSED)
 
 
+def test_a_new_source_does_not_excuse_one_that_is_still_wired_and_slow_to_start(monkeypatch):
+    stalled = crmoop.pu_source([MIC], external_clock=True)  # which gets no tick
+    ours, new = wired(stalled), crmoop.pu_source()
+    with running(ours.graph):
+        assert ours.is_silent(LAPSED)
+        ours.graph.lock()
+        ours.graph.msg_connect(new, "pu", ours.allocator, "pu")
+        monkeypatch.setattr(ours.allocator, "senders", lambda: [new])
+        ours.graph.unlock()
+        assert ours.is_silent(stalled.lease_holder) and not ours.next_samples().any()
+
+
 def test_users_that_expire_mean_silence():
     ours = wired(crmoop.pu_source([MIC], valid_until=time.time() + 0.5))
     with running(ours.graph):

@@ -177,6 +177,12 @@ def test_an_outage_does_not_stretch_the_timeout():
     assert sensor.age.timeout == 3
 
 
+def test_single_sweeps_a_day_apart_do_not_hold_for_a_day():
+    sensor = Sensor()
+    sensor.run(3, after=86400)
+    assert sensor.wait(4 * 3600) == STOPPED
+
+
 def test_a_long_first_gap_waits_for_a_second():
     sensor = Sensor()
     sensor.run(2, after=600)

@@ -92,9 +92,13 @@ class energy_detector(Guarded, gr.sync_block):
         return count
 
     def _tell(self, active: np.ndarray, now: float) -> None:
+        """The messages name no `source`, so that they can withdraw a user that another block has announced."""
         if self._told is None or now - self._renewed >= self._valid_for / RENEWALS_A_LEASE:
-            self._told, self._renewed = ~active, now
-        for index in np.flatnonzero(active != self._told):
+            self._renewed = now
+            to_tell = np.arange(len(active))
+        else:
+            to_tell = np.flatnonzero(active != self._told)
+        for index in to_tell:
             more = {"active": active[index], "valid_for": self._valid_for}
             self.publish("pu", messages.user(self._users[index], **more, **self._lease.keys(now)))
         self._told = active

@@ -81,7 +81,8 @@ class power_allocator(Guarded, gr.basic_block):
         heartbeat: Publishes the allocation anew every so many seconds; 0 is never. Only a transmitter's
             `timeout` of under 0.5 s needs it.
         wait_for_pu: Stays silent until the first good `pu` message.
-        external_clock: Takes its time from `clock`, and publishes one allocation for each message there.
+        external_clock: Takes its time from `clock`, and publishes one allocation for each message there. A
+            source that keeps the wall clock's time then needs no lease.
         masks: The emission masks to keep, beside those that come on `mask`.
         cancellation: Lets subcarriers in and beside a protected band cancel the others' leakage, where that
             gains rate.
@@ -135,7 +136,9 @@ class power_allocator(Guarded, gr.basic_block):
         self._heard = self._renewed = -math.inf  # when messages last got through, and when we last vouched
         self._message: tuple[Pmt, Pmt] | None = None
         self._note = ""
-        self._wired_sources: set[str] = set()  # the lease holders that were found on `pu` at a start
+        self._sources: set[Guarded] = (
+            set()
+        )  # those with a lease that were wired to this block at the last start
         self._lock = threading.RLock()
         self._timer = Timer(self._on_timer)
         signature = {} if external_clock else {"allocator": secrets.randbits(31)}  # a clocked run must repeat
@@ -224,19 +227,23 @@ class power_allocator(Guarded, gr.basic_block):
                 source.listener_starting()
             self._inbox.collect()
             with self._lock:
-                self._release_replaced({source.lease_holder for source in sources})
+                self._release_replaced(sources)
                 self._step(may_wait=True)
             self._timer.start()
         return super().start()
 
-    def _release_replaced(self, wired: set[str]) -> None:
-        """A source that was unplugged to make way for a new one need not renew its lease. Its users stay."""
-        if wired - self._wired_sources:
-            self._inbox.serve(only=["pu"])  # the last words of those sources
-            for holder in self._wired_sources - wired:
-                self._controller.users.leases.release(holder)
-            self._wired_sources.clear()
-        self._wired_sources |= wired
+    def _release_replaced(self, found: list[Guarded]) -> None:
+        """A source that has just made way for a new one need not renew its lease. Its users stay protected.
+
+        A source that is not `found` may only be slower to start than this block, so its wires are what count.
+        """
+        has_a_new_one = any(source not in self._sources for source in found)
+        unplugged = {source for source in self._sources if self.gateway.alias() not in source.listeners()}
+        self._sources = self._sources.union(found) - unplugged
+        if has_a_new_one and unplugged:
+            self._inbox.serve(only=["pu"])  # their last words
+            for source in unplugged:
+                self._controller.users.leases.release(source.lease_holder)
 
     def stop(self) -> bool:
         self._timer.stop()

@@ -1,4 +1,11 @@
-"""The primary-user source block."""
+"""The primary-user source block.
+
+Beside its users, it sends three messages under its own name, `lease_holder`:
+
+- with `error`: its users cannot be relied on, and the allocator is to be silent;
+- with `active: False` alone: all is well again, or there is nobody to protect;
+- with `lease`: nothing has changed, and it is still alive.
+"""
 
 import math
 import os
@@ -72,7 +79,7 @@ class pu_source(Guarded, gr.basic_block):
     ) -> None:
         gr.basic_block.__init__(self, "pu_source", None, None)
         path = os.path.expanduser(path)
-        self._valid_for = number("valid_for", valid_for, 0) or math.inf
+        self._user_lifetime = number("valid_for", valid_for, 0) or math.inf
         self._external_clock = external_clock
         self.adjust: Callable[[PrimaryUser], PrimaryUser] | None = None
         self._given: tuple[PrimaryUser, ...] = ()
@@ -121,7 +128,9 @@ class pu_source(Guarded, gr.basic_block):
         return super().stop()
 
     def listener_starting(self) -> None:
-        if not self._external_clock:
+        if self._external_clock:
+            self._lease.renew(None)  # since the first tick may never come
+        else:
             self._step_now()
 
     def listener_stopped(self, alias: str) -> None:
@@ -162,7 +171,7 @@ class pu_source(Guarded, gr.basic_block):
         if error:
             self._report(error)
         state = {user.name: (user, user.is_on_air(now)) for user in users}
-        renewal_interval = self._valid_for / RENEWALS_A_LEASE
+        renewal_interval = self._user_lifetime / RENEWALS_A_LEASE
         repeats_all = self._tells_all or now - self._renewed >= renewal_interval
         if repeats_all:
             self._renewed = now
@@ -203,7 +212,7 @@ class pu_source(Guarded, gr.basic_block):
 
     def _tell(self, user: PrimaryUser, active: bool, air_time: float | None) -> None:
         adjusted = self.adjust(user) if self.adjust else user
-        envelope = {"active": active, "valid_for": self._valid_for, "source": self.lease_holder}
+        envelope = {"active": active, "valid_for": self._user_lifetime, "source": self.lease_holder}
         self.publish("pu", messages.user(adjusted, **envelope, **self._lease.keys(air_time)))
         self._told[user.name] = user, active
 

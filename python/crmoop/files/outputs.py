@@ -1,7 +1,8 @@
 """No command destroys a file that it was not asked to replace.
 
 A command calls `check_outputs` once it has read its inputs, and before it does any work. It then writes
-through `whole_file.replacing` or `OutputFile`, which leave an old file alone until there is a new one.
+through `whole_file.replacing` or `OutputFile`. The first leaves an old file alone until the new one is
+whole. The second, for recordings and received files, does so until their first bytes come.
 """
 
 import io

@@ -19,23 +19,32 @@ _LONGEST_LINE = 1000  # characters that are searched: a title and a time need fa
 _PUNCTUATION = " \t,;|\"'.()[]#"  # what a spreadsheet or a sentence leaves after the time
 _MOST_SECONDS = 61  # of a minute with a leap second
 
-_UNTIL = r"(?:un)?till?|through|thru"
-_VALID_UNTIL = rf"valid(?:ity)?[\W_]*(?:from\b.{{0,50}}?|only[\W_]*|up[\W_]*)?(?:{_UNTIL}|to)"
+_UNTIL = r"(?:(?:un)?till?|through|thru)"
+_END_OF_WORD = r"(?![^\W\d_])"
+_VALID = r"valid(?:ity)?[\W_]*(?:from\b.{0,50}?|only[\W_]*|up[\W_]*)?"
 _OTHER_WORDS = (
-    rf"(?:good|holds?|effective|current)[\W_]*(?:{_UNTIL})"
+    rf"{_VALID}(?:{_UNTIL}|to)"
+    rf"|(?:good|holds?|effective|current)[\W_]*{_UNTIL}"
     r"|(?:not[\W_]*valid|invalid|not)[\W_]*after"
     r"|expir(?:es?|y|ation)(?:[\W_]*(?:date|time))?"
-    r"|(?:until|valid|validity|expired)(?=\W*(?:on|at)?\W*\d{4})"
 )
-_END_OF_WORD = r"(?![^\W\d_])"
-_SUBJECT = r"(?:(?:this|the)\W+)?(?:(?:table|file|list|data|survey)\W+)?(?:is\W+)?"
-#: At the start of a line or of a comment, any of the usual words announce an expiry.
-_ANNOUNCED = re.compile(rf"(?:^|#)[\W_]*{_SUBJECT}(?:{_VALID_UNTIL}|{_OTHER_WORDS}){_END_OF_WORD}", re.I)
-#: Further into a title or a comment, these do if a number follows.
-_MENTIONED = re.compile(rf"\b(?:{_VALID_UNTIL}|expires){_END_OF_WORD}(?=.*\d)", re.I)
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+#: Any way of writing a day or a time, and not only those that we can read.
+_SOME_DATE = (
+    rf"(?=[\W_]*(?:(?:on|at)\W+)?(?:\d+[-/.]\d+[-/.]\d|\d{{8}}|\d+:\d\d|{_MONTH}\W+\d|\d+\w*\W+{_MONTH}\W+\d"
+    r"|today|tonight|tomorrow))"
+)
+_START = r"(?:^|#)[\W_]*(?:(?:this|the)\W+)?(?:(?:table|file|list|data|survey)\W+)?(?:is\W+)?"
+#: A line or a comment that begins with "valid until" is an expiry, whatever follows.
+_ANNOUNCED = re.compile(
+    rf"{_START}(?:{_VALID}{_UNTIL}{_END_OF_WORD}|(?:until|valid|expired){_SOME_DATE})", re.I
+)
+#: Those words further on, and others like them anywhere, are one if a date follows.
+_MENTIONED = re.compile(rf"(?<!was )(?<!were )\b(?:{_OTHER_WORDS}){_END_OF_WORD}{_SOME_DATE}", re.I)
 _ANY_OF_THOSE = re.compile("valid|expir|til|thr|after", re.I)  # spares most lines the search
-_TRAILING_COMMENT = re.compile(r"[^#]*\w[^#]*\s#")
+_COMMENT_ON_A_VALUE = re.compile(r"[^#]*\d[^#]*\s#")  # in YAML, where it may tell of one user's licence
 _NUMBER_CELL = re.compile(r'(?:^|[,;|\t])[ "]*[-+−]?\d(?!\d{3}-|\d?:)')  # and no date or time of day
+_ZONES = timedelta(hours=-12), timedelta(hours=14)  # beyond these, 08:00-18:00 is a range of hours
 
 _TIME = re.compile(
     r"""[\W_]*(?:(?:on|at)\W+)?
@@ -98,14 +107,21 @@ class Deadline:
 
 
 def _written_expiry(line: str) -> str | None:
-    """What follows the words that announce an expiry, or None if the line has none."""
+    """What follows the words that announce an expiry, or None if the line has none.
+
+    >>> _written_expiry("Campus, expires 2026-03-01")
+    ' 2026-03-01'
+    >>> _written_expiry("# Valid until further notice")
+    ' further notice'
+    >>> _written_expiry("# path loss valid to 2 km") or _written_expiry("tv,90,-100,valid until 2026-03-01")
+    """
     if not _ANY_OF_THOSE.search(line):
         return None
     is_comment = line.lstrip(" \t\"',;|").startswith("#")
     if not is_comment and len(_NUMBER_CELL.findall(line)) >= 2:
         return None  # a user's row, whose notes may well tell of a licence
     words = _ANNOUNCED.search(line)
-    if words is None and not _TRAILING_COMMENT.match(line):
+    if words is None and not _COMMENT_ON_A_VALUE.match(line):
         words = _MENTIONED.search(line)
     return line[words.end() :] if words else None
 
@@ -137,4 +153,8 @@ def _zone(found: re.Match[str]) -> timezone | None:
     if not found["sign"]:
         return timezone.utc if found["utc"] else None
     offset = timedelta(hours=int(found["hours"]), minutes=int(found["minutes"] or 0))
-    return timezone(offset if found["sign"] == "+" else -offset)
+    if found["sign"] != "+":
+        offset = -offset
+    if not _ZONES[0] <= offset <= _ZONES[1]:
+        raise ValueError("no such zone")
+    return timezone(offset)

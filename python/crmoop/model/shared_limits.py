@@ -53,7 +53,9 @@ class SharedLimits:
         less = min(ours, theirs)
         if less >= 0.5 or ours == theirs:
             return 0.5
-        return _share_of(ours < theirs, max(less, less / (ours + theirs)))
+        if ours + theirs < 1:
+            return _share_of(ours < theirs, less / (ours + theirs))
+        return _share_of(ours < theirs, less)
 
     def share_by_band(self, user: PrimaryUser) -> float:
         """Our part of the limit of a user in a table that is followed, from 0.01 to 0.99.

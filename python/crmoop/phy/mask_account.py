@@ -41,8 +41,11 @@ class Spending:
 class MaskAccount:
     """A leaky bucket for each window, which fills only over the time on air, as the rules average.
 
-    Any run of bursts then holds at most `pace` of the limit, plus `credit_len` samples at the full limit.
-    A relative window fills with the energy in our reference. Turning a burst down does not help that.
+    A bucket fills at `pace` times the window's level, and holds `credit_len` samples at the full level.
+    Any run of bursts then has at most that share of the limit, plus that credit. A relative window's bucket
+    fills with the energy in our reference, so turning a burst down helps only under the mask's floor.
+
+    A `share` here is of a burst's amplitude. At the share a, a window gets own × a² + joint × a.
     """
 
     def __init__(self, mask: Mask, samp_rate: float, pace: float, credit_len: float) -> None:

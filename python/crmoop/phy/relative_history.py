@@ -13,9 +13,9 @@ import numpy as np
 from ..model.mask_windows import MaskWindows
 
 _CEILING = 0.96  # of a level, as for a user's limit: the rest is for what an analyser's own window adds
-#: Of a run's allowance, for a burst behind a run that has spent it all. With nothing, no time on the air
-#: would pass, and that run would never be forgotten.
-_LEAST_ROOM = 2e-3
+#: Of a run's allowance in each 100 ms, for the bursts behind a run that has spent it all. With nothing, no
+#: time on the air would pass, and that run would never be forgotten.
+_LEAST_ROOM = 0.02
 
 
 class Booking(NamedTuple):
@@ -74,9 +74,14 @@ class RelativeHistory:
         needs_floor = np.logical_or.accumulate([each.needs_floor[columns] for each in self._bursts])
         needs_floor |= burst.needs_floor[columns]
 
+        # A run is safe if it meets the ratio with the burst as it is.
         by_ratio = _CEILING * np.outer(past_reference + burst.reference, ratio)
         is_short_of_room = needs_floor & (past_energy + new_energy > by_ratio)
-        allowed = np.maximum(np.outer(np.maximum(on_air, self._span), floor), np.outer(past_reference, ratio))
-        room = np.maximum(_CEILING * allowed - past_energy, _LEAST_ROOM * allowed)
-        shares = room / np.maximum(new_energy, room)
+
+        # Otherwise the burst is turned down, and its own reference with it, so that is not counted on.
+        by_floor = np.outer(np.maximum(on_air, self._span), floor)  # a run may overhang the span by a burst
+        allowed = np.maximum(by_floor, np.outer(past_reference, ratio))
+        least_room = _LEAST_ROOM * allowed * burst.on_air / self._span
+        room = np.maximum(_CEILING * allowed - past_energy, least_room)
+        shares = np.divide(room, new_energy, out=np.ones_like(room), where=new_energy > room)
         return float(np.min(shares, where=is_short_of_room, initial=1.0))

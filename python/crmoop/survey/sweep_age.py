@@ -24,6 +24,7 @@ _MISSED = 3  # sweeps that may fail to come
 _LEAST_TIMEOUT = 2.0  # seconds, since tools buffer their output
 _GAPS = 9  # between sweeps, whose median is their pace
 _LONGEST_LONE_GAP = 60.0  # seconds: a longer first gap may be an outage, so a second must bear it out
+_SLOWEST_PACE = 3600.0  # seconds: sweeps further apart are separate runs of the tool
 
 
 class Pace:
@@ -47,7 +48,7 @@ class Pace:
         if not self.is_known:
             return 0.0
         latest = list(self._gaps)[-2:]
-        return min(statistics.median_low(self._gaps), max(latest))
+        return min(statistics.median_low(self._gaps), max(latest), _SLOWEST_PACE)
 
 
 class SweepAge:
