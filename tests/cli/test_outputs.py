@@ -36,7 +36,7 @@ def run(tmp_path, monkeypatch, capfd):
         "others.csv": TABLE.replace("mic", "other"),
         "site.yml": "primary_users: others.csv\n",
         "limits.csv": TABLE,
-        "rule.py": "def rule(gamma, *_):\n    return gamma * 0 + 1\n",
+        "rule.py": "def rule(gamma, *_):\n    return gamma * 0 + 1\nbroken = lambda *_: 1 / 0\n",
         "photo.png": "a photograph",
         "old.bin": "an earlier copy",
     }
@@ -81,6 +81,7 @@ def run(tmp_path, monkeypatch, capfd):
         (f"{LOOPBACK} --record air --send photo.png --receive missing/copy", "its folder does not exist"),
         (f"{LOOPBACK} --record air --send photo.png --receive old.bin --ignore nobody", "cannot ignore"),
         (f"{LOOPBACK} --record air --duplex --set reverse.masks=[] --open-loop", "one-way link"),
+        (f"{LOOPBACK} --record air --plot photo.png --policy rule.py:broken", "ZeroDivisionError"),
         (f"{LOOPBACK} --record=", "--record names no file"),
         (f"radio rx {RADIO} --trace trace.npy", "--trace would overwrite trace.npy"),
         (f"radio rx {RADIO} --receive users.csv", "--receive would overwrite users.csv"),
@@ -118,6 +119,11 @@ def test_what_is_asked_for_is_replaced(run):
     status, _, changed = run(f"{LOOPBACK} --send rule.py --receive old.bin --record air --plot link.png")
     assert (status, changed) == (0, {"old.bin", "air.sigmf-data", "air.sigmf-meta", "photo.png", "link.png"})
     assert Path("old.bin").read_text() == Path("rule.py").read_text() and Path("link.png").is_symlink()
+
+
+def test_a_silent_run_is_recorded_as_its_zeros(run):
+    assert run(f"{LOOPBACK} --alpha 1 --record air")[0] == 0
+    assert Path("air.sigmf-data").read_bytes() == bytes(8 * 25_000)
 
 
 def test_a_survey_replaces_its_own_table_though_the_scenario_names_it(run):

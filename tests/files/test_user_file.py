@@ -160,3 +160,12 @@ def test_a_mangled_row_never_drops_a_user(load):
             assert len(load(text)) == 2, text
         except ValueError as error:
             assert "users.csv" in str(error)
+
+
+@pytest.mark.parametrize(("written", "warnings"), [("30", 1), ("30 Hz", 0), ("30000", 0)])
+def test_a_bandwidth_that_may_have_lost_its_unit_gets_a_warning(tmp_path, caplog, written, warnings):
+    (tmp_path / "users.csv").write_text(
+        f"name,center_freq,bandwidth,path_loss_db,limit\nmic,9e8,{written},90,1e-13\n"
+    )
+    load_users(tmp_path / "users.csv", 900e6)
+    assert caplog.text.count("only 30 Hz are protected") == warnings

@@ -58,3 +58,11 @@ def test_a_user_of_one_direction_alone_is_not_shared():
     }
     forward = load_scenario("neighbours", {"reverse.primary_users": [elsewhere]})
     assert SharedLimits(forward, forward.way_back()).told().primary_users == NEIGHBOURS.primary_users
+
+
+def test_a_user_that_the_two_lists_write_a_little_differently_is_shared():
+    wide = {"name": "TV", "center_freq": "905 MHz", "bandwidth": "20 MHz", "path_loss_db": 90, "limit": 1e-13}
+    lists = {"primary_users": [wide], "reverse.primary_users": [wide | {"name": "tv", "bandwidth": "21 MHz"}]}
+    forward = load_scenario("neighbours", lists)
+    for ours, theirs in ((forward, forward.way_back()), (forward.way_back(), forward)):
+        assert SharedLimits(ours, theirs).share(ours.primary_users[0]) == 0.5

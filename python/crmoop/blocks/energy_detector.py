@@ -92,7 +92,7 @@ class energy_detector(Guarded, gr.sync_block):
         return count
 
     def _tell(self, active: np.ndarray, now: float) -> None:
-        """The messages name no `source`, so that they can withdraw a user that another block has announced."""
+        """The messages name no `source`, so that they can withdraw a user that another block announced."""
         if self._told is None or now - self._renewed >= self._valid_for / RENEWALS_A_LEASE:
             self._renewed = now
             to_tell = np.arange(len(active))

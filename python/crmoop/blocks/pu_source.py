@@ -61,7 +61,8 @@ class pu_source(Guarded, gr.basic_block):
 
     Attributes:
         adjust (Callable): If set, it is called with each user, and returns the one to publish. While it
-            raises an exception, which is then the `failure`, the transmitter is silent.
+            raises an exception, which is then the `failure`, the transmitter is silent. Starting and
+            stopping the flowgraph wait for it to return.
     """
 
     _follows_listeners = True

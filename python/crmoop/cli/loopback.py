@@ -118,7 +118,8 @@ def loopback(
             for hint in [] if signals else _hints(result, summary):  # they may take a solve
                 click.echo(f"\n{hint}")
     finally:  # a closed pipe must not cost the plot, nor a full disk the figures
-        if plot is not None:
+        has_a_result = summary["tx_power_w"] or not result.policy_error
+        if plot is not None and has_a_result:
             from ..flowgraphs.loopback.plot import save_plot
 
             save_plot(result, plot)
@@ -150,9 +151,15 @@ def _print_summary(summary: dict[str, Any]) -> None:
     if back := summary.get("reverse"):
         click.echo()
         in_the_sum = {
-            name for name, figures in summary["primary_users"].items() if "forward_share" in figures
+            name.casefold()
+            for name, figures in summary["primary_users"].items()
+            if "forward_share" in figures
         }
-        its_own = {name: figures for name, figures in back["primary_users"].items() if name not in in_the_sum}
+        its_own = {
+            name: figures
+            for name, figures in back["primary_users"].items()
+            if name.casefold() not in in_the_sum
+        }
         back = back | {"primary_users": its_own}
         _print_direction(back, f"the way back, at {scaled(back['center_freq_hz'], 'Hz')}")
 

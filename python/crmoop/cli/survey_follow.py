@@ -51,7 +51,7 @@ def follow(follower: Follower, as_json: bool) -> None:
 
 def _state(follower: Follower) -> str:
     if not follower.silence:
-        return "the table is current"
+        return f"the table is current, until no sweep has come for {follower.timeout:.3g} s"
     if follower.advice:
         return f"silent: {follower.silence}. {follower.advice}"
     return f"silent: {follower.silence}"

@@ -1,5 +1,6 @@
 """Reading primary users from YAML or CSV. Whatever might hide a user is an error."""
 
+import logging
 import os
 import re
 from collections.abc import Iterable, Sequence
@@ -21,6 +22,7 @@ from .user_table import parse_user_table
 from .yaml_file import parse_yaml
 
 _MAX_REFERRALS = 4
+_NARROWEST_LIKELY = 1e3  # hertz: a smaller bare number was more likely meant in kHz or MHz
 _NOBODY = re.compile(r"(#.*\n)?\[\]\s*")  # whatever the file's name
 _PAPERS_PROPAGATION = Propagation()
 
@@ -74,6 +76,7 @@ def build_users(
                 f"the name {user.name!r} is repeated: each user needs its own"
             )
         _refuse_forgotten_unit(section, user, center_freq)
+        _warn_of_a_sliver(section, user)
         users[user.name] = user
     return tuple(users.values())
 
@@ -118,6 +121,19 @@ def _refuse_forgotten_unit(section: Section, user: PrimaryUser, center_freq: flo
     """A bare 900.2 is in hertz: a band so far from ours would go unprotected without a word."""
     if user.center_freq is not None and user.center_freq < center_freq / 500:
         entry = section.require("center_freq")
-        if not entry.unit and not split_number(entry.text(), entry.marks)[1]:
+        if _has_no_unit(entry):
             problem = f"has no unit, so it is {user.center_freq:g} Hz, and we are at {center_freq:g} Hz"
             raise section.error("center_freq", f"{problem}: write its unit")
+
+
+def _warn_of_a_sliver(section: Section, user: PrimaryUser) -> None:
+    """A bare 30 is in hertz too. Such a band may be meant, so it is not refused."""
+    if user.bandwidth is not None and user.bandwidth < _NARROWEST_LIKELY:
+        entry = section.require("bandwidth")
+        if _has_no_unit(entry):
+            text = "%s: the bandwidth of %r has no unit, so only %g Hz are protected. Write its unit"
+            logging.getLogger(__name__).warning(text, entry.place, user.name, user.bandwidth)
+
+
+def _has_no_unit(entry: Entry) -> bool:
+    return not entry.unit and not split_number(entry.text(), entry.marks)[1]

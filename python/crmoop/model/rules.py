@@ -37,6 +37,7 @@ _GENERAL_STEPS = (88e6, 216e6)
 #: would add windows to every solve.
 _TOP_OF_VHF = 300e6
 _ETSI_FLOOR_DBM = -84.0
+_LIKELY_EIRP = 4.0  # watts, or 36 dBm: a greater number was more likely meant in dBm
 #: dB under our power, one, two, and three or more channels away
 _ETSI_CLASSES = {1: (74, 79, 84), 2: (74, 74, 74), 3: (64, 74, 84), 4: (54, 64, 74), 5: (43, 53, 64)}
 _CBRS_BAND, _CBRS_OUTER = (3550e6, 3700e6), (3530e6, 3720e6)
@@ -137,6 +138,8 @@ def _fcc_portable(centre: float, antenna_gain_db: float = 0.0, eirp: float | Non
 
 def _etsi(device_class: int, centre: float, antenna_gain_db: float = 0.0, eirp: float | None = None) -> Mask:
     """ETSI EN 301 598 V2.1.1. A database sets the `eirp` inside the channel."""
+    if eirp is not None and eirp > _LIKELY_EIRP:
+        warn_once(f"an eirp of {eirp:g} W is {10 * math.log10(eirp) + 30:.0f} dBm. If dBm were meant, say so")
     levels = [math.inf, *(10 ** (-db / 10) for db in _ETSI_CLASSES[device_class])]
     inside = None if eirp is None else eirp * 10 ** (-antenna_gain_db / 10)
     points, band = _stairs(centre, [4e6, 12e6, 20e6], levels), (centre - 4e6, centre + 4e6)

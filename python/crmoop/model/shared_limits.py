@@ -26,17 +26,18 @@ class SharedLimits:
     theirs: Scenario
 
     def counterpart(self, user: PrimaryUser) -> PrimaryUser | None:
-        """The same user in the other direction: the one with that name and that band."""
-        other = self._their_users.get(user.name)
-        is_the_same = other is not None and (other.center_freq, other.bandwidth) == (
-            user.center_freq,
-            user.bandwidth,
-        )
-        return other if is_the_same else None
+        """The same user in the other direction: it has that name, in any case, and an overlapping band."""
+        other = self._their_users.get(user.name) or self._their_users.get(user.name.casefold())
+        if other is None:
+            return None
+        our_low, our_high = user.band(self.ours.waveform)
+        their_low, their_high = other.band(self.ours.waveform)
+        return other if our_low < their_high and their_low < our_high else None
 
     @cached_property
     def _their_users(self) -> dict[str, PrimaryUser]:
-        return {user.name: user for user in self.theirs.primary_users}
+        users = self.theirs.primary_users
+        return {user.name.casefold(): user for user in users} | {user.name: user for user in users}
 
     def share(self, user: PrimaryUser) -> float:
         """Our part of the limit of a user in the scenario, from 0.01 to 1.

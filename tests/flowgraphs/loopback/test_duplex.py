@@ -96,6 +96,7 @@ def test_a_way_back_that_cannot_be_heard_says_so():
     summary = DuplexLoopback(scenario, 0.05).run().summary()
     assert not summary["packets_sent"] and "nothing is heard from the other end" in summary["waiting"]
     assert "that of 'all' leaves no power" in summary["reverse"]["waiting"]
+    assert summary["why_nothing_arrived"].startswith("the other end was silent: the limits cannot be met")
 
 
 def test_the_way_back_has_the_forward_limits_unless_it_is_given_its_own():

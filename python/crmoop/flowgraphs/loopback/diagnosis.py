@@ -24,6 +24,7 @@ class Progress:
     silence: str = ""
     waiting: str = ""
     note: str = ""
+    other_ends_silence: str = ""
     is_silent_at_the_end: bool = False
     frames_heard: int = 0
     packets_sent: int = 0
@@ -38,12 +39,13 @@ def why_nothing_arrived(scenario: Scenario, tally: Tally, progress: Progress, ha
         return f"the transmitter was silent: {progress.silence}"
     start_up = handshake + _SYMBOLS_TO_START * scenario.waveform.symbol_time
     if tally.end <= start_up:
-        return (
-            f"the run was too short: the link takes about {start_up * 1e3:.2g} ms to start. Raise --duration"
-        )
+        takes = f"about {math.ceil(start_up * 1e3)} ms"
+        return f"the run was too short: the link takes {takes} to start. Raise --duration"
     cure = f"The allocator says: {progress.note}" if progress.note else _cure(tally)
     if progress.packets_sent:
         return f"none of the packets that were sent could be decoded. {cure}"
+    if progress.other_ends_silence:
+        return f"the other end was silent: {progress.other_ends_silence}"
     if progress.waiting:
         return f"the link did not come up: {progress.waiting}. {cure}"
     if not tally.power.value:
@@ -64,11 +66,11 @@ def why_nothing_arrived(scenario: Scenario, tally: Tally, progress: Progress, ha
 def _cure(tally: Tally) -> str:
     snr_db = _mean_snr_db(tally)
     if snr_db == -math.inf:
-        return "No power was allocated: lower alpha, or loosen the limits"
+        return "No power was allocated: look at alpha, the policy and the limits"
     if snr_db < _LEAST_SNR_DB:
         return (
             f"The carriers' mean SNR was {snr_db:.0f} dB, and the link needs {_LEAST_SNR_DB:.0f} dB: "
-            "lower alpha or the path loss, or loosen the limits"
+            "it needs more power, looser limits or less path loss"
         )
     return (
         f"The carriers' mean SNR was {snr_db:.0f} dB, which is enough: raise --duration, and look at the "

@@ -51,6 +51,7 @@ class _Direction(Loopback):
     def _note_progress(self) -> None:
         super()._note_progress()
         self._progress.waiting = self.chain.tx.waiting
+        self._progress.other_ends_silence = self._directions[1].chain.allocator.silent
         self._progress.frames_heard |= not self._progress.waiting  # the other end has reported on one
 
     def _result(self, wall_time: float) -> LoopbackResult:

@@ -20,10 +20,12 @@ class JointTally:
         self._shared = shared
         self._forward = forward
         self._users: dict[str, UserTally] = {}
+        self._reverse_names: dict[str, str] = {}  # by the forward name
         for user in shared.ours.primary_users:
             if counterpart := shared.counterpart(user):
                 # Each direction takes its share of its own figure, so the greater one bounds the sum.
                 self._users[user.name] = UserTally(replace(user, limit=max(user.limit, counterpart.limit)))
+                self._reverse_names[user.name] = counterpart.name
         self._unpaired: tuple[deque[Interval], deque[Interval]] = deque(), deque()
         self._lock = threading.Lock()
         forward.observer = lambda interval: self._take(0, interval)
@@ -35,7 +37,7 @@ class JointTally:
             while all(self._unpaired):
                 forward, reverse = (intervals.popleft() for intervals in self._unpaired)
                 for name, entry in self._users.items():
-                    watts = forward.watts[name] + reverse.watts[name]
+                    watts = forward.watts[name] + reverse.watts[self._reverse_names[name]]
                     reach = max(forward.reach, reverse.reach)
                     entry.add_measurement(watts, forward.start, forward.stop, self._forward.end, reach)
 
@@ -44,7 +46,7 @@ class JointTally:
         users = dict(forward)
         for user in self._shared.ours.primary_users:
             if entry := self._users.get(user.name):
-                parts = forward[user.name], reverse[user.name]
+                parts = forward[user.name], reverse[self._reverse_names[user.name]]
                 users[user.name] = {
                     "limit_w": entry.user.limit,
                     "predicted_w": sum(part["predicted_w"] for part in parts),

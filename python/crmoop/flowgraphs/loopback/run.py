@@ -219,7 +219,7 @@ class Loopback:
                 end.stop()
             for direction in self._directions:
                 if direction._recorder:
-                    direction._recorder.close()
+                    direction._recorder.close(keeps_silence=not direction.chain.allocator.policy_error)
         if has_stopped:
             for direction in self._directions:
                 direction._sink.drain()
