@@ -11,12 +11,10 @@ from gnuradio.crmoop.blocks.runtime.base import Guarded
 from gnuradio.crmoop.flowgraphs.cores import threads_on, usable_cores
 
 from .length import Length
-from .report import NO_TARGET, Row
+from .report import Row
 from .rigs import MIC, WAVEFORM, LiveLink, estimates, new_allocator, post
 
-LATENCY_TARGET = 150e-6  # seconds
-RATE_TARGET = 2000  # estimates a second
-_KEPT_UP = 0.98  # of a rate: what is in the queues at either end of a run makes up the rest
+LATENCY_TARGET = 1e-3  # seconds: a small part of a frame
 _TURN = 100  # estimates that go to one block before the other has its turn
 _PATIENCE = 10.0  # seconds for an answer
 
@@ -43,10 +41,6 @@ class _Stopwatch(Guarded, gr.basic_block):
             stamp, message = self.arrivals.get(timeout=_PATIENCE)
             if self._is_new(message):
                 return stamp
-
-    def count_answers(self) -> int:
-        """How many have come and not been taken."""
-        return sum(self._is_new(self.arrivals.get()[1]) for _ in range(self.arrivals.qsize()))
 
     def _is_new(self, message: messages.Pmt) -> bool:
         before, self._seq = self._seq, messages.lookup(messages.split_pdu(message)[0], "seq")
@@ -103,41 +97,6 @@ def _latency(count: int, core: int | None) -> Row:
     )
 
 
-def _under_load(seconds: float, waits: bool) -> Row:
-    """Estimates fall due at `RATE_TARGET`, and one that is late goes at once.
-
-    If the source `waits` for each answer, none is superseded, so the figure is what the allocator can serve.
-    """
-    link, flood, stopwatch, answers = LiveLink(), estimates(500), _Stopwatch(), 0
-    link.graph.msg_connect(link.allocator, "allocation", stopwatch, "in")
-    with link.running():
-        time.sleep(0.5)
-        stopwatch.count_answers()
-        start, taken, packets = time.perf_counter(), link.pacer.taken, link.tx.packets_sent
-        for number in range(int(RATE_TARGET * seconds)):
-            if (early := start + number / RATE_TARGET - time.perf_counter()) > 0:
-                time.sleep(early)
-            # Counted as they come: kept to the end they grow the heap, and a fresh huge page takes 6 ms.
-            come = stopwatch.count_answers()  # if it waits, those for the transmitter's own estimates
-            post(link.allocator, "csi", flood[number % len(flood)])
-            if waits:
-                stopwatch.next_answer()
-            answers += 1 if waits else come
-        elapsed = time.perf_counter() - start
-        pace = (link.pacer.taken - taken) / WAVEFORM.samp_rate / elapsed
-        rate = answers / elapsed
-        kept_sending = link.tx.packets_sent > packets
-    return Row(
-        f"{RATE_TARGET:,} estimates/s while sending"
-        + (", each after the last one's answer" if waits else ""),
-        f"{rate:.0f} allocations/s",
-        "air time",
-        f"samples at {pace:.2f}× their rate",
-        NO_TARGET if waits else f"{RATE_TARGET:,}/s at 1×",
-        kept_sending and min(pace, rate / RATE_TARGET) > _KEPT_UP,
-    )
-
-
 def _leaving(trials: int) -> Row:
     link, delays = LiveLink(), []
     link.pacer.watching = True
@@ -156,8 +115,6 @@ def _leaving(trials: int) -> Row:
 
 def run(length: Length) -> list[Row]:
     count = length.pick(full=3000, quick=300, smoke=20)
-    seconds = length.pick(full=5, quick=1, smoke=0.1)
     trials = length.pick(full=50, quick=8, smoke=1)
     delays = [_latency(count, core) for core in (None, *usable_cores()[:1])]
-    loads = [_under_load(seconds, waits) for waits in (False, True)]
-    return [*delays, *loads, _leaving(trials)]
+    return [*delays, _leaving(trials)]

@@ -1,5 +1,4 @@
 import json
-import sys
 import threading
 
 import numpy as np
@@ -59,21 +58,15 @@ def test_an_estimate_gives_the_solvers_answer_in_the_documented_units():
         assert allocation["interference"]["tv"] / (row @ best.power) == pytest.approx(1, rel=1e-4)
 
 
-@pytest.mark.parametrize(("count", "catch_up", "answered"), [(6, 10.0, 6), (40, 10.0, 1), (6, 1e-9, 1)])
-def test_a_short_backlog_of_quick_estimates_is_answered_in_turn(count, catch_up, answered, monkeypatch):
-    monkeypatch.setattr(sys.modules[crmoop.power_allocator.__module__], "_CATCH_UP", catch_up)
+def test_of_a_backlog_of_estimates_the_newest_is_answered():
     graph, block, probe = allocator(0)
-    widths = 80 + np.arange(count)
+    widths = 80 + np.arange(6)
+    for width in widths:
+        post(block, "csi", messages.csi(CHANNEL * (np.arange(256) < width)))
     with running(graph):
-        probe.wait(lambda a: True)
-        with block._lock:
-            for width in widths:
-                block._estimates.waiting.append(messages.csi(CHANNEL * (np.arange(256) < width)))
-        block.nudge()
-        probe.wait(lambda a: np.flatnonzero(a["vector"])[-1] == widths[-1] - 1)
-    edges = {a["seq"]: np.flatnonzero(a["vector"])[-1] + 1 for a in probe.seen if a["seq"]}
-    assert list(edges.values()) == widths[-answered:].tolist()
-    assert block.superseded == count - answered
+        first = probe.wait(lambda a: True)
+    assert first["seq"] == 0 and np.flatnonzero(first["vector"])[-1] == widths[-1] - 1
+    assert block.superseded == len(widths) - 1
 
 
 def test_a_notch_opens_follows_a_retune_and_closes():

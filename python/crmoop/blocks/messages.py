@@ -87,13 +87,6 @@ def read_csi(message: Pmt, fft_len: int) -> tuple[np.ndarray, Any]:
     return vector_of(vector, fft_len, "c", "the estimate"), lookup(meta, "noise_power")
 
 
-def read_unchecked_csi(message: Pmt, fft_len: int) -> tuple[np.ndarray, Any]:
-    """For a reader that looks at every value anyway: they may be in single precision, and not finite."""
-    meta, vector = split_pdu(message)
-    points = vectors.points_of(vector, fft_len)
-    return read_csi(message, fft_len) if points is None else (points, lookup(meta, "noise_power"))
-
-
 def read_allocation(message: Pmt, fft_len: int, most: float = 1e30) -> tuple[Pmt, np.ndarray]:
     """The metadata, still a PMT, and the watts."""
     meta, vector = read_pdu(message)

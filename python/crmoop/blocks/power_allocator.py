@@ -32,9 +32,6 @@ from .runtime.values import prefixed
 _POWER_RANGE = 1e3  # without an amplifier to go by, `cmd` may raise max_power this far above the first
 _VALID_FOR = 0.5  # seconds for which a stall can go unnoticed: any shorter, a busy machine looks like one
 _RENEWAL = _VALID_FOR / 5
-#: Estimates that pile up during a frame are answered one by one, if their plans take no longer than this
-#: many seconds in all. Of a greater backlog only the newest is.
-_CATCH_UP, _MOST_IN_TURN = 4e-3, 32
 _VALID_FOR_KEY = messages.symbol("valid_for")
 _LIMIT_PORTS = ("pu", "mask", "cmd")
 _FINISHED = (
@@ -155,9 +152,7 @@ class power_allocator(Guarded, gr.basic_block):
         )
         self.open_input("cmd", lambda m: self._controller.take_command(messages.read_command(m)))
         self.open_input("measured", self._take_measured, lossy=True)
-        self._estimates = self.open_input(
-            "csi", self._take_csi, newest=True, alone=None if external_clock else self._follow_csi
-        )
+        self._estimates = self.open_input("csi", self._take_csi, newest=True)
         self._ticks = self.open_input("clock", self._take_tick, newest=True)
 
     @property
@@ -257,14 +252,11 @@ class power_allocator(Guarded, gr.basic_block):
             if self._ticks.waiting:
                 with self._lock:
                     self.serve()
-        elif backlog > self._estimates.in_turn and not self._controller.is_slow:
+        elif backlog and not self._controller.is_slow:
             self._timer.wake()  # in a flood the timer's thread solves, and this one gets back to GNU Radio
         else:
             with self._lock:
                 due = self._step(may_wait=False)
-                for _ in range(min(len(self._estimates.waiting), self._estimates.in_turn)):
-                    self._inbox.collect()  # a new limit goes first
-                    due = self._step(may_wait=False)
                 if due < self._alarm:
                     self._timer.wake()
 
@@ -290,7 +282,6 @@ class power_allocator(Guarded, gr.basic_block):
             return math.inf
         try:
             controller, heard = self._controller, self._heard
-            self._estimates.in_turn = int(_CATCH_UP / max(controller.plan_time, _CATCH_UP / _MOST_IN_TURN))
             self._inbox.serve(only=_LIMIT_PORTS if not may_wait and controller.is_slow else ())
             now, is_slow = self._now(), controller.is_slow
             if is_slow:
@@ -352,21 +343,8 @@ class power_allocator(Guarded, gr.basic_block):
         self._controller.take_user(fields, now)
 
     def _take_csi(self, message: Pmt) -> None:
-        channel, noise = messages.read_unchecked_csi(message, self._fft_len)
+        channel, noise = messages.read_csi(message, self._fft_len)
         self._controller.take_csi(channel, noise, self._now())
-
-    def _follow_csi(self, message: Pmt) -> bool:
-        """Answer an estimate that is the only news. If it cannot, `_step` does, or says what is wrong."""
-        with self._lock:
-            now = self._heard = time.monotonic()
-            try:
-                estimate = messages.read_unchecked_csi(message, self._fft_len)
-                if self.failure is not None or not self._controller.follow(*estimate, now):
-                    return False
-                self._publish(True, now)
-            except Exception:
-                return False
-            return True
 
     def _take_measured(self, message: Pmt) -> None:
         planner = self._controller.planner

@@ -6,7 +6,7 @@ from importlib import import_module
 from types import ModuleType
 
 from ..link import loops as link_loops
-from ..loading import loops as loading_loops, solver
+from ..loading import solver
 from ..loading.loops.engine import is_compiled
 from ..phy import ldpc, loops as phy_loops
 
@@ -22,7 +22,6 @@ def compile_all() -> None:
 
 def _compile_loading() -> None:
     solver.warm_up()
-    _compile(loading_loops)
     ldpc.warm_up()
 
 

@@ -65,8 +65,6 @@ class Controller:
         self._doubt = ""
         #: The last failure of a user's rule, however long ago.
         self.policy_error = ""
-        #: Seconds of processor time for a plan: the less of the last two, since one may have been disturbed.
-        self.plan_time = self._last_time = math.inf
         self._method = planner.policy, planner.cancellation  # which the planner gets between plans
         self._limits_changed = self._changed = True
 
@@ -106,21 +104,6 @@ class Controller:
     def take_csi(self, channel: np.ndarray, noise_power: Any, now: float) -> None:
         self._gamma = self._estimates.gamma(channel, noise_power)
         self._stale_at, self._changed = now + self._csi_timeout, True
-
-    def follow(self, channel: np.ndarray, noise_power: Any, now: float) -> bool:
-        """`take_csi` and `decide` at once, if only the channel has moved. False leaves that to them."""
-        planned = self._planned
-        is_steady = not (self._changed or self._limits_changed or self._is_planning or self._was_slow)
-        if planned is None or self._gamma is None or not is_steady or self._reasons(now):
-            return False
-        gamma = self._estimates.gamma(channel, noise_power)
-        allocation = self.planner.follow(gamma)
-        if allocation is None:
-            return False
-        self.decision = Decision(allocation, planned[1].sounding, planned[1].limits)
-        self._planned = planned[0], self.decision
-        self._gamma, self._stale_at = gamma, now + self._csi_timeout
-        return True
 
     def take_user(self, message: Mapping[str, Any], now: float) -> None:
         self.users.update(message, now)
@@ -226,7 +209,6 @@ class Controller:
                 reason = f"the allocation failed: {error!r}. It is tried again at the next message"
             finally:
                 self._is_planning, took = False, time.thread_time() - began
-            self.plan_time, self._last_time = min(took, self._last_time), took
             # New limits cost the most, so a quick plan for old ones shows nothing. Nor does a cold start.
             self._was_slow = planned is not None and (took > _SLOW or (self._was_slow and not is_anew))
         if reason:

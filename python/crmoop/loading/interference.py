@@ -16,8 +16,6 @@ from ..model.selectivity import Skirt
 from ..model.waveform import Waveform
 from . import excess
 from .cancellers import Cancellers
-from .loops import excess as excess_loops, tangent as tangent_loops
-from .loops.engine import is_compiled
 from .mask_rows import MaskRows
 
 _REMEMBERED = 4 * MAX_USERS  # bands whose excess is kept, for users that return and retunes that go back
@@ -62,17 +60,9 @@ class Tangent(NamedTuple):
         return self.gain * leakage - self.offset + (0.0 if self.slope is None else self.slope * total)
 
 
-class Facts(NamedTuple):
-    """A model as `loops.tangent` takes it.
-
-    The rows of `users` are their limits, their couplings, the watts that they get whatever the allocation,
-    and those that the model misses at a total of 1 W.
-    """
-
-    weights: np.ndarray
-    users: np.ndarray
-    curve: np.ndarray
-    full_scale: float
+def row_sums(weights: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """`weights @ power`. A distribution's own BLAS may have no SIMD, and a mask's weights are megabytes."""
+    return np.einsum("mn,n->m", weights, power)
 
 
 class InterferenceModel:
@@ -95,30 +85,11 @@ class InterferenceModel:
         self._window_weights = self._with_image(self.windows.shares)
         self._grid_shares: dict[_Filter, np.ndarray] = {}
         self._excess: OrderedDict[tuple[float, float], float] = OrderedDict()
-        self._is_compiled = is_compiled(tangent_loops, excess_loops)
-        self._facts: tuple[object, object, Facts] | None = None
         self.set_users(waveform, ())
 
     @property
     def masks(self) -> tuple[Mask, ...]:
         return self.windows.masks
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether there are kernels for it, which take its `facts`."""
-        return self._is_compiled and not self.masks and self.cancellers is None
-
-    @property
-    def facts(self) -> Facts:
-        kept = self._facts
-        if kept is None or kept[0] is not self.revision or kept[1] is not self.lesson:
-            missed = np.zeros(len(self.limits)) if self._missed is None else self._missed
-            users = np.array([self.limits, self.coupling, self._spurious, missed])
-            curve = self._regrowth.log_terms if self._regrowth else np.zeros((0, 0))
-            full_scale = self.amplifier.full_scale_power if self.amplifier else 1.0
-            facts = Facts(self.weights, users, curve, full_scale)
-            kept = self._facts = self.revision, self.lesson, facts
-        return kept[2]
 
     def set_users(
         self, waveform: Waveform, users: Sequence[PrimaryUser], masks: Sequence[Mask] | None = None
@@ -209,7 +180,7 @@ class InterferenceModel:
         self, power: np.ndarray, with_excess: bool = True, leakage: np.ndarray | None = None
     ) -> Tangent:
         """`leakage` is that of an earlier tangent at this `power` and `revision`, if there is one."""
-        leakage = self._leakage(power) if leakage is None else leakage
+        leakage = row_sums(self.weights, power) if leakage is None else leakage
         missed = self._missed if with_excess else None
         if self._regrowth is None and missed is None:
             return Tangent(leakage + self._spurious, leakage, self._less_spurious)
@@ -244,7 +215,7 @@ class InterferenceModel:
         if not 1e-30 < total < 1e30:
             return False
         coupling = np.maximum(self.coupling, 1e-200)
-        expected = self._expected(power) / coupling
+        expected = self.tangent(power, with_excess=False).watts / coupling
         allowed = self.allowed(power) / coupling
         matters = bool(count) and self._learn_bands(measured, expected, allowed, total)
         if in_windows is not None:
@@ -255,20 +226,6 @@ class InterferenceModel:
             matters |= in_mask
         self._find_missed()
         return matters
-
-    def _leakage(self, power: np.ndarray) -> np.ndarray:
-        """A distribution's own BLAS may have no SIMD, and a mask's weights are megabytes."""
-        weights = self.weights
-        if self._is_compiled and weights.flags.c_contiguous and power.shape == weights.shape[1:]:
-            return tangent_loops.leakages(weights, np.ascontiguousarray(power, float))
-        return weights.dot(power)
-
-    def _expected(self, power: np.ndarray) -> np.ndarray:
-        if self.is_plain and power.shape == self.weights.shape[1:]:
-            watts, is_told = tangent_loops.expected(np.ascontiguousarray(power, float), *self.facts)
-            if is_told:
-                return watts
-        return self.tangent(power, with_excess=False).watts
 
     def _learn_bands(
         self,
@@ -282,8 +239,7 @@ class InterferenceModel:
         bands = [band for band, index in strictest.items() if band in measured and self.coupling[index] > 0]
         rows = np.array([strictest[band] for band in bands], int)
         before, seen = np.array([[self._excess[b] for b in bands], [measured[b] for b in bands]], float)
-        updated = excess_loops.updated if self._is_compiled else excess.updated
-        after, matters = updated(before, seen, expected[rows], allowed[rows], total)
+        after, matters = excess.updated(before, seen, expected[rows], allowed[rows], total)
         self._excess.update(zip(bands, after.tolist(), strict=True))
         return matters
 

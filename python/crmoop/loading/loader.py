@@ -7,11 +7,13 @@ import numpy as np
 
 from ..model.goal import Goal
 from .interference import InterferenceModel, Tangent
-from .loops.tangent import ROUNDING, SHAVED, TOLERANCE
 from .own_policy import Policy, PolicyError
 from .policies import Loading, Posed, even_rate
 
 _ROUNDS = 40
+_TOLERANCE = 5e-3  # of a limit, by which a tangent may be wrong near it
+_ROUNDING = 1e-9  # of a limit, by which an answer may pass it
+_SHAVED = 1e-4  # of the power, beyond what a first trim takes off by proportion
 _NEWLY_WATCHED = 16  # windows a round: the worst of each run of neighbours that are over their limits
 _MOST_WATCHED = 48  # beyond which those that do not bind are let go, so that the compiled solver is used
 _MOST_ROWS = 112  # which bounds a plan's time. What the other windows are over by is taken off afterwards
@@ -175,10 +177,10 @@ class Loader:
             return False
         shares = (watts / np.maximum(aims, 1e-200))[len(model.users) :]
         shares[self._watched] = 0
-        if not np.count_nonzero(shares > 1 + TOLERANCE):
+        if not np.count_nonzero(shares > 1 + _TOLERANCE):
             return False
         beside = np.maximum(np.append(shares[1:], 0), np.append(0, shares[:-1]))
-        peaks = np.flatnonzero((shares > 1 + TOLERANCE) & (shares >= beside))
+        peaks = np.flatnonzero((shares > 1 + _TOLERANCE) & (shares >= beside))
         self._watched = np.append(self._watched, peaks[np.argsort(-shares[peaks])[:_NEWLY_WATCHED]])
         return bool(len(peaks))
 
@@ -266,8 +268,8 @@ def _is_sliding(overs: list[float]) -> bool:
 
 def _agree(before: Tangent, found: Tangent, power: np.ndarray, aims: np.ndarray) -> bool:
     assumed = before.assumed(found.leakage, power.sum())
-    near = np.maximum(assumed, found.watts) > (1 - TOLERANCE) * aims
-    return not np.count_nonzero(near & (np.abs(found.watts - assumed) > TOLERANCE * aims))
+    near = np.maximum(assumed, found.watts) > (1 - _TOLERANCE) * aims
+    return not np.count_nonzero(near & (np.abs(found.watts - assumed) > _TOLERANCE * aims))
 
 
 def _trimmed(
@@ -281,12 +283,12 @@ def _trimmed(
     """Take off what the tangent, or a window that was no row, left over a limit."""
     for attempt in range(_ROUNDS):
         limits = model.allowed(loading.power) * headroom
-        over = (watts > limits * (1 + ROUNDING)).nonzero()[0]
+        over = (watts > limits * (1 + _ROUNDING)).nonzero()[0]
         if not len(over):
             return loading, watts
         spurious = model.leak + model.rounding
         shares = np.maximum(limits - spurious, 0)[over] / np.maximum(watts - spurious, 1e-300)[over]
-        power = least + (loading.power - least) * float(shares.min()) * (1 - SHAVED * 1.25**attempt)
+        power = least + (loading.power - least) * float(shares.min()) * (1 - _SHAVED * 1.25**attempt)
         loading = loading._replace(power=power, rate=float(np.log2(1 + gamma * power).sum()))
         watts = model.tangent(power).watts
     worst = int(over[shares.argmin()])

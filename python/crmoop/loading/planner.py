@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -23,11 +22,9 @@ from .interference import InterferenceModel
 from .loader import Infeasible as Infeasible, Loader, Terms
 from .own_policy import Policy, checked_policy
 from .policies import Loading
-from .steady import Steady
 
 _FLAT_SNR = 1e3  # assumed of an unknown channel, at the highest even power that the limits allow
 _MOST_RATE = Goal(0)
-_ones = lru_cache(maxsize=8)(np.ones)
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ class Allocation:
 
     @property
     def total_power(self) -> float:
-        return float(self.power.dot(_ones(len(self.power)))) + self.cancelling_power  # quicker than a sum
+        return float(self.power.sum()) + self.cancelling_power
 
     @property
     def cancelling(self) -> tuple[int, ...]:
@@ -85,7 +82,6 @@ class Planner:
         self.model = InterferenceModel(waveform, amplifier, choice("leakage_model", leakage_model, MODELS))
         self.model.set_users(waveform, checked_users(users), checked_masks(masks))
         self._loaders: defaultdict[tuple[str, bool], Loader] = defaultdict(Loader)
-        self._steady: dict[str, Steady] = {}  # by purpose, as the loaders are
         self._flat: tuple[object, np.ndarray] = None, np.zeros(0)
         #: Called from another thread when new cancellers are ready. If None, `plan` waits for them.
         self.on_design: Callable[[], None] | None = None
@@ -131,8 +127,6 @@ class Planner:
 
     def plan(self, gamma: np.ndarray | None = None) -> Allocation:
         """The allocation for `fft_len` ratios of channel gain to noise, or for a good flat channel."""
-        if gamma is not None and (allocation := self.follow(gamma)):
-            return allocation
         terms = self.terms
         gamma = (self._flat_gamma() if gamma is None else np.asarray(gamma, float))[self.waveform.bins]
         if self.designer is None:
@@ -151,30 +145,15 @@ class Planner:
             return self._allocation(*cancelled)
         return self._allocation(*plain)
 
-    def follow(self, gamma: np.ndarray) -> Allocation | None:
-        """`plan`, if the kernels can go on from the last one."""
-        found = None if self.designer else self._load_steadily("plan", gamma, self.terms)
-        if found is None:
-            return None
-        power, rate, watts = found
-        return Allocation(
-            power, rate, self.goal.alpha, dict(zip(self.model.names, watts.tolist(), strict=True))
-        )
-
     def sounding(self, cancellers: Cancellers | None = None) -> np.ndarray:
         """A safe allocation behind these cancellers, with something on every carrier that can bear it."""
         terms = Terms(_MOST_RATE, "moop", self.max_power, self.floor, self.headroom)
-        if cancellers is None and (found := self._load_steadily("sounding", self._flat_gamma(), terms)):
-            return found[0]
         power = self._load("sounding", self._flat_gamma()[self.waveform.bins], terms, cancellers)[1].power
         return self.waveform.spread(power / cancellers.cost if cancellers else power)
 
     def multipliers(self, allocation: Allocation) -> np.ndarray:
         """Those of the last plan, which was `allocation`: one for each user, and then that of `max_power`."""
-        steady = None if allocation.cancellers else self._steady.get("plan")
-        every = steady.multipliers if steady else None
-        if every is None:
-            every = self._loaders["plan", allocation.cancellers is None].last.multipliers
+        every = self._loaders["plan", allocation.cancellers is None].last.multipliers
         return np.append(every[: len(self.model.users)], every[-1])
 
     def _flat_gamma(self) -> np.ndarray:
@@ -188,29 +167,12 @@ class Planner:
         even = np.min(self.model.limits[counts] / loads[counts], initial=self.max_power / carriers)
         return np.full(self.waveform.fft_len, _FLAT_SNR / max(even, 1e-15 * self.max_power))
 
-    def _load_steadily(
-        self, purpose: str, gamma: np.ndarray, terms: Terms
-    ) -> tuple[np.ndarray, float, np.ndarray] | None:
-        steady = self._steady.get(purpose)
-        if steady is None or steady.key != (self.model.revision, terms):
-            return None
-        return steady.load(np.ascontiguousarray(gamma, float))
-
     def _load(
         self, purpose: str, gamma: np.ndarray, terms: Terms, cancellers: Cancellers | None
     ) -> tuple[InterferenceModel, Loading, np.ndarray]:
         loader = self._loaders[purpose, cancellers is None]
-        if cancellers is not None:
-            model = self.model.behind(cancellers)
-            return model, *loader.load(model, gamma, terms)
-        model, steady = self.model, self._steady.pop(purpose, None)
-        answer = loader.load(model, gamma, terms)
-        if Steady.suits(model, terms):
-            if steady is None or steady.key != (model.revision, terms):
-                steady = Steady(model, terms)
-            steady.start_from(loader.last)
-            self._steady[purpose] = steady
-        return model, *answer
+        model = self.model if cancellers is None else self.model.behind(cancellers)
+        return model, *loader.load(model, gamma, terms)
 
     def _allocation(self, model: InterferenceModel, loading: Loading, watts: np.ndarray) -> Allocation:
         interference = dict(zip(model.names, watts[: len(model.names)].tolist(), strict=True))

@@ -145,20 +145,17 @@ class Guarded:
         lossy: bool = False,
         lazy: bool = False,
         skim: Callable[[Pmt], None] | None = None,
-        alone: Callable[[Pmt], bool] | None = None,
     ) -> Port:
         """`take` gets every message, or of a backlog the `newest` good one, or if `lossy` the last ones.
 
         A `lazy` port's messages wait until the block asks for them with `serve(lazy=True)`. `skim` gets a
-        look at those before the newest. A message with no other waiting on any port is first offered to
-        `alone`, which returns whether it has dealt with it.
+        look at those before the newest.
         """
         inbox = self._inbox
         port = inbox.open(name, take, newest, lossy, lazy, skim)
 
         def handler(message: Pmt) -> None:
-            if not (alone and inbox.is_empty() and alone(message)):
-                self.arrived(inbox.collect(port, message))
+            self.arrived(inbox.collect(port, message))
 
         handler.__name__ = f"_handle_{name}"  # GNU Radio calls it by name
         setattr(self, handler.__name__, handler)

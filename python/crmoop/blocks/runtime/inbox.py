@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import Any
 
 import pmt
@@ -18,12 +17,11 @@ NUDGE = symbol("crmoop: nudge")
 
 _KEPT = 1024  # messages that wait on a port where newer ones make older ones useless
 _SKIMMED = 4  # of a backlog: enough to see senders take turns
-_WAITING = attrgetter("waiting")
 
 
 @dataclass(slots=True)
 class Port:
-    """See `Guarded.open_input`. A `newest` port with no more than `in_turn` waiting serves the oldest."""
+    """See `Guarded.open_input`."""
 
     name: str
     key: Pmt
@@ -32,7 +30,6 @@ class Port:
     newest: bool
     lazy: bool
     skim: Callable[[Pmt], None] | None
-    in_turn: int = 0
     arrival: float = -math.inf  # of the newest message
 
 
@@ -64,9 +61,6 @@ class Inbox:
 
     def nudge(self) -> None:
         self._gateway.to_basic_block()._post(self._last_first[-1].key, NUDGE)
-
-    def is_empty(self) -> bool:
-        return self._gateway.empty_p() and not any(map(_WAITING, self._last_first))
 
     def collect(self, handed: Port | None = None, message: Pmt = None) -> int:
         """Move GNU Radio's queues into ours, behind a message that it has `handed` over. Returns how many.
@@ -103,10 +97,10 @@ class Inbox:
                 due.append((port, len(port.waiting)))
         while due:
             port, count = due.pop()
-            if port.newest and count > max(port.in_turn, 1):
+            if port.newest and count > 1:
                 self._serve_newest(port, [port.waiting.popleft() for _ in range(count)])
             else:
-                for _ in range(1 if port.newest else count):
+                for _ in range(count):
                     self._give(port, port.waiting.popleft())
 
     def _serve_newest(self, port: Port, messages: list[Pmt]) -> None:

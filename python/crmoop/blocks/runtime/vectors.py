@@ -67,13 +67,6 @@ def from_pmt(vector: Any, most: float = math.inf) -> np.ndarray | None:
     return None
 
 
-def points_of(vector: Any, size: int) -> np.ndarray | None:
-    """A c32vector of this `size` as it is, read-only; None for anything else."""
-    if not (pmt.is_c32vector(vector) and pmt.length(vector) == size and _memory_is_known()):
-        return None
-    return np.frombuffer(bytes(memory_at(pmt.blob_data(vector), size * _C32.stored.itemsize)), _C32.stored)
-
-
 def bytes_of(vector: Any, most: float = math.inf) -> bytes | None:
     """A u8vector's contents; None for anything else, or for more than `most` of them."""
     if not pmt.is_u8vector(vector) or (size := pmt.length(vector)) > most:

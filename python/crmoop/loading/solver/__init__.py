@@ -113,25 +113,6 @@ def solve(
     return Solution(power, results[:, m], results[:, :m], results[:, m + 1])
 
 
-class Resolver:
-    """`solve` again and again for few limits, each time from the last answer, and with no new array.
-
-    Change `gamma` and the contiguous `weights` and `limits` in place. It writes `power` and `multipliers`.
-    """
-
-    def __init__(self, weights: np.ndarray, limits: np.ndarray, floor: float) -> None:
-        m, n = weights.shape
-        gamma, power, results = np.zeros((1, n)), np.zeros((1, n)), np.zeros((1, m + 2))
-        self.gamma, self.power, self.multipliers = gamma[0], power[0], results[0, :m]
-        self._inputs = gamma, weights, limits[None], _even(floor, n), _even(math.inf, n), results[:, :m]
-        self._outputs, self._engine = (power, results), _engine()
-
-    def __call__(self, per_watt: float, per_bit: float) -> float | None:
-        """The rate. None where `solve` would have more to do, or would refuse."""
-        outcome = self._engine(*self._inputs, per_watt, per_bit / _LN2, *self._outputs)
-        return self._outputs[1].item(-2) if outcome == _DONE else None
-
-
 def warm_up() -> bool:
     """Compile the solver or load it from its cache, so that no later call does. True if Numba is in use."""
     solve([1.0, 2.0], 0.0, [[1.0, 1.0]], [1.0])
