@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 from gnuradio.crmoop.link.loops import sync
-from gnuradio.crmoop.link.parts import receiver_parts
+from gnuradio.crmoop.link.receiver_parts import receiver_parts
 from gnuradio.crmoop.loading.loops.engine import Doubles, callee, is_compiled, kernel
 from gnuradio.crmoop.loading.solver.acceleration import compile_kernel
 from gnuradio.crmoop.phy import ldpc

@@ -72,7 +72,7 @@ MOVED = {
     "phy.noise": "simulation.noise",
     "phy.packets": "link.packets",
     "phy.qam": "link.frame1.qam",
-    "phy.receiver": "link.receiver",
+    "phy.receiver": "link.frame1.receiver",
     "phy.traffic": "link.file_pieces + simulation.traffic",
     "studies.paper_claims": "studies.paper.claims",
     "studies.paper_figures": "studies.paper.figures",

@@ -11,7 +11,7 @@ import pytest
 from array_link import WAVEFORM, run
 from gnuradio.crmoop import Waveform
 from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
-from gnuradio.crmoop.link.receiver import Receiver
+from gnuradio.crmoop.link.frame1.receiver import Receiver
 
 WAVEFORMS = {
     "usual": WAVEFORM,

@@ -7,14 +7,15 @@ import pytest
 from array_link import WAVEFORM, modulate, run
 from gnuradio.crmoop import PrimaryUser, Waveform
 from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
-from gnuradio.crmoop.link import parts
 from gnuradio.crmoop.link.adaptation import Adaptation
 from gnuradio.crmoop.link.builder import FrameBuilder
 from gnuradio.crmoop.link.forecast import ChannelForecast
-from gnuradio.crmoop.link.frames import SHIFTS_DB
+from gnuradio.crmoop.link.frame import SHIFTS_DB
 from gnuradio.crmoop.link.loops.forecast import CompiledForecast
 from gnuradio.crmoop.link.loops.payload import CompiledPayload
+from gnuradio.crmoop.link.parts import transmitter_parts
 from gnuradio.crmoop.link.receiver import Receiver
+from gnuradio.crmoop.link.receiver_parts import receiver_parts
 from gnuradio.crmoop.loading.solver.acceleration import numba_wanted
 from gnuradio.crmoop.phy.header_words import Header, Table, _sealed
 from gnuradio.crmoop.phy.layout import Layout
@@ -88,7 +89,7 @@ def test_the_transmitters_agree(link, monkeypatch):
 
 @pytest.mark.parametrize("doppler", [0, 30, 400])
 def test_the_forecasts_agree_while_carriers_go_unheard(doppler):
-    parts.transmitter_parts()
+    transmitter_parts()
     rng, forecasts = np.random.default_rng(0), (CompiledForecast(), ChannelForecast())
     for step in range(12):
         channel, error = 1 + 0.2 * rng.standard_normal(40) + 0j, np.where(rng.random(40) < 0.2, 1, 1e-3)
@@ -102,7 +103,7 @@ def test_the_forecasts_agree_while_carriers_go_unheard(doppler):
 
 def test_any_table_with_a_good_check_is_read_alike():
     rng, waveform = np.random.default_rng(0), CASES["narrow"]["waveform"]
-    layouts, read = (parts.receiver_parts()[0](waveform), Layout(waveform)), 0
+    layouts, read = (receiver_parts()[0](waveform), Layout(waveform)), 0
     for _ in range(1500):
         table = Table(200, 5, *(rng.integers(0, top, 8, np.uint8) for top in (11, 32)))
         assert layouts[0].pack_table(table) == table.pack()
@@ -147,7 +148,7 @@ def test_frames_of_any_sizes_and_levels_are_survived(waveform):
 @pytest.mark.parametrize("code", [0, 3, 16, 50, 85, 128, 200, 236])
 @pytest.mark.parametrize("coded_len", [401, 5000, 60_007])
 def test_payloads_are_coded_and_decoded_alike(code, coded_len):
-    parts.transmitter_parts()
+    transmitter_parts()
     rng, viterbi = np.random.default_rng(code), ViterbiDecoder()
     ours, theirs = CompiledPayload(code, coded_len), Payload(code, coded_len)
     data = rng.bytes(ours.size)
@@ -162,7 +163,7 @@ def test_payloads_are_coded_and_decoded_alike(code, coded_len):
 
 
 def test_a_surprise_is_read_alike_within_and_beyond_the_curve():
-    ours, theirs = (kind(WAVEFORM, 0.01, 60) for kind in (parts.transmitter_parts()[1], Adaptation))
+    ours, theirs = (kind(WAVEFORM, 0.01, 60) for kind in (transmitter_parts()[1], Adaptation))
     curve = np.log2(1 + 10 ** (SHIFTS_DB / 10 + 1))
     for capacity in (0.0, *curve, *np.linspace(0, 10, 50)):
         assert ours._surprise_db(capacity, curve) == pytest.approx(theirs._surprise_db(capacity, curve))

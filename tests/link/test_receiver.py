@@ -7,7 +7,7 @@ from gnuradio.crmoop import PrimaryUser, Waveform
 from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
 from gnuradio.crmoop.link.builder import OPEN_LOOP, FrameBuilder
 from gnuradio.crmoop.link.frame1.builder import FrameBuilder as FirstBuilder
-from gnuradio.crmoop.link.receiver import Receiver
+from gnuradio.crmoop.link.frame1.receiver import Receiver
 from scipy.signal import resample_poly
 
 FADING = {"delay_spread": 1e-6, "doppler": 0.5}

@@ -10,10 +10,10 @@ import pmt
 from gnuradio import gr
 
 from ..link.builder import OPEN_LOOP, FrameBuilder
-from ..link.frames import Frame
-from ..loading.information import MOST_BITS
+from ..link.frame import Frame
 from ..model.checks import number, whole
 from ..model.waveform import Waveform
+from ..phy.constellations import MOST_BITS
 from ..phy.header_words import FRAME_NUMBERS
 from ..phy.modulator import Weights
 from . import limit_messages, messages

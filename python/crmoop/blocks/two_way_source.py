@@ -5,7 +5,7 @@ import secrets
 import threading
 
 from ..link.control import EPOCHS
-from ..link.frames import Frame
+from ..link.frame import Frame
 from ..link.packets import check_packet
 from ..link.retransmission import Outbox
 from ..link.two_way import TwoWayLink

@@ -11,10 +11,10 @@ from ..blocks.power_allocator import power_allocator
 from ..blocks.pu_source import pu_source
 from ..blocks.transceiver import transceiver
 from ..files.user_file import load_users
-from ..loading.information import MOST_BITS
 from ..loading.own_policy import Policy
 from ..model.primary_user import PrimaryUser
 from ..model.scenario import Scenario
+from ..phy.constellations import MOST_BITS
 
 _CSI_TIMEOUT = 1.0
 _HEARTBEAT = 0.1  # on the wall clock, three missed in a row silence the transmitter

@@ -12,7 +12,7 @@ from ..phy.header_words import FRAME_NUMBERS
 from ..phy.tracker import NEIGHBOURS
 from .feedback import Feedback
 from .forecast import ChannelForecast, with_least_phase
-from .frames import SHIFTS_DB, Frame
+from .frame import SHIFTS_DB, Frame
 from .margin import Margin
 from .outlook import Outlook
 

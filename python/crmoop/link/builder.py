@@ -5,11 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from ..loading.information import MOST_BITS, Carriers
+from ..loading.information import Carriers
 from ..model.waveform import Waveform
 from ..phy import ldpc
+from ..phy.constellations import MOST_BITS
 from ..phy.header_words import FRAME_NUMBERS, HEADER_REPEATS
-from .frames import Frame, Frames
+from .frame import Frame
+from .frames import Frames
 from .outlook import Mode, Outlook
 from .packets import Cargo, PacketQueue
 from .parts import transmitter_parts

@@ -1,7 +1,6 @@
 """One frame, from an allocation, an outlook on the channel, and the waiting packets."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,40 +15,17 @@ from ..phy.header_words import (
 )
 from ..phy.layout import TRAINING_SYMBOLS, Layout
 from ..phy.payload import FIRST_LDPC, LAST_LDPC, LEAST_BLOCK, RATE_UNITS, Payload, code_rate
+from .frame import SHIFTS_DB, Frame
 from .header_plan import LDPC_GAP, HeaderPlanner
 from .outlook import Mode, Outlook
 from .packets import MIN_ROOM, Cargo
-
-#: A frame notes the capacity that it would meet if the channel were so much better than forecast.
-SHIFTS_DB = np.array([-30, -20, -12, -7, -3, -1, 0, 1, 3, 7, 15.0])
 
 #: The convolutional code has few rates, so many loadings are tried for it.
 _CONVOLUTIONAL_PRICES = np.concatenate([np.arange(0.3, 0.8, 0.05), 1 - 0.2 * 0.75 ** np.arange(12)])
 _ROUNDING_DB = 0.25  # held in hand, so that rounding the powers does not cost that code a whole rate
 _FIXED_RANGE = 0.1  # of the median power: in a fixed mode, weaker carriers carry no data
 _TRIES = (0, 1, -1)  # codes beside the last frame's distance from capacity, before the search bisects
-_LDPC_PRICE, _NO_POINTS = np.array([LDPC_GAP]), np.zeros(0)
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Points of at most unit mean power, the watts to scale each carrier to, and the mean that results.
-
-    `told` are the amplitudes that the table tells, if there is one. `capacity` is at each of `SHIFTS_DB`.
-    """
-
-    points: np.ndarray
-    symbols: int
-    power: np.ndarray
-    mean_power: np.ndarray
-    bits: np.ndarray
-    header: Header
-    told: np.ndarray | None = None
-    code_rate: float = 0.0
-    capacity: np.ndarray | None = None
-
-    def without_points(self) -> "Frame":
-        return Frame(_NO_POINTS, *list(vars(self).values())[1:])
+_LDPC_PRICE = np.array([LDPC_GAP])
 
 
 class Frames:

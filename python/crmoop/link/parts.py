@@ -1,19 +1,11 @@
-"""Chooses between the link's compiled parts and its NumPy ones."""
+"""Chooses between the transmitter's compiled parts and its NumPy ones."""
 
 from ..loading.loops.engine import is_compiled
 from ..phy.layout import Layout
-from ..phy.loops import channel_fit, layout, phase, tracker
-from ..phy.symbols import Symbols
+from ..phy.loops import layout
 from .adaptation import Adaptation
 from .frames import Frames
-from .loops import forecast, frames, information, payload, reader, sync
-from .reader import Reader
-
-
-def receiver_parts() -> tuple[type[Layout], type[Symbols], type[Reader]]:
-    if is_compiled(layout, sync, phase, channel_fit, tracker, payload, reader):
-        return layout.CompiledLayout, sync.CompiledSymbols, reader.CompiledReader
-    return Layout, Symbols, Reader
+from .loops import forecast, frames, information, payload
 
 
 def transmitter_parts() -> tuple[type[Layout], type[Adaptation], type[Frames]]:

@@ -1,6 +1,7 @@
 """Samples in; packets and feedback out. It knows the waveform and nothing else."""
 
 from collections.abc import Generator
+from typing import Protocol
 
 import numpy as np
 
@@ -8,20 +9,26 @@ from ..model.waveform import Waveform
 from ..phy import coding
 from ..phy.sync import SEARCH_SYMBOLS
 from .feedback import Reading, Reception
-from .frame1.reader import Reader as FirstReader
 from .hints import hint
-from .parts import receiver_parts
-from .reader import Reader
+from .receiver_parts import receiver_parts
 
 _PATIENCE = 0.5  # seconds without a frame, after which the samples are examined
 _HINT_TIME = 5.0  # and after a hint, since finding one takes long
 _EXAMINED_TIME = 0.03  # which holds a sounding or a whole frame, unless the symbols are long
 
 
+class FrameReader(Protocol):
+    """Reads the frames of one format."""
+
+    def read(
+        self, position: int, offset: float, is_expected: bool, /
+    ) -> Generator[int, None, Reading | None]: ...
+
+
 class Receiver:
     """Its results depend on the samples alone, not on the sizes of the pieces that they come in.
 
-    It takes frames 1 and 2, and tries first the format that it heard last. `hint` says what is likely
+    It reads frame 2. If a subclass adds formats, it tries first the one that it heard last. `hint` says what is likely
     wrong while it hears a signal but no frames.
     """
 
@@ -30,11 +37,8 @@ class Receiver:
         self.format = layout(waveform)
         self._step, self._stream = waveform.symbol_len, stream(self.format)
         self.reader = reader(self.format, self._stream, viterbi)
-        self._readers: list[Reader | FirstReader] = [
-            self.reader,
-            FirstReader(waveform, self._stream, viterbi),
-        ]
         self._viterbi, self.hint = viterbi, ""
+        self._readers = [self.reader, *self._other_readers()]
         rate = waveform.samp_rate
         self._examined_len = max(
             round(_EXAMINED_TIME * rate), 3 * self.format.samples(self.format.max_symbols)
@@ -45,6 +49,9 @@ class Receiver:
         self._done: list[Reception] = []
         self._process = self._run()
         self._needed = next(self._process)
+
+    def _other_readers(self) -> list[FrameReader]:
+        return []
 
     def feed(self, samples: np.ndarray) -> list[Reception]:
         """The frames that these samples complete."""
@@ -97,6 +104,8 @@ class Receiver:
     def _examine(self, cursor: int) -> None:
         waveform = self.format.waveform
         samples = self._stream.buffer.read(int(self._examine_at), self._examined_len)
-        self.hint = hint(samples, waveform, lambda trial: bool(Receiver(waveform, self._viterbi).feed(trial)))
+        self.hint = hint(
+            samples, waveform, lambda trial: bool(type(self)(waveform, self._viterbi).feed(trial))
+        )
         self._offset = None
         self._examine_at = cursor + (_HINT_TIME * waveform.samp_rate if self.hint else self._patience)

@@ -11,7 +11,7 @@ from . import report_code
 from .builder import OPEN_LOOP, FrameBuilder
 from .control import CONTROL, EPOCHS, NUMBERED, NUMBERED_HEAD, PLAIN, SEQUENCE_NUMBERS, Control
 from .feedback import Feedback
-from .frames import Frame
+from .frame import Frame
 from .outlook import Mode
 from .packets import PacketQueue
 from .reporter import LONGEST_PAUSE, Reporter, size

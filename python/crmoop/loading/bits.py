@@ -10,8 +10,9 @@ down pay for those that are rounded up.
 
 import numpy as np
 
+from ..phy.coding import CODE_RATES as CODE_RATES
+
 MAX_BITS = 8
-CODE_RATES = (1 / 2, 2 / 3, 3 / 4, 5 / 6)
 
 _BITS = np.arange(MAX_BITS + 1)
 _AXES = np.stack([(_BITS + 1) // 2, _BITS // 2])

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-MOST_BITS = 10
+from ..phy.constellations import MOST_BITS, pam_levels
 
 _STEP_DB = 0.25
 _SNRS_DB = np.arange(-30, 60 + _STEP_DB, _STEP_DB)
@@ -82,15 +82,6 @@ def information_at(bhattacharyya: np.ndarray) -> np.ndarray:
     """The mutual information of a bit in Gaussian noise that has this Bhattacharyya parameter."""
     tables = _tables()
     return np.interp(-bhattacharyya, -tables.bhattacharyya[0, :, 1], tables.information[0, :, 1])
-
-
-def pam_levels(bits: int) -> np.ndarray:
-    """The odd integer for each label of reflected Gray code. The first bit is the sign."""
-    signs = 2 * (np.arange(1 << bits)[:, None] >> np.arange(bits - 1, -1, -1) & 1) - 1
-    level = np.zeros(1 << bits, int)
-    for depth in range(bits):
-        level = signs[:, bits - 1 - depth] * ((1 << depth) - level)
-    return level
 
 
 @cache

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from ..loading.loops.engine import is_compiled
 from ..model.leakage import beyond_samples, leakage
 from ..model.mask import MAX_MASKS
 from ..model.selectivity import Skirt
@@ -20,6 +21,11 @@ _PADDING = 64  # samples that keep a burst's two ends apart in its FFT
 _FINE = 1024  # a narrower band's envelope is sampled twice over, since each point then stands for long
 
 Skirts = tuple[tuple[int, Skirt], ...]  # each with the index of its band
+
+
+def has_band_loops() -> bool:
+    """Whether the steps between the FFTs are compiled. The first call compiles them."""
+    return has_loops() and is_compiled(loops)
 
 
 def filter_reach(bands: tuple[Band, ...], most: int) -> int:
@@ -50,7 +56,9 @@ def energy_by_cell(
     energy = np.zeros((len(bands), len(edges) - 1))
     whole, groups = _filter_bank(bands, size, 1 << len(edges).bit_length())
     for rows, bins, weights in groups:
-        filtered = loops.filtered(spectrum, bins, weights) if has_loops() else spectrum.take(bins) * weights
+        filtered = (
+            loops.filtered(spectrum, bins, weights) if has_band_loops() else spectrum.take(bins) * weights
+        )
         _enter_cells(transform(filtered, True, 1 / bins.shape[1]), edges, size, rows, energy)
     shares = None if pulse is None else shares_beyond(bands, pulse, skirts)
     is_spread = skirts or shares is not None
@@ -70,7 +78,7 @@ def _enter_cells(
     envelopes: np.ndarray, edges: np.ndarray, size: int, rows: np.ndarray, energy: np.ndarray
 ) -> None:
     """Fill in these `rows` of `energy`, from their filters' decimated outputs over `size` samples."""
-    if has_loops():
+    if has_band_loops():
         loops.enter_cells(envelopes.view(np.float32), as_argument(edges, float), size, rows, energy)
         return
     middle = (edges[-1] + size) / 2  # of the silence: before it the burst rings on, after it it leads
@@ -108,7 +116,7 @@ def joint_spectrum(before: np.ndarray, after: np.ndarray, reach: int) -> np.ndar
     """
     before, after, fade = before[-reach:], after[:reach], _fade(reach)
     size = quick_len(3 * reach)
-    if has_loops():
+    if has_band_loops():
         ends = as_argument(before, np.complex64), as_argument(after, np.complex64)
         return loops.cross_spectrum(transform(loops.faded_ends(*ends, fade, size)))
     both = np.zeros((2, size), np.complex64)

@@ -9,8 +9,9 @@ import numpy as np
 
 POLYNOMIALS = (109, 79)  # 133 and 171 octal, in gr-fec's bit order
 TAIL = 6
+CODE_RATES = (1 / 2, 2 / 3, 3 / 4, 5 / 6)
 
-#: Which bits of the rate-1/2 stream are sent, for each of `loading.bits.CODE_RATES`.
+#: Which bits of the rate-1/2 stream are sent, for each of `CODE_RATES`.
 _PATTERNS = ("11", "1110", "111001", "1110011001")
 _KEPT = [[place for place, mark in enumerate(pattern) if mark == "1"] for pattern in _PATTERNS]
 _PERIOD = [len(pattern) // 2 for pattern in _PATTERNS]  # input bits

@@ -8,8 +8,19 @@ import math
 
 import numpy as np
 
-from ..loading.information import MOST_BITS, pam_levels
 from .ldpc import LLR_PER_NAT
+
+MOST_BITS = 10
+
+
+def pam_levels(bits: int) -> np.ndarray:
+    """The odd integer for each label of reflected Gray code. The first bit is the sign."""
+    signs = 2 * (np.arange(1 << bits)[:, None] >> np.arange(bits - 1, -1, -1) & 1) - 1
+    level = np.zeros(1 << bits, int)
+    for depth in range(bits):
+        level = signs[:, bits - 1 - depth] * ((1 << depth) - level)
+    return level
+
 
 _DEPTH = MOST_BITS // 2
 _ORDERS = np.arange(MOST_BITS + 1)

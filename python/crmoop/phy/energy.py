@@ -6,13 +6,13 @@ import numpy as np
 
 from ..loading.loops.engine import is_compiled
 from .arrays import power
-from .loops import band_meter, energy_sums, limiter_account
+from .loops import energy_sums
 
 
 @cache
 def has_loops() -> bool:
     """Whether the sums are compiled. The first call compiles them, so make it before a stream starts."""
-    return is_compiled(energy_sums, band_meter, limiter_account)
+    return is_compiled(energy_sums)
 
 
 def as_argument(values: np.ndarray, kind: type) -> np.ndarray:

@@ -11,7 +11,7 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from ..loading.information import MOST_BITS
+from .constellations import MOST_BITS
 
 _WIDTHS = (16, 3, 8, 13, 2, 8)
 _HEADER_CHECK_BITS = 22

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..loading.loops.engine import is_compiled
 from ..model.amplifier import Amplifier
 from ..model.mask import Mask
 from ..model.waveform import Waveform
-from .band_meter import Skirts, energy_by_cell, filter_reach, joint_energy, joint_spectrum
+from .band_meter import Skirts, energy_by_cell, filter_reach, has_band_loops, joint_energy, joint_spectrum
 from .energy import as_argument, has_loops, peak
 from .fourier import compiled_passes
 from .loops import limiter_account
@@ -60,7 +61,8 @@ class Limiter:
         self._account = np.zeros((0, _CELLS + 1))  # the last cell is under way
         self._into_cell = 0.0
         self._tail = np.zeros(0, np.complex64)  # the end of what has left
-        self._is_compiled = has_loops()
+        self._is_compiled = has_loops() and is_compiled(limiter_account)
+        has_band_loops()
         compiled_passes()  # now, and not in mid-stream
 
     def gain(

@@ -6,8 +6,8 @@ code's rate, in 256ths.
 
 import numpy as np
 
-from ..loading.bits import CODE_RATES
 from . import coding, ldpc
+from .coding import CODE_RATES
 
 RATE_UNITS = 256
 FIRST_LDPC, LAST_LDPC = 16, 236

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-from ...loading.information import MOST_BITS
 from ...model.waveform import Waveform
+from ...phy.constellations import MOST_BITS
 from ..link_view import NOTHING_DBM, View
 from .plot import Plot, colour
 

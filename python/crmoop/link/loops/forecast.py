@@ -12,7 +12,7 @@ from ...phy.tracker import NEIGHBOURS
 from ..adaptation import _FAINTEST, Adaptation
 from ..feedback import Feedback
 from ..forecast import _DOPPLER_SPREAD, _HEARD, _LAGS, _MODEL_ERROR, ChannelForecast, _Report
-from ..frames import SHIFTS_DB
+from ..frame import SHIFTS_DB
 from .information import uncertainty_class
 
 _SERIES_REACH, _SERIES_TERMS = (
