@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 from gnuradio.crmoop.blocks.runtime.viterbi import _FecDecoder
-from gnuradio.crmoop.phy import coding, ldpc
+from gnuradio.crmoop.modem.fec import coding, ldpc
 
 from .ldpc_curves import Channel
 

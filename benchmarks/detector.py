@@ -7,7 +7,7 @@ import click
 import numpy as np
 from gnuradio.crmoop import PrimaryUser, Waveform
 from gnuradio.crmoop.files.sigmf_file import Recording, load_recording
-from gnuradio.crmoop.phy.detector import EnergyDetector
+from gnuradio.crmoop.sensing.detector import EnergyDetector
 
 FFT_LEN = 256
 MARGIN = 1e-3  # seconds on each side of an annotation, in which a transmitter ramps

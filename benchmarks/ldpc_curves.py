@@ -7,7 +7,7 @@ from itertools import product
 
 import click
 import numpy as np
-from gnuradio.crmoop.phy import ldpc
+from gnuradio.crmoop.modem.fec import ldpc
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, logsumexp, ndtri
 

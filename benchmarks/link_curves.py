@@ -13,8 +13,8 @@ import numpy as np
 from gnuradio import crmoop
 from gnuradio.crmoop.blocks import frame_source
 from gnuradio.crmoop.flowgraphs.loopback.run import run_loopback
-from gnuradio.crmoop.link.outlook import Mode
 from gnuradio.crmoop.model.scenario import Scenario
+from gnuradio.crmoop.modem.adaptation.outlook import Mode
 from gnuradio.crmoop.studies.plotting import COLOURS, panels, save
 
 from .length import SMOKE_HELP

@@ -9,8 +9,8 @@ from gnuradio import crmoop, gr
 from gnuradio.crmoop.blocks import messages
 from gnuradio.crmoop.blocks.message_sink import message_sink
 from gnuradio.crmoop.flowgraphs.cores import threads_on, usable_cores
-from gnuradio.crmoop.link.feedback import Feedback
 from gnuradio.crmoop.model.fading import link_fading
+from gnuradio.crmoop.modem.frame.feedback import Feedback
 
 SCENARIO = crmoop.load_scenario("neighbours")
 WAVEFORM = SCENARIO.waveform

@@ -18,8 +18,8 @@ from functools import partial
 import cvxpy
 import numpy as np
 from gnuradio import crmoop
-from gnuradio.crmoop.loading.solver import solve, warm_up
 from gnuradio.crmoop.model.leakage import leakage_rows
+from gnuradio.crmoop.solver import solve, warm_up
 
 from .length import Length
 from .report import NO_TARGET, Row

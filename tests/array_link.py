@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from gnuradio.crmoop import Waveform
 from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
-from gnuradio.crmoop.link.builder import FrameBuilder
-from gnuradio.crmoop.link.receiver import Receiver
 from gnuradio.crmoop.model.leakage import pulse
 from gnuradio.crmoop.model.scenario import Link
-from gnuradio.crmoop.phy.layout import TAIL_LEN
+from gnuradio.crmoop.modem.frame.layout import TAIL_LEN
+from gnuradio.crmoop.modem.rx.receiver import Receiver
+from gnuradio.crmoop.modem.tx.builder import FrameBuilder
 from gnuradio.crmoop.simulation.channel import Channel
 
 WAVEFORM = Waveform(256, 32, 2.5e6, 900e6, 8, [k for k in range(-64, 65) if k])

@@ -3,8 +3,8 @@
 from contextlib import contextmanager
 
 import pytest
-from gnuradio.crmoop.loading import solver
-from gnuradio.crmoop.phy.energy import has_loops
+from gnuradio.crmoop import solver
+from gnuradio.crmoop.dsp.energy import has_loops
 
 
 @contextmanager

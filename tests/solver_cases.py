@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from gnuradio import crmoop
-from gnuradio.crmoop.loading import solver
+from gnuradio.crmoop import solver
 from gnuradio.crmoop.model.leakage import leakage_rows
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from array_link import modulate
 from gnuradio.crmoop import Link, Waveform
 from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
-from gnuradio.crmoop.link.receiver import Receiver
-from gnuradio.crmoop.link.retransmission import Outbox
-from gnuradio.crmoop.link.two_way import TwoWayLink
+from gnuradio.crmoop.mac.retransmission import Outbox
+from gnuradio.crmoop.mac.two_way import TwoWayLink
+from gnuradio.crmoop.modem.rx.receiver import Receiver
 from gnuradio.crmoop.simulation.channel import Channel
 
 WAVEFORM = Waveform(64, 8, 500e3, 900e6, 2, [k for k in range(-24, 25) if k])

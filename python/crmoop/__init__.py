@@ -10,16 +10,16 @@ Every name loads on first use, so the solver and the model work without GNU Radi
 from importlib import import_module
 from typing import Any
 
-from .old_names import answer_to_old_names
+from .compat.old_names import answer_to_old_names
 
 __version__ = "0.3.0"
 
 answer_to_old_names()
 
 _MODULES = {
-    "solve": "loading.solver",
-    "least_power": "loading.goals",
-    "most_efficient": "loading.goals",
+    "solve": "solver",
+    "least_power": "allocation.goals",
+    "most_efficient": "allocation.goals",
     "Amplifier": "model.amplifier",
     "Mask": "model.mask",
     "preset_mask": "model.rules",
@@ -27,7 +27,7 @@ _MODULES = {
     "Waveform": "model.waveform",
     "leakage": "model.leakage",
     "Link": "model.scenario",
-    "load_scenario": "files.scenario_file",
+    "load_scenario": "files.scenario.scenario_file",
     "adaptive_rx": "blocks.adaptive_rx",
     "adaptive_tx": "blocks.adaptive_tx",
     "burst_limiter": "blocks.burst_limiter",

@@ -5,8 +5,8 @@ import pytest
 from array_link import WAVEFORM, modulate
 from gnuradio import blocks, crmoop, gr
 from gnuradio.crmoop.blocks import messages
-from gnuradio.crmoop.link.builder import OPEN_LOOP, FrameBuilder
-from gnuradio.crmoop.link.receiver import Receiver
+from gnuradio.crmoop.modem.rx.receiver import Receiver
+from gnuradio.crmoop.modem.tx.builder import OPEN_LOOP, FrameBuilder
 
 PACKETS = [bytes([number]) * 300 for number in range(12)]
 

@@ -6,7 +6,7 @@ import pytest
 from gnuradio import blocks, crmoop, digital, fft, gr
 from gnuradio.crmoop.blocks import messages
 from gnuradio.crmoop.blocks.framer import framer
-from gnuradio.crmoop.phy.layout import TAIL_LEN
+from gnuradio.crmoop.modem.frame.layout import TAIL_LEN
 from graphs import Feeder, Probe, running, wait_for
 
 SCENARIO = crmoop.load_scenario("zigbee")

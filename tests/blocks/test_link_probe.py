@@ -2,7 +2,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, crmoop, gr
-from gnuradio.crmoop.blocks import limit_messages, messages
+from gnuradio.crmoop.blocks import messages
+from gnuradio.crmoop.blocks.messages import limits as limit_messages
 from graphs import post
 
 WAVEFORM = crmoop.Waveform(16, 4, 32e3, 900e6)

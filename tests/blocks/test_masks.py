@@ -9,8 +9,8 @@ import pytest
 from array_link import WAVEFORM
 from emission import emitted
 from gnuradio import blocks, crmoop, gr
+from gnuradio.crmoop.allocation.planner import Allocation, Planner
 from gnuradio.crmoop.blocks import messages
-from gnuradio.crmoop.loading.planner import Allocation, Planner
 from graphs import Probe, post, read_pdu, running, wait_for
 from plain_fft import db_over_mask
 

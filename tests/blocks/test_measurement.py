@@ -5,7 +5,8 @@ import pmt
 import pytest
 from array_link import WAVEFORM, modulate
 from gnuradio import blocks, crmoop, gr
-from gnuradio.crmoop.blocks import limit_messages, messages
+from gnuradio.crmoop.blocks import messages
+from gnuradio.crmoop.blocks.messages import limits as limit_messages
 from gnuradio.crmoop.model.user_signal import noise_and_interference
 from graphs import Probe, post, running, wait_for
 from plain_fft import band_power

@@ -12,9 +12,9 @@ import time
 import pytest
 from gnuradio.crmoop.cli.main import main
 from gnuradio.crmoop.cli.survey_options import OurLink
-from gnuradio.crmoop.files.followed_table import FollowedTable
-from gnuradio.crmoop.files.user_file import load_users
-from gnuradio.crmoop.survey.sweep_age import STOPPED, WRONG_DATES
+from gnuradio.crmoop.files.users.followed_table import FollowedTable
+from gnuradio.crmoop.files.users.user_file import load_users
+from gnuradio.crmoop.sensing.survey.sweep_age import STOPPED, WRONG_DATES
 from graphs import wait_for
 from simulated_sweep import Signal, Tool
 

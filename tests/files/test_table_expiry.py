@@ -7,7 +7,7 @@ from datetime import datetime, timezone
 import pytest
 from gnuradio.crmoop import load_scenario
 from gnuradio.crmoop.files.reading import noting_reads
-from gnuradio.crmoop.files.user_file import load_users
+from gnuradio.crmoop.files.users.user_file import load_users
 
 HEADER, ROW = "name,path_loss_db,limit,notes\n", "tv,90,1e-13,\n"
 NOON = datetime(2090, 3, 1, 12, tzinfo=timezone.utc).timestamp()

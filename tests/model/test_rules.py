@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from gnuradio.crmoop import load_scenario, preset_mask
 from gnuradio.crmoop.flowgraphs.loopback import Loopback
-from gnuradio.crmoop.loading.mask_registry import MaskRegistry
 from gnuradio.crmoop.model.channel_plan import warn_once
 from gnuradio.crmoop.model.checks import FieldError
 from gnuradio.crmoop.model.rules import RULES
+from gnuradio.crmoop.protection.mask_registry import MaskRegistry
 from plain_fft import band_power
 from scipy.signal.windows import tukey
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio.crmoop import PrimaryUser, Waveform, leakage
-from gnuradio.crmoop.phy.spectrum import Hearing
+from gnuradio.crmoop.dsp.spectrum import Hearing
 
 WAVEFORM = Waveform(64, 16, 8e6, 600e6)
 SKIRTS = {

@@ -9,8 +9,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, channels, crmoop, digital, fft, gr, pdu
+from gnuradio.crmoop.allocation.planner import Planner
 from gnuradio.crmoop.blocks import messages
-from gnuradio.crmoop.loading.planner import Planner
 from graphs import Feeder, Probe, post, running, wait_for
 from plain_fft import binds, db_over_limit, sliding_power
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from gnuradio import gr
 
-from ..link.feedback import Feedback
 from ..model.waveform import Waveform
+from ..modem.frame.feedback import Feedback
 from .frame_receiver import frame_receiver
 from .runtime.composite import Composite
 

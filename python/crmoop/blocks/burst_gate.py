@@ -6,17 +6,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pmt
 
+from ..dsp.energy import peak
+from ..dsp.spectrum import Band
 from ..model.amplifier import Amplifier
 from ..model.checks import positive
 from ..model.mask import Mask
 from ..model.waveform import Waveform
-from ..phy.band_meter import Skirts
-from ..phy.energy import peak
-from ..phy.limiter import Limiter
-from ..phy.spectrum import Band
-from . import limit_messages, messages
-from .messages import Pmt, symbol
-from .permit import told_full_scale
+from ..protection.band_meter import Skirts
+from ..protection.limiter import Limiter
+from . import messages
+from .messages import Pmt, limits as limit_messages, symbol
+from .messages.permit import told_full_scale
 from .runtime.values import MAX_VECTOR
 
 # Clipping is worth a warning from this share of the samples on. At 12 dB of backoff it is 300 times rarer.

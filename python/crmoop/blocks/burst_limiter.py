@@ -12,7 +12,7 @@ from ..model.checks import positive, whole
 from . import messages
 from .burst_gate import BurstGate, Limits
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
-from .permit import Permit
+from .messages.permit import Permit
 from .runtime.base import Guarded
 
 _LEAD_TIME = 4e-3  # `sent` comes this long before a burst's end: the time there is to build the next

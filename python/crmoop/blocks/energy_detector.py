@@ -8,10 +8,10 @@ from gnuradio import gr
 from ..model.checks import number
 from ..model.primary_user import PrimaryUser, checked_users
 from ..model.waveform import Waveform
-from ..phy.detector import EnergyDetector
+from ..sensing.detector import EnergyDetector
 from . import messages
+from .messages.source_lease import DEFAULT_LEASE, RENEWALS_A_LEASE, SourceLease
 from .runtime.base import Guarded
-from .source_lease import DEFAULT_LEASE, RENEWALS_A_LEASE, SourceLease
 
 
 class energy_detector(Guarded, gr.sync_block):

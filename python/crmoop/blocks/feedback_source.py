@@ -8,9 +8,9 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..link.feedback import Feedback
-from ..link.subscriber import subscribe, tcp_endpoint
+from ..mac.subscriber import subscribe, tcp_endpoint
 from ..model.waveform import Waveform
+from ..modem.frame.feedback import Feedback
 from . import messages
 from .runtime.base import Guarded
 from .runtime.serialised import deserialise, symbols_in

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from gnuradio import gr
 
-from ..link.frame1.receiver import Receiver
+from ..compat.frame1.receiver import Receiver
 from ..model.waveform import Waveform
 from . import messages
 from .runtime.base import WORK_DONE, Guarded

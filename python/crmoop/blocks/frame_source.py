@@ -9,17 +9,17 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..link.builder import OPEN_LOOP, FrameBuilder
-from ..link.frame import Frame
 from ..model.checks import number, whole
 from ..model.waveform import Waveform
-from ..phy.constellations import MOST_BITS
-from ..phy.header_words import FRAME_NUMBERS
-from ..phy.modulator import Weights
-from . import limit_messages, messages
+from ..modem.frame.constellations import MOST_BITS
+from ..modem.frame.frame import Frame
+from ..modem.frame.header_words import FRAME_NUMBERS
+from ..modem.tx.builder import OPEN_LOOP, FrameBuilder
+from ..modem.tx.modulator import Weights
+from . import messages
 from .burst_gate import Limits
-from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
-from .permit import Permit
+from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, limits as limit_messages, symbol
+from .messages.permit import Permit
 from .runtime.base import WORK_DONE, Guarded
 from .runtime.values import prefixed
 

@@ -10,17 +10,17 @@ import numpy as np
 from gnuradio import gr
 from scipy import fft
 
-from ..loading.mask_registry import MaskRegistry
-from ..loading.radio_state import RadioState
-from ..loading.registry import UserRegistry
+from ..dsp.spectrum import Hearing, SpectrumMeter
 from ..model.checks import number, positive
 from ..model.mask import Mask
 from ..model.primary_user import PrimaryUser
 from ..model.waveform import Waveform
-from ..phy.mask_meter import MaskMeter
-from ..phy.spectrum import Hearing, SpectrumMeter
-from . import limit_messages, messages
-from .messages import ALLOCATION_TAG, symbol
+from ..protection.mask_meter import MaskMeter
+from ..protection.mask_registry import MaskRegistry
+from ..protection.radio_state import RadioState
+from ..protection.user_registry import UserRegistry
+from . import messages
+from .messages import ALLOCATION_TAG, limits as limit_messages, symbol
 from .runtime.base import Guarded
 from .runtime.values import MAX_VECTOR
 

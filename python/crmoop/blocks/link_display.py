@@ -8,7 +8,7 @@ from gnuradio import gr
 
 from ..model.primary_user import PrimaryUser, checked_users
 from ..model.waveform import Waveform
-from .link_view import LinkWatcher, View
+from .display.link_view import LinkWatcher, View
 
 _SMOOTHING = 0.3  # the newest interval's share of the goodput shown, which whole frames would make jump
 

@@ -8,7 +8,7 @@ from gnuradio.gr.gateway import py_io_signature
 
 from ..model.primary_user import PrimaryUser, checked_users
 from ..model.waveform import Waveform
-from .link_view import BINS_PER_SUBCARRIER, NOTHING_DBM as NOTHING_DBM, LinkWatcher
+from .display.link_view import BINS_PER_SUBCARRIER, NOTHING_DBM as NOTHING_DBM, LinkWatcher
 
 COPIES = 16
 

@@ -12,19 +12,19 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from ..loading.controller import Controller
-from ..loading.own_policy import Policy
-from ..loading.planner import Allocation, Planner
-from ..loading.solver import warm_up
+from ..allocation.own_policy import Policy
+from ..allocation.planner import Allocation, Planner
+from ..dsp.spectrum import window_sums
 from ..model.amplifier import Amplifier
 from ..model.checks import number
 from ..model.goal import Goal
 from ..model.mask import Mask
 from ..model.primary_user import PrimaryUser, checked_users
 from ..model.waveform import Waveform
-from ..phy.spectrum import window_sums
-from . import allocation_message, limit_messages, messages
-from .messages import Pmt
+from ..protection.controller import Controller
+from ..solver import warm_up
+from . import messages
+from .messages import Pmt, allocation as allocation_message, limits as limit_messages
 from .runtime.base import Guarded
 from .runtime.timer import Timer
 from .runtime.values import prefixed

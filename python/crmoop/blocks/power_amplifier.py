@@ -3,10 +3,10 @@
 import numpy as np
 from gnuradio import gr
 
-from ..loading.loops.engine import is_compiled
+from ..dsp.energy import as_argument
+from ..jit.engine import is_compiled
 from ..model.amplifier import Amplifier
-from ..phy.energy import as_argument
-from ..phy.loops import simulated_air
+from ..simulation import channel_kernels as simulated_air
 from .runtime.base import OneToOne
 
 

@@ -15,17 +15,17 @@ from collections.abc import Callable, Iterable
 
 from gnuradio import gr
 
-from ..files.followed_table import FollowedTable
 from ..files.table_expiry import Deadline
-from ..files.user_file import load_users
+from ..files.users.followed_table import FollowedTable
+from ..files.users.user_file import load_users
 from ..model.checks import number
 from ..model.primary_user import MAX_USERS, PrimaryUser, checked_users
 from ..model.propagation import Propagation
 from . import messages
 from .messages import Pmt
+from .messages.source_lease import DEFAULT_LEASE, RENEWALS_A_LEASE, SourceLease
 from .runtime.base import Guarded
 from .runtime.timer import Timer
-from .source_lease import DEFAULT_LEASE, RENEWALS_A_LEASE, SourceLease
 
 _POLL = 0.1  # seconds between looks at the table, and between tries after a failure
 _OUT_OF_DATE = (

@@ -9,9 +9,9 @@ from gnuradio import gr
 
 from ..model.checks import positive, whole
 from ..model.waveform import MAX_FFT_LEN
-from . import limit_messages, messages
-from .messages import ALLOCATION_TAG, Pmt, symbol
-from .permit import Permit, told_full_scale
+from . import messages
+from .messages import ALLOCATION_TAG, Pmt, limits as limit_messages, symbol
+from .messages.permit import Permit, told_full_scale
 from .runtime.base import OneToOne
 
 ABSURD = 1e6  # times full scale, on one subcarrier

@@ -4,14 +4,14 @@ import math
 import secrets
 import threading
 
-from ..link.control import EPOCHS
-from ..link.frame import Frame
-from ..link.packets import check_packet
-from ..link.retransmission import Outbox
-from ..link.two_way import TwoWayLink
+from ..mac.control import EPOCHS
+from ..mac.retransmission import Outbox
+from ..mac.two_way import TwoWayLink
 from ..model.amplifier import Amplifier
 from ..model.checks import flag, number, positive
 from ..model.waveform import Waveform
+from ..modem.frame.frame import Frame
+from ..modem.frame.packets import check_packet
 from . import messages
 from .burst_source import burst_source
 from .frame_source import LinkOptions

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ..files import units
-from ..files.scenario_file import load_scenario
+from ..files.scenario.scenario_file import load_scenario
 from ..model.goal import POLICIES, Goal
 from ..model.scenario import Scenario
 from .running import stdout_to_stderr
@@ -46,7 +46,7 @@ class PolicyChoice(click.ParamType):
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
         if value not in POLICIES:
-            from ..loading.own_policy import checked_policy
+            from ..allocation.own_policy import checked_policy
 
             with stdout_to_stderr():
                 checked_policy(value)

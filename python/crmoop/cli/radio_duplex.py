@@ -8,10 +8,10 @@ import click
 
 from ..files import units
 from ..files.outputs import check_outputs
-from ..files.user_file import load_users
+from ..files.users.user_file import load_users
 from ..flowgraphs.radio.settings import RadioSettings
 from ..flowgraphs.radio.soapy_drivers import require_calibration, with_dac_bits
-from ..link.file_exchange import FileExchange
+from ..mac.file_exchange import FileExchange
 from ..model.scenario import Reverse, Scenario
 from .options import Quantity, chosen_scenario, json_option
 from .radio_duplex_report import duplex_status, print_duplex

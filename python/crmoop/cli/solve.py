@@ -8,10 +8,10 @@ from typing import Any
 import click
 import numpy as np
 
+from ..allocation.own_policy import Policy, checked_policy
+from ..allocation.planner import Allocation, Planner
 from ..files.bundled import BUNDLED_SCENARIOS
-from ..files.channel_file import load_channel
-from ..loading.own_policy import Policy, checked_policy
-from ..loading.planner import Allocation, Planner
+from ..files.traces.channel_file import load_channel
 from ..model.scenario import Scenario
 from ..model.user_signal import noise_and_interference
 from .hints import cancellation_hint, misplaced_mask_hints

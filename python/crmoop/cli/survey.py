@@ -10,14 +10,14 @@ from typing import Any
 import click
 
 from ..files.sigmf_file import Recording, is_recording, load_recording
-from ..files.sweeps import Span
+from ..files.sweeps.spectra import Span
 from ..files.whole_file import replace_file
-from ..survey.bands import Band, at_most
-from ..survey.detection import THRESHOLD_DB, Sensitivity
-from ..survey.follower import HOLD, Follower, Timing
-from ..survey.ranking import Place, occupied, rank
-from ..survey.result import Survey, survey_recording, survey_sweeps
-from ..survey.table import MOST_BANDS, Protection, user_table
+from ..sensing.survey.bands import Band, at_most
+from ..sensing.survey.detection import THRESHOLD_DB, Sensitivity
+from ..sensing.survey.follower import HOLD, Follower, Timing
+from ..sensing.survey.ranking import Place, occupied, rank
+from ..sensing.survey.result import Survey, survey_recording, survey_sweeps
+from ..sensing.survey.table import MOST_BANDS, Protection, user_table
 from .running import StatusLine
 from .survey_follow import follow
 from .survey_options import OurLink, check_survey_outputs, survey_options
@@ -126,7 +126,7 @@ def survey(**given: Any) -> None:
     if options.out and protection:
         replace_file(Path(options.out), user_table(found.bands, protection))
     if options.plot:
-        from ..survey.plot import picture
+        from ..sensing.survey.plot import picture
 
         form = Path(options.plot).suffix[1:].lower()
         replace_file(Path(options.plot), picture(found, places, os.path.basename(options.path), form))

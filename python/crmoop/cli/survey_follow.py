@@ -5,8 +5,8 @@ import time
 
 import click
 
-from ..survey.bands import Band
-from ..survey.follower import Follower
+from ..sensing.survey.bands import Band
+from ..sensing.survey.follower import Follower
 from .running import INTERRUPTED, StatusLine, ending_on_signal
 from .survey_report import band_figures
 

@@ -17,13 +17,13 @@ from ..files.byte_source import STDIN
 from ..files.numerals import split_number
 from ..files.outputs import check_outputs, is_same_file
 from ..files.reading import files_read
-from ..files.sweep_rows import find_dialect
-from ..files.sweeps import Span
+from ..files.sweeps.spectra import Span
+from ..files.sweeps.sweep_rows import find_dialect
 from ..model.scenario import Scenario
-from ..survey.detection import THRESHOLD_DB
-from ..survey.follower import HOLD
-from ..survey.ranking import occupied
-from ..survey.table import is_survey_table
+from ..sensing.survey.detection import THRESHOLD_DB
+from ..sensing.survey.follower import HOLD
+from ..sensing.survey.ranking import occupied
+from ..sensing.survey.table import is_survey_table
 from .options import Quantity, chosen_scenario, json_option
 
 _PROGRAM = "gr-crmoop"

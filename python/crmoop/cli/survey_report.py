@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from ..survey.bands import Band
-from ..survey.ranking import Place
-from ..survey.result import Survey
+from ..sensing.survey.bands import Band
+from ..sensing.survey.ranking import Place
+from ..sensing.survey.result import Survey
 from .tables import print_facts, print_table, scaled
 
 _MOST_SHOWN = 100  # bands; the table and the JSON have them all

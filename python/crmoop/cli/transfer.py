@@ -11,7 +11,7 @@ from typing import IO, Any, cast
 
 from ..files.outputs import OutputFile, check_outputs
 from ..files.reading import note_read
-from ..link.file_pieces import FILE_HEADER_LEN, FileAssembler, file_hash, file_packets
+from ..mac.file_pieces import FILE_HEADER_LEN, FileAssembler, file_hash, file_packets
 from ..model.scenario import Scenario
 
 _FILE_PER = 1e-5  # nothing is sent twice, so a file trades about a tenth of the rate for fewer holes

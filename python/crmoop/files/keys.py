@@ -1,9 +1,10 @@
 """The keys of a scenario file, section by section, and how each one's value is read."""
 
-from . import readers, trace_keys, units
+from . import readers, units
 from .entry import Entry
 from .recorded_user import recording_key
 from .section import Reader, Section
+from .traces import trace_keys
 
 VERSION = 1
 

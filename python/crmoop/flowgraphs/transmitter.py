@@ -5,16 +5,16 @@ from typing import Any
 
 from gnuradio import gr
 
+from ..allocation.own_policy import Policy
 from ..blocks.adaptive_tx import adaptive_tx
 from ..blocks.packet_source import packet_source
 from ..blocks.power_allocator import power_allocator
 from ..blocks.pu_source import pu_source
 from ..blocks.transceiver import transceiver
-from ..files.user_file import load_users
-from ..loading.own_policy import Policy
+from ..files.users.user_file import load_users
 from ..model.primary_user import PrimaryUser
 from ..model.scenario import Scenario
-from ..phy.constellations import MOST_BITS
+from ..modem.frame.constellations import MOST_BITS
 
 _CSI_TIMEOUT = 1.0
 _HEARTBEAT = 0.1  # on the wall clock, three missed in a row silence the transmitter

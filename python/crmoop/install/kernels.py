@@ -5,26 +5,25 @@ import pkgutil
 from importlib import import_module
 from types import ModuleType
 
-from ..link import loops as link_loops
-from ..loading import solver
-from ..loading.loops.engine import is_compiled
-from ..phy import ldpc, loops as phy_loops
+from .. import dsp, modem, protection, simulation, solver
+from ..jit.engine import is_compiled
+from ..modem.fec import ldpc
 
 
 def compile_all() -> None:
     """In two processes, with about the same share each."""
-    other = multiprocessing.get_context("fork").Process(target=_compile_loading)
+    other = multiprocessing.get_context("fork").Process(target=_compile_the_solver_and_ldpc)
     other.start()
-    _compile(phy_loops)
-    _compile(link_loops)
+    for package in (dsp, protection, modem, simulation):
+        _compile(package)
     other.join()
 
 
-def _compile_loading() -> None:
+def _compile_the_solver_and_ldpc() -> None:
     solver.warm_up()
     ldpc.warm_up()
 
 
 def _compile(package: ModuleType) -> None:
-    names = (f"{package.__name__}.{module.name}" for module in pkgutil.iter_modules(package.__path__))
-    is_compiled(*map(import_module, names))
+    modules = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+    is_compiled(*(import_module(module.name) for module in modules if module.name.endswith("_kernels")))

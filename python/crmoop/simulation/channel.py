@@ -4,17 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..loading.loops.engine import is_compiled
+from ..dsp.arrays import phasors
+from ..dsp.fourier import spectrum_of, transform, transform_stretches
+from ..dsp.sample_buffer import SampleBuffer
+from ..jit.engine import is_compiled
 from ..model.fading import Fading, Rayleigh, link_fading
 from ..model.primary_user import PrimaryUser
 from ..model.scenario import Link
 from ..model.user_signal import heard_density
 from ..model.waveform import Waveform
-from ..phy.arrays import phasors
-from ..phy.fourier import spectrum_of, transform, transform_stretches
-from ..phy.loops import simulated_air
-from ..phy.sample_buffer import SampleBuffer
-from . import noise
+from . import channel_kernels as simulated_air, noise
 from .playback import Playback
 
 _INTERPOLATOR_REACH = 16  # taps on each side of a fractional delay

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..loading.loops.engine import is_compiled
-from ..phy.arrays import phasors, power_taper
-from ..phy.fourier import compiled_passes, transform
-from ..phy.loops import simulated_air
+from ..dsp.arrays import phasors, power_taper
+from ..dsp.fourier import compiled_passes, transform
+from ..jit.engine import is_compiled
+from . import channel_kernels as simulated_air
 
 SIZE = 2048  # bins in which the spectrum is given
 _TAPER = 512

@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from ..dsp.arrays import phasors
 from ..files.recorded_user import open_recording, playable_len, stamp
 from ..model.primary_user import PrimaryUser
 from ..model.user_signal import heard_power, signal_band
 from ..model.waveform import Waveform
-from ..phy.arrays import phasors
 from .recorded_band import band_filter, edge_width, find_band, recorded_span
 
 _REACH = 8.0  # of the filter's response, over its edge's width: the rest holds less than -80 dB of it

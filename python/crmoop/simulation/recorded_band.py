@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from ..dsp.arrays import power
+from ..dsp.band_energy import taper
 from ..files.recorded_user import LEAST_SAMPLES, playable_len
 from ..files.sigmf_file import BLOCK, Recording
-from ..phy.arrays import power
-from ..phy.band_energy import taper
 
 _EDGE = 0.05  # of the band: the width of each of the filter's edges, which lie inside it
 _BINS_IN_BAND = 32  # of a spectrum that measures the band: fine enough to place it, and brief beside a burst

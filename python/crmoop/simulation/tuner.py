@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import fft
 
+from ..dsp.arrays import power_taper
+from ..dsp.sample_buffer import SampleBuffer
 from ..model.primary_user import PrimaryUser
 from ..model.waveform import Waveform
-from ..phy.arrays import power_taper
-from ..phy.sample_buffer import SampleBuffer
 
 _BINS_PER_SUBCARRIER = 64  # the filter's edge is a few bins wide, and must not reach a subcarrier beside it
 _LEAST_OUTPUT_BINS = 4096  # so that the rate is right to one part in as many

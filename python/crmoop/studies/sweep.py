@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..files.scenario_file import load_scenario
-from ..loading.own_policy import Policy, PolicyError, checked_policy, policy_fingerprint, policy_name
-from ..loading.planner import Planner
+from ..allocation.own_policy import Policy, PolicyError, checked_policy, policy_fingerprint, policy_name
+from ..allocation.planner import Planner
+from ..files.scenario.scenario_file import load_scenario
 from ..model.checks import positive, whole
 from ..model.scenario import Scenario
 from .averages import chunks, estimate, sums

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..loading.own_policy import Policy, checked_policy, policy_fingerprint, policy_name
-from ..loading.planner import Allocation, Planner
-from ..loading.policies import even_rate
+from ..allocation.own_policy import Policy, checked_policy, policy_fingerprint, policy_name
+from ..allocation.planner import Allocation, Planner
+from ..allocation.policies import even_rate
 from ..model.checks import whole
 from ..model.goal import POLICIES, Goal
 from ..model.scenario import Scenario

@@ -13,7 +13,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
-from ..loading.solver import warm_up
+from ..solver import warm_up
 
 Task = Callable[[], Any]
 

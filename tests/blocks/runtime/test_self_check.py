@@ -10,7 +10,7 @@ import pmt
 import pytest
 from gnuradio import blocks, crmoop, gr
 from gnuradio.crmoop.blocks.runtime import gateway, self_check, vectors, viterbi
-from gnuradio.crmoop.phy import coding
+from gnuradio.crmoop.modem.fec import coding
 
 
 def forget_verdicts():

@@ -1,5 +1,5 @@
 import pytest
-from gnuradio.crmoop.loading.solver import warm_up
+from gnuradio.crmoop.solver import warm_up
 from virtual_usrp import Recording, virtual_driver  # noqa: F401
 
 

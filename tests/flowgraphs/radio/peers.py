@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 from flowgraphs.radio.bench import SCENARIO
 from gnuradio.crmoop.blocks import messages
-from gnuradio.crmoop.link.feedback import Feedback
+from gnuradio.crmoop.modem.frame.feedback import Feedback
 
 _READY = b"\x05READY\x0bSocket-Type\0\0\0\x03PUB"
 HANDSHAKE = b"\xff" + bytes(8) + b"\x7f\x03\x00" + b"NULL".ljust(52, b"\0") + bytes([4, len(_READY)]) + _READY

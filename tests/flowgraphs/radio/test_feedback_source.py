@@ -15,7 +15,7 @@ from flowgraphs.radio.peers import HANDSHAKE, bad_messages, feedback, frame, pub
 from gnuradio import blocks, gr, zeromq
 from gnuradio.crmoop.blocks.feedback_source import feedback_source
 from gnuradio.crmoop.blocks.runtime.serialised import deserialise, symbols_in
-from gnuradio.crmoop.link import subscriber
+from gnuradio.crmoop.mac import subscriber
 from virtual_usrp import free_address
 
 GOOD = pmt.serialize_str(feedback(7))

@@ -15,9 +15,9 @@ from gnuradio.crmoop.cli.main import main
 from gnuradio.crmoop.flowgraphs.loopback import run_loopback
 from gnuradio.crmoop.flowgraphs.radio.trace import ChannelTrace
 from gnuradio.crmoop.flowgraphs.radio.tx import UsrpTransmitter
-from gnuradio.crmoop.link.feedback import Feedback
-from gnuradio.crmoop.link.receiver import Receiver
 from gnuradio.crmoop.model.fading import link_fading
+from gnuradio.crmoop.modem.frame.feedback import Feedback
+from gnuradio.crmoop.modem.rx.receiver import Receiver
 from virtual_usrp import free_address, new_cable, soapy_args
 
 pytestmark = [pytest.mark.usefixtures("virtual_driver", "compiled_solver"), pytest.mark.timeout(300)]

@@ -4,7 +4,7 @@ import click
 import pytest
 from gnuradio.crmoop.cli.usrp import rx, tx
 from gnuradio.crmoop.flowgraphs.radio.settings import RadioSettings, checked_device
-from gnuradio.crmoop.link.subscriber import tcp_endpoint
+from gnuradio.crmoop.mac.subscriber import tcp_endpoint
 from virtual_usrp import device_args
 
 DEVICE = ["--args", device_args()]

@@ -4,7 +4,7 @@ import io
 
 import pytest
 from gnuradio.crmoop.flowgraphs.radio.traffic import IncomingFile, PacketCount
-from gnuradio.crmoop.link.file_pieces import file_packets
+from gnuradio.crmoop.mac.file_pieces import file_packets
 from gnuradio.crmoop.simulation.traffic import numbered_packet
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gnuradio.crmoop.loading.policies import allocate
+from gnuradio.crmoop.allocation.policies import allocate
 from gnuradio.crmoop.model.goal import Goal
 from gnuradio.crmoop.model.primary_user import KNOWLEDGE
 from gnuradio.crmoop.studies.paper import claims as paper_claims, model as paper_model, study_paper

@@ -7,8 +7,8 @@ import numpy as np
 from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ...model.waveform import Waveform
-from ...phy.constellations import MOST_BITS
-from ..link_view import NOTHING_DBM, View
+from ...modem.frame.constellations import MOST_BITS
+from .link_view import NOTHING_DBM, View
 from .plot import Plot, colour
 
 _REFRESH_MS = 100

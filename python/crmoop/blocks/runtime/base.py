@@ -12,7 +12,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ...phy.arrays import keep_freed_memory
+from ...dsp.arrays import keep_freed_memory
 from .gateway import buffers, hold_thread_state, release_thread_state
 from .inbox import Inbox, Port
 from .self_check import gateway_is_known

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from gnuradio import fec
 
-from ...phy import coding, viterbi
+from ...modem.fec import coding, viterbi
 from .gateway import capsule_of
 from .self_check import stock_ways_forced
 

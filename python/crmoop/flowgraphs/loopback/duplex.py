@@ -8,10 +8,10 @@ from typing import Any
 
 from gnuradio import gr
 
+from ...allocation.own_policy import Policy
 from ...blocks.air_clock import Route
 from ...blocks.sigmf_recorder import stem_of
 from ...blocks.transceiver import split_transceiver
-from ...loading.own_policy import Policy
 from ...model.scenario import Scenario
 from ...model.shared_limits import SharedLimits
 from .joint_tally import JointTally

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from ...dsp.spectrum import window_sums
 from ...model.mask import Mask
 from ...model.mask_windows import sliding_windows
 from ...model.waveform import Waveform
-from ...phy.spectrum import window_sums
 from .plot_style import LIMIT, OURS, dbm, legend_below, plain
 
 _POINTS = 2000

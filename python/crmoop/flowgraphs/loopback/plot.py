@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...dsp.spectrum import Hearing, skirt_gains
 from ...files.whole_file import replacing
-from ...phy.spectrum import Hearing, skirt_gains
 from .mask_plot import draw_mask
 from .plot_style import CHANNEL, LIMIT, OURS, dbm, legend_below, plain
 from .result import LoopbackResult

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ...allocation.own_policy import Policy, policy_name
+from ...allocation.planner import Allocation
 from ...blocks import messages
 from ...blocks.air_clock import Route, air_clock
 from ...blocks.burst_edges import burst_edges
@@ -20,8 +22,6 @@ from ...blocks.leakage_monitor import leakage_monitor
 from ...blocks.message_sink import message_sink
 from ...blocks.power_amplifier import power_amplifier
 from ...blocks.sigmf_recorder import sigmf_recorder
-from ...loading.own_policy import Policy, policy_name
-from ...loading.planner import Allocation
 from ...model.checks import positive, whole
 from ...model.scenario import Scenario
 from ...simulation.channel import block_len, seeded_fading

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...dsp.spectrum import Hearing
 from ...model.fading import Fading
 from ...model.primary_user import PrimaryUser
 from ...model.scenario import Scenario
 from ...model.user_signal import noise_and_interference
-from ...phy.mask_meter import MaskMeter
-from ...phy.spectrum import Hearing
+from ...protection.mask_meter import MaskMeter
 from ..user_tally import TimeMean, UserTally
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ...blocks import messages
 from ...blocks.message_sink import message_sink
 from ...blocks.transceiver import transceiver
-from ...link.file_exchange import FileExchange
+from ...mac.file_exchange import FileExchange
 from ...model.primary_user import PrimaryUser
 from ...model.scenario import Scenario
 from ...model.shared_limits import SharedLimits

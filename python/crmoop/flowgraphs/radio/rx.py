@@ -8,7 +8,7 @@ from ...blocks import messages
 from ...blocks.adaptive_rx import adaptive_rx
 from ...blocks.message_sink import message_sink
 from ...blocks.sigmf_recorder import sigmf_recorder
-from ...link.subscriber import tcp_endpoint
+from ...mac.subscriber import tcp_endpoint
 from .device import RadioSide
 from .intake import Intake
 from .run import RadioRun

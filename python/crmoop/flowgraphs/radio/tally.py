@@ -8,11 +8,11 @@ import pmt
 
 from ...blocks import messages
 from ...blocks.messages import Pmt, symbol
-from ...loading.registry import UserRegistry
 from ...model.mask import Mask
 from ...model.mask_windows import Nearest
 from ...model.primary_user import MAX_USERS, PrimaryUser
 from ...model.waveform import Waveform
+from ...protection.user_registry import UserRegistry
 from ..user_tally import WINDOW, UserTally
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...link.feedback import Feedback
 from ...model.scenario import Scenario
+from ...modem.frame.feedback import Feedback
 
 _MOST_VALUES = 1 << 24  # 128 MiB, which `link.trace` can still read
 _LEAST_TOLD = 0.25  # of the carriers: from fewer, most of a row would be guessed

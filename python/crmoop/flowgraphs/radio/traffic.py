@@ -2,7 +2,7 @@
 
 from typing import IO, Any
 
-from ...link.file_pieces import FILE_HEADER_LEN, FileAssembler, require_room
+from ...mac.file_pieces import FILE_HEADER_LEN, FileAssembler, require_room
 from ...simulation.traffic import numbered_packet
 
 _NUMBER_LEN = 4

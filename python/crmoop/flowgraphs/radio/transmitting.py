@@ -6,7 +6,7 @@ from ...blocks import messages
 from ...blocks.leakage_monitor import leakage_monitor
 from ...blocks.message_sink import message_sink
 from ...blocks.radio_meter import radio_meter
-from ...files.user_file import load_users
+from ...files.users.user_file import load_users
 from ...model.checks import number
 from ...model.primary_user import PrimaryUser
 from ...model.scenario import Scenario

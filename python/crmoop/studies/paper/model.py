@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...loading.solver import solve
 from ...model.checks import number, settle
 from ...model.primary_user import KNOWLEDGE, PrimaryUser
 from ...model.propagation import Propagation
 from ...model.user_signal import noise_and_interference
 from ...model.waveform import Waveform
+from ...solver import solve
 from ..averages import sums
 
 WAVEFORM = Waveform(128, 0, 1.25e6, 900e6)

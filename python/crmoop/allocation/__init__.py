@@ -1,0 +1,1 @@
+"""Watts for each subcarrier: the constraints, the policies, the goals and cancellation."""

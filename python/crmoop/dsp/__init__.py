@@ -1,0 +1,1 @@
+"""FFTs, spectra and sample buffers."""

@@ -1,0 +1,1 @@
+"""Channel files, and the dumps of Wi-Fi cards."""

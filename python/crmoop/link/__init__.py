@@ -1,1 +1,0 @@
-"""Packets, rate adaptation and feedback: the link's two ends, on plain arrays."""

@@ -1,1 +1,0 @@
-"""How much power, and how many bits, each subcarrier gets."""

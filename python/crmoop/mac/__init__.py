@@ -1,0 +1,1 @@
+"""Retransmission, files, and the feedback's way back."""

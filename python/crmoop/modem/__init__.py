@@ -1,0 +1,1 @@
+"""The link's two ends on plain arrays."""

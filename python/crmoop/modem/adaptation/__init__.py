@@ -1,0 +1,1 @@
+"""From feedback to the channel that the next frame is planned for."""

@@ -1,0 +1,210 @@
+"""Each carrier's power gain at the time of the next frame, from reports on earlier ones.
+
+The model is Clarke's: a Rayleigh gain of mean m, whose covariance at a lag t is m² J0(2π f t)², for a Doppler
+frequency f. The forecast is Wiener's, from the last few reports. So it averages a still channel,
+extrapolates a slow one, and slides to m as the reports go stale or a carrier goes unheard. Power gains are
+used because each burst comes with a phase of its own.
+"""
+
+import math
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.special import j0
+
+from ...dsp.arrays import power
+
+_TAPS = 5
+_LAGS = 16  # at which the covariance within a frame is summed
+_LEAST_SPACING = 3e-3  # seconds between the reports that are kept: closer ones add little but noise
+_MODEL_ERROR = 0.02  # of a gain, which no report is believed to beat
+_MEAN_TIME = 1.0  # seconds over which m is averaged
+_BREAK = 0.4  # seconds without a report, after which it starts afresh
+_INCREMENTS = 25  # from which f is taken
+_ROBUST_MEAN = 0.65  # this quantile of squares is close to their mean, and a single jump does not move it
+#: The mean square change of a Rayleigh amplitude over its mean square, once it has forgotten its past.
+_UNRELATED = 2 - math.pi / 2
+_TELLING = 0.2  # of that, up to which a change tells f well
+_FAST = 8.0  # Hz, from where the receiver's measure within a frame is the better
+_DOPPLER_SPREAD = np.array([0.75, 1.0, 1.3])  # f is known no better than this, so the forecast suits each
+_LEAST_DOPPLER = 0.3  # Hz. So a carrier that the allocator has turned off is tried again within a second
+_UNKNOWN_DOPPLER = 100.0  # Hz
+_HEARD = 100.0  # times the least error, beyond which a carrier's report is left out
+_GOOD = 0.1  # of m: a report with less error replaces any older one as a carrier's last
+_GAIN_STEP = 2.0  # noise and signal that both move by more than this mean that the receiver's gain did
+
+
+class _Report(NamedTuple):
+    time: Any
+    gain: np.ndarray
+    error: np.ndarray  # the variance of the complex gain's estimate; infinite where nothing was heard
+
+
+class ChannelForecast:
+    """`doppler` is f in hertz. `branches` counts the parts of the band that fade apart from each other."""
+
+    def __init__(self) -> None:
+        self.doppler, self.branches, self.mean = _UNKNOWN_DOPPLER, 1.0, 0.0
+        self._reports: list[_Report] = []
+        self._rates: deque[float] = deque(maxlen=_INCREMENTS)
+        self._profile = np.zeros(0)
+        self._stack: tuple[np.ndarray, ...] | None = None
+        self._noise, self._span, self._count = 0.0, 0.0, 0
+
+    def add(self, time: float, channel: np.ndarray, error: np.ndarray, noise: float, doppler: float) -> None:
+        """A complex `channel` with its `error` variance. The receiver's own `doppler` may be 0."""
+        gain, error, level, least = self._heard(channel, error)
+        report, level = _Report(time, gain, error), max(level, least / 10)
+        if not self._reports or time - self._reports[-1].time > _BREAK or self._is_rescaled(level, noise):
+            self._reports, self._count, self._span, self.mean = [], 0, 0.0, level
+            self._last = _Report(np.full(len(gain), float(time)), gain.copy(), np.full(len(gain), np.inf))
+            self._profile = np.zeros(len(gain))
+        interval = time - self._reports[-1].time if self._reports else 0.0
+        self._keep_last(report, _GOOD * self.mean)
+
+        self._noise, self._count = noise, self._count + 1
+        # Until m has its full span, each report counts by the time that it stands for.
+        self._span = min(self._span + interval, _MEAN_TIME)
+        weight = min((interval + _LEAST_SPACING / self._count) / (self._span + _LEAST_SPACING), 1)
+        self.mean += weight * (max(self._filled_level(report), least / 10) - self.mean)
+        self.branches = self._follow_profile(channel, error, weight) or 1.0
+        self._measure_doppler(report, doppler)
+        if len(self._reports) > 1 and self._reports[-1].time - self._reports[-2].time < _LEAST_SPACING:
+            self._reports.pop()
+        self._reports, self._stack = [*self._reports, report][-_TAPS:], None
+
+    def at(self, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """Each carrier's mean gain, and its uncertainty: the share of that which is not known."""
+        times, gains, errors = self._stacked()
+        weights, explained = self._wiener(time - times, errors.max(axis=0) / self.mean)
+        gain = 1 + (weights * (gains.T / self.mean - 1)).sum(axis=1)
+        older, older_explained = self._remembered(time)
+        unknown = _unknown(np.maximum(explained, older_explained))
+        gain = np.maximum(np.where(older_explained > explained, older, gain), unknown)
+        return gain * self.mean, unknown / gain
+
+    def usual_uncertainty(self, age: float, spacing: float) -> float:
+        """Of a carrier at the mean gain, were reports to come every `spacing` seconds and be so old."""
+        error = self._reports[-1].error
+        known, ages = error[error < np.inf], age + max(spacing, _LEAST_SPACING) * np.arange(_TAPS)
+        explained = self._explained(ages, known.sum() / len(known) / self.mean)
+        return max(1 - math.sqrt(min(max(explained, 0), 1)), 1e-9)
+
+    def diversity(self, duration: float) -> float:
+        """The branches that a frame of this duration meets, across the band and in time.
+
+        The m that it is compared with has met only so many branches itself, which counts against them.
+        """
+        own = min(self.doppler / _FAST, 1) / (1 + 2 * self.doppler * self._span)
+        return self.branches / (self._within(duration) + own)
+
+    def _heard(self, channel: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, float]:
+        """A report's gain and error, the mean gain of the carriers that are heard, and the least error."""
+        heard = error <= _HEARD * error.min()
+        gain = np.where(heard, power(channel) - error, 0)
+        return gain, np.where(heard, error, np.inf), float(gain[heard].mean()), float(error.min())
+
+    def _keep_last(self, report: _Report, good: float) -> None:
+        is_good = (report.error < np.inf) & (report.error <= np.maximum(good, self._last.error))
+        self._last = _Report(*(np.where(is_good, *pair) for pair in zip(report, self._last, strict=True)))
+
+    def _filled_level(self, report: _Report) -> float:
+        """The carriers that are heard are those that the allocator found strong, so the rest count too."""
+        heard = report.error < np.inf
+        older = 0 if heard.all() else self._remembered(report.time)[0] * self.mean
+        return float(np.where(heard, report.gain, older).mean())
+
+    def _follow_profile(self, channel: np.ndarray, error: np.ndarray, weight: float) -> float:
+        """By delay, independent branches have powers p. They fade as (Σ p)² / Σ p² equal ones would."""
+        self._profile += weight * (_delay_profile(channel * (error < np.inf)) / self.mean - self._profile)
+        return float(self._profile.sum() ** 2 / (self._profile @ self._profile + 1e-300))
+
+    def _stacked(self) -> tuple[np.ndarray, ...]:
+        if self._stack is None:
+            self._stack = tuple(np.array(column, float) for column in zip(*self._reports, strict=True))
+        return self._stack
+
+    def _explained(self, ages: np.ndarray, error: float) -> float:
+        return float(self._wiener(ages, np.array([error]))[1][0])
+
+    def _within(self, duration: float) -> float:
+        """The mean covariance of two moments within so long."""
+        lags = (np.arange(_LAGS) + 0.5) / _LAGS
+        return float(2 * (1 - lags) @ self._covariance(lags * duration) / _LAGS)
+
+    def _wiener(self, ages: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each carrier's weights, given its reports' error, and the share of variance that they explain."""
+        covariance = self._covariance(np.subtract.outer(ages, np.append(ages, 0)))
+        values, vectors = np.linalg.eigh(covariance[:, :-1])
+        weights = (covariance[:, -1] @ vectors / (values + _noise(errors)[:, None])) @ vectors.T
+        return weights, weights @ covariance[:, -1]
+
+    def _remembered(self, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """The gain in units of m and the share explained, from each carrier's last good report alone."""
+        cross = self._covariance(time - self._last.time)
+        weight = cross / (1 + _noise(self._last.error / self.mean))
+        return 1 + weight * (self._last.gain / self.mean - 1), weight * cross
+
+    def _covariance(self, lags: np.ndarray) -> np.ndarray:
+        return (j0(np.multiply.outer(lags, 2 * np.pi * self.doppler * _DOPPLER_SPREAD)) ** 2).mean(axis=-1)
+
+    def _measure_doppler(self, report: _Report, reported: float) -> None:
+        """An amplitude's mean square change in a short time t is m (π f t)² (Rice, 1948).
+
+        The oldest report that is still related shows it best. A fast change is the receiver's to measure.
+        """
+        rate = None
+        for earlier in self._reports:
+            lag = report.time - earlier.time
+            if lag >= _LEAST_SPACING and not math.isnan(change := self._change(report, earlier)):
+                share = change / self.mean / _UNRELATED
+                rate = math.sqrt(-_UNRELATED * math.log1p(-min(max(share, 1e-12), 0.95))) / (math.pi * lag)
+                if share < _TELLING:
+                    break
+        if rate is not None:
+            self._rates.append(rate)
+            self.doppler = max(sorted(self._rates)[int(_ROBUST_MEAN * len(self._rates))], _LEAST_DOPPLER)
+        if reported > _FAST:
+            self.doppler = reported
+
+    def _change(self, report: _Report, earlier: _Report) -> float:
+        """The mean square change of the amplitudes, beyond their errors. Not a number if none is in both."""
+        error = report.error + earlier.error
+        both = error < np.inf
+        now, then = (np.sqrt(np.abs(each.gain + each.error)[both]) for each in (report, earlier))
+        return float(((now - then) ** 2 - error[both] / 2).mean()) if both.any() else math.nan
+
+    def _is_rescaled(self, level: float, noise: float) -> bool:
+        moves = math.log(level / self.mean), math.log(noise / self._noise)
+        return moves[0] * moves[1] > 0 and min(map(abs, moves)) > math.log(_GAIN_STEP)
+
+
+def _noise(error: np.ndarray) -> np.ndarray:
+    """The variance of a power gain of 1 whose complex gain has this error."""
+    error = np.minimum(error, 1e6)
+    return error * (2 + error) + _MODEL_ERROR**2
+
+
+def _unknown(explained: np.ndarray) -> np.ndarray:
+    """The power u of the Gaussian error that leaves as much unexplained: 1 - (1 - u)²."""
+    return np.maximum(1 - np.sqrt(explained.clip(0, 1)), 1e-9)
+
+
+def _delay_profile(channel: np.ndarray) -> np.ndarray:
+    """About the mean delay, or the jitter of the receiver's timing would pass for echoes."""
+    slope = np.angle(channel[1:] @ channel[:-1].conj())
+    return power(fft.ifft(channel * np.exp(-1j * slope * np.arange(len(channel)))))
+
+
+def with_least_phase(size: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """A channel of these sizes whose echoes come as early as they can: the minimum-phase one.
+
+    Real echoes die away, so it spreads about as the true channel does. The phase is the Hilbert transform of
+    the size's logarithm, here mirrored to have no ends.
+    """
+    heard = np.flatnonzero(error <= _HEARD * error.min())
+    log_size = np.interp(np.arange(len(size)), heard, np.log(np.abs(size[heard]) + 1e-300))
+    phase = fft.irfft(1j * fft.rfft(np.append(log_size, log_size[::-1])))[: len(size)]
+    return np.abs(size) * np.exp(1j * phase)

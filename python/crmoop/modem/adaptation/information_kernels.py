@@ -1,0 +1,88 @@
+"""The twin of `loading.information`."""
+
+import math
+
+import numpy as np
+
+from ...jit.engine import Bytes, Doubles, Doubles2, Doubles3, Ints, brief_kernel, callee
+from .information import _SNRS_DB, _STEP_DB, _UNCERTAINTIES, Carriers, _tables
+
+
+class CompiledCarriers(Carriers):
+    def __init__(self, snr: np.ndarray, uncertainty: np.ndarray) -> None:
+        self._place, self._uncertainty = _places(snr, uncertainty)
+
+    def information(self, bits: np.ndarray, shift_db: float) -> float:
+        return _information(
+            _tables().information, self._place, self._uncertainty, bits.astype(np.uint8, copy=False), shift_db
+        )
+
+    def capacity(self, bits: np.ndarray, shifts_db: np.ndarray) -> np.ndarray:
+        return _capacity(_tables().capacity, self._place, self._uncertainty, bits, shifts_db)
+
+    def load(self, shift_db: float, prices: np.ndarray, max_bits: int) -> tuple[np.ndarray, np.ndarray]:
+        return _load(_tables().information, self._place, self._uncertainty, shift_db, prices, max_bits)
+
+
+@callee
+def uncertainty_class(uncertainty: float) -> int:
+    return int(np.rint(math.sqrt(min(uncertainty, 1.0)) * (_UNCERTAINTIES - 1))) if uncertainty > 0 else 0
+
+
+@callee
+def snr_place(snr: float) -> float:
+    return (10 / math.log(10) * math.log(snr + 1e-30) - _SNRS_DB[0]) / _STEP_DB
+
+
+@callee
+def snr_index(place: float, shift_db: float) -> int:
+    shifted = place + shift_db / _STEP_DB
+    return int(np.rint(min(shifted, len(_SNRS_DB) - 1.0))) if shifted > 0 else 0
+
+
+@brief_kernel
+def _places(snr: Doubles, uncertainty: Doubles) -> tuple[np.ndarray, np.ndarray]:
+    place, classes = np.empty(len(snr)), np.empty(len(snr), np.int64)
+    for k in range(len(snr)):
+        place[k] = snr_place(snr[k])
+        classes[k] = uncertainty_class(uncertainty[k])
+    return place, classes
+
+
+@brief_kernel
+def _information(table: Doubles3, place: Doubles, uncertainty: Ints, bits: Bytes, shift_db: float) -> float:
+    total, count = 0.0, 0
+    for k in range(len(place)):
+        total, count = total + table[uncertainty[k], snr_index(place[k], shift_db), bits[k]], count + bits[k]
+    return total / max(count, 1)
+
+
+@brief_kernel
+def _capacity(
+    table: Doubles2, place: Doubles, uncertainty: Ints, bits: Bytes, shifts_db: Doubles
+) -> np.ndarray:
+    means = np.empty(len(shifts_db))
+    for shift in range(len(shifts_db)):
+        total, count = 0.0, 0
+        for k in range(len(place)):
+            if bits[k]:
+                total, count = total + table[uncertainty[k], snr_index(place[k], shifts_db[shift])], count + 1
+        means[shift] = total / count
+    return means
+
+
+@brief_kernel
+def _load(
+    table: Doubles3, place: Doubles, uncertainty: Ints, shift_db: float, prices: Doubles, max_bits: int
+) -> tuple[np.ndarray, np.ndarray]:
+    bits, carried = np.empty((len(prices), len(place)), np.uint8), np.zeros(len(prices))
+    for k in range(len(place)):
+        offers = table[uncertainty[k], snr_index(place[k], shift_db)]
+        for row in range(len(prices)):
+            best, most = 0, offers[0]
+            for order in range(1, max_bits + 1):
+                if offers[order] - prices[row] * order > most:
+                    best, most = order, offers[order] - prices[row] * order
+            bits[row, k] = best
+            carried[row] += offers[best]
+    return bits, carried

@@ -1,1 +1,0 @@
-"""Frames, synchronisation, estimation and modulation, on plain arrays."""

@@ -1,0 +1,1 @@
+"""All that decides whether and how much we may send."""
