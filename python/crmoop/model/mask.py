@@ -16,7 +16,7 @@ LEAST_RESOLUTION = 2e-5
 
 _MOST_FREQ = 1e13
 _MOST_LEVEL = 1e12
-_FAR_BELOW = 500  # a frequency this many times under ours has lost its unit, or is an offset
+FAR_BELOW = 500  # a frequency this many times under ours has lost its unit, or is an offset
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Mask:
             least = f"{LEAST_RESOLUTION * rate:g} Hz at this sample rate"
             raise FieldError("resolution", f"of the mask {self.name!r} must be at least {least}")
         lowest, highest = self.points[0][0], self.points[-1][0]
-        if centre > rate / 2 and (lowest < 0 or 0 < highest < centre / _FAR_BELOW):
+        if centre > rate / 2 and (lowest < 0 or 0 < highest < centre / FAR_BELOW):
             told = f"run from {lowest:g} to {highest:g} Hz, and we are at {centre:g} Hz"
             raise FieldError("points", f"of the mask {self.name!r} {told}: give hertz, and not offsets")
         return replace(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from functools import partial
 
-from ...model.mask import _FAR_BELOW, MAX_MASKS, Mask
+from ...model.mask import FAR_BELOW, MAX_MASKS, Mask
 from ...model.rules import preset_mask
 from ...model.waveform import Waveform
 from .. import keys, readers, units
@@ -95,7 +95,7 @@ def _frequency(entry: Entry, waveform: Waveform) -> float:
     hertz, ours = entry.quantity(units.FREQUENCY), f"we are at {waveform.center_freq:g} Hz"
     if hertz < 0 < waveform.center_freq - waveform.samp_rate / 2:
         raise ValueError(f"{entry.describe()} is negative, and {ours}: write frequencies, not offsets")
-    if 0 < hertz < waveform.center_freq / _FAR_BELOW and _is_bare(entry):
+    if 0 < hertz < waveform.center_freq / FAR_BELOW and _is_bare(entry):
         raise ValueError(f"{entry.describe()} has no unit, so it is {hertz:g} Hz, and {ours}: write its unit")
     return hertz
 

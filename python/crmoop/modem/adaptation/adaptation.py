@@ -21,7 +21,7 @@ _FIRST_UNKNOWNS = 0.015  # enough pilots for a channel that has not been measure
 _LENGTHS = (1.0, 0.6, 0.36)  # of the longest frame
 _MOST_CYCLES = 1.2  # of the Doppler frequency in a frame, which the receiver's fit can follow
 _REVIEW = 8  # reports between choices of the frame's length
-_FAINTEST = 1e-20  # of the strongest carrier: stands in for no power, by which a report is divided
+FAINTEST = 1e-20  # of the strongest carrier: stands in for no power, by which a report is divided
 _DB_PER_BIT = 10 * math.log10(2)
 
 
@@ -121,7 +121,7 @@ class Adaptation:
         return float(np.interp(math.log(capacity + 1e-9), np.log(curve), SHIFTS_DB))
 
     def _watts_sent(self, power: np.ndarray, gain: float) -> np.ndarray:
-        return np.maximum(power, _FAINTEST * power.max()) * gain
+        return np.maximum(power, FAINTEST * power.max()) * gain
 
     def _gain_at(self, now: float) -> tuple[np.ndarray, np.ndarray]:
         if self._forecast is None or self._forecast[0] != now:

@@ -17,9 +17,9 @@ from scipy.special import j0
 from ...dsp.arrays import power
 
 _TAPS = 5
-_LAGS = 16  # at which the covariance within a frame is summed
+LAGS = 16  # at which the covariance within a frame is summed
 _LEAST_SPACING = 3e-3  # seconds between the reports that are kept: closer ones add little but noise
-_MODEL_ERROR = 0.02  # of a gain, which no report is believed to beat
+MODEL_ERROR = 0.02  # of a gain, which no report is believed to beat
 _MEAN_TIME = 1.0  # seconds over which m is averaged
 _BREAK = 0.4  # seconds without a report, after which it starts afresh
 _INCREMENTS = 25  # from which f is taken
@@ -28,15 +28,15 @@ _ROBUST_MEAN = 0.65  # this quantile of squares is close to their mean, and a si
 _UNRELATED = 2 - math.pi / 2
 _TELLING = 0.2  # of that, up to which a change tells f well
 _FAST = 8.0  # Hz, from where the receiver's measure within a frame is the better
-_DOPPLER_SPREAD = np.array([0.75, 1.0, 1.3])  # f is known no better than this, so the forecast suits each
+DOPPLER_SPREAD = np.array([0.75, 1.0, 1.3])  # f is known no better than this, so the forecast suits each
 _LEAST_DOPPLER = 0.3  # Hz. So a carrier that the allocator has turned off is tried again within a second
 _UNKNOWN_DOPPLER = 100.0  # Hz
-_HEARD = 100.0  # times the least error, beyond which a carrier's report is left out
+HEARD = 100.0  # times the least error, beyond which a carrier's report is left out
 _GOOD = 0.1  # of m: a report with less error replaces any older one as a carrier's last
 _GAIN_STEP = 2.0  # noise and signal that both move by more than this mean that the receiver's gain did
 
 
-class _Report(NamedTuple):
+class Report(NamedTuple):
     time: Any
     gain: np.ndarray
     error: np.ndarray  # the variance of the complex gain's estimate; infinite where nothing was heard
@@ -47,7 +47,7 @@ class ChannelForecast:
 
     def __init__(self) -> None:
         self.doppler, self.branches, self.mean = _UNKNOWN_DOPPLER, 1.0, 0.0
-        self._reports: list[_Report] = []
+        self._reports: list[Report] = []
         self._rates: deque[float] = deque(maxlen=_INCREMENTS)
         self._profile = np.zeros(0)
         self._stack: tuple[np.ndarray, ...] | None = None
@@ -56,10 +56,10 @@ class ChannelForecast:
     def add(self, time: float, channel: np.ndarray, error: np.ndarray, noise: float, doppler: float) -> None:
         """A complex `channel` with its `error` variance. The receiver's own `doppler` may be 0."""
         gain, error, level, least = self._heard(channel, error)
-        report, level = _Report(time, gain, error), max(level, least / 10)
+        report, level = Report(time, gain, error), max(level, least / 10)
         if not self._reports or time - self._reports[-1].time > _BREAK or self._is_rescaled(level, noise):
             self._reports, self._count, self._span, self.mean = [], 0, 0.0, level
-            self._last = _Report(np.full(len(gain), float(time)), gain.copy(), np.full(len(gain), np.inf))
+            self._last = Report(np.full(len(gain), float(time)), gain.copy(), np.full(len(gain), np.inf))
             self._profile = np.zeros(len(gain))
         interval = time - self._reports[-1].time if self._reports else 0.0
         self._keep_last(report, _GOOD * self.mean)
@@ -102,15 +102,15 @@ class ChannelForecast:
 
     def _heard(self, channel: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, float]:
         """A report's gain and error, the mean gain of the carriers that are heard, and the least error."""
-        heard = error <= _HEARD * error.min()
+        heard = error <= HEARD * error.min()
         gain = np.where(heard, power(channel) - error, 0)
         return gain, np.where(heard, error, np.inf), float(gain[heard].mean()), float(error.min())
 
-    def _keep_last(self, report: _Report, good: float) -> None:
+    def _keep_last(self, report: Report, good: float) -> None:
         is_good = (report.error < np.inf) & (report.error <= np.maximum(good, self._last.error))
-        self._last = _Report(*(np.where(is_good, *pair) for pair in zip(report, self._last, strict=True)))
+        self._last = Report(*(np.where(is_good, *pair) for pair in zip(report, self._last, strict=True)))
 
-    def _filled_level(self, report: _Report) -> float:
+    def _filled_level(self, report: Report) -> float:
         """The carriers that are heard are those that the allocator found strong, so the rest count too."""
         heard = report.error < np.inf
         older = 0 if heard.all() else self._remembered(report.time)[0] * self.mean
@@ -131,8 +131,8 @@ class ChannelForecast:
 
     def _within(self, duration: float) -> float:
         """The mean covariance of two moments within so long."""
-        lags = (np.arange(_LAGS) + 0.5) / _LAGS
-        return float(2 * (1 - lags) @ self._covariance(lags * duration) / _LAGS)
+        lags = (np.arange(LAGS) + 0.5) / LAGS
+        return float(2 * (1 - lags) @ self._covariance(lags * duration) / LAGS)
 
     def _wiener(self, ages: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each carrier's weights, given its reports' error, and the share of variance that they explain."""
@@ -148,9 +148,9 @@ class ChannelForecast:
         return 1 + weight * (self._last.gain / self.mean - 1), weight * cross
 
     def _covariance(self, lags: np.ndarray) -> np.ndarray:
-        return (j0(np.multiply.outer(lags, 2 * np.pi * self.doppler * _DOPPLER_SPREAD)) ** 2).mean(axis=-1)
+        return (j0(np.multiply.outer(lags, 2 * np.pi * self.doppler * DOPPLER_SPREAD)) ** 2).mean(axis=-1)
 
-    def _measure_doppler(self, report: _Report, reported: float) -> None:
+    def _measure_doppler(self, report: Report, reported: float) -> None:
         """An amplitude's mean square change in a short time t is m (π f t)² (Rice, 1948).
 
         The oldest report that is still related shows it best. A fast change is the receiver's to measure.
@@ -169,7 +169,7 @@ class ChannelForecast:
         if reported > _FAST:
             self.doppler = reported
 
-    def _change(self, report: _Report, earlier: _Report) -> float:
+    def _change(self, report: Report, earlier: Report) -> float:
         """The mean square change of the amplitudes, beyond their errors. Not a number if none is in both."""
         error = report.error + earlier.error
         both = error < np.inf
@@ -184,7 +184,7 @@ class ChannelForecast:
 def _noise(error: np.ndarray) -> np.ndarray:
     """The variance of a power gain of 1 whose complex gain has this error."""
     error = np.minimum(error, 1e6)
-    return error * (2 + error) + _MODEL_ERROR**2
+    return error * (2 + error) + MODEL_ERROR**2
 
 
 def _unknown(explained: np.ndarray) -> np.ndarray:
@@ -204,7 +204,7 @@ def with_least_phase(size: np.ndarray, error: np.ndarray) -> np.ndarray:
     Real echoes die away, so it spreads about as the true channel does. The phase is the Hilbert transform of
     the size's logarithm, here mirrored to have no ends.
     """
-    heard = np.flatnonzero(error <= _HEARD * error.min())
+    heard = np.flatnonzero(error <= HEARD * error.min())
     log_size = np.interp(np.arange(len(size)), heard, np.log(np.abs(size[heard]) + 1e-300))
     phase = fft.irfft(1j * fft.rfft(np.append(log_size, log_size[::-1])))[: len(size)]
     return np.abs(size) * np.exp(1j * phase)

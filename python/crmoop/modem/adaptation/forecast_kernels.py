@@ -10,9 +10,9 @@ from ...jit.engine import Doubles, Doubles2, Gains, Points2, brief_kernel, calle
 from ..frame.feedback import Feedback
 from ..frame.frame import SHIFTS_DB
 from ..rx.tracker import NEIGHBOURS
-from .adaptation import _FAINTEST, Adaptation
-from .forecast import _DOPPLER_SPREAD, _HEARD, _LAGS, _MODEL_ERROR, ChannelForecast, _Report
-from .information import _tables
+from .adaptation import FAINTEST, Adaptation
+from .forecast import DOPPLER_SPREAD, HEARD, LAGS, MODEL_ERROR, ChannelForecast, Report
+from .information import lookup_tables
 from .information_kernels import uncertainty_class
 
 _SERIES_REACH, _SERIES_TERMS = (
@@ -39,17 +39,17 @@ class CompiledForecast(ChannelForecast):
     def _heard(self, channel: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, float]:
         return _heard(channel.astype(complex, copy=False), error)
 
-    def _keep_last(self, report: _Report, good: float) -> None:
+    def _keep_last(self, report: Report, good: float) -> None:
         _keep_last(*report, *self._last, good)
 
-    def _filled_level(self, report: _Report) -> float:
+    def _filled_level(self, report: Report) -> float:
         return _filled_level(*report, *self._last, self.mean, self.doppler)
 
     def _follow_profile(self, channel: np.ndarray, error: np.ndarray, weight: float) -> float:
         centred = _centred(channel.astype(complex, copy=False), error, self.mean)
         return _follow_profile(self._profile, transform(centred, True, 1 / len(channel)), weight)
 
-    def _change(self, report: _Report, earlier: _Report) -> float:
+    def _change(self, report: Report, earlier: Report) -> float:
         return _change(*report[1:], *earlier[1:])
 
 
@@ -72,14 +72,14 @@ class CompiledAdaptation(Adaptation):
         return _watts_sent(power, gain)
 
     def _mean_variance(self, uncertainty: np.ndarray, snr: np.ndarray) -> float:
-        return _mean_variance(_tables().variance_db, uncertainty, snr)
+        return _mean_variance(lookup_tables().variance_db, uncertainty, snr)
 
 
 @callee
 def _covariance(lag: float, doppler: float) -> float:
     """J0 is its power series, or far out Hankel's expansion (Abramowitz and Stegun, 9.1.12 and 9.2.5)."""
     total = 0.0
-    for spread in _DOPPLER_SPREAD:
+    for spread in DOPPLER_SPREAD:
         x = abs(2 * np.pi * doppler * spread * lag)
         if x < _SERIES_REACH:
             bessel = term = 1.0
@@ -94,13 +94,13 @@ def _covariance(lag: float, doppler: float) -> float:
                 even * math.cos(x - np.pi / 4) + odd * math.sin(x - np.pi / 4)
             )
         total += bessel * bessel
-    return total / len(_DOPPLER_SPREAD)
+    return total / len(DOPPLER_SPREAD)
 
 
 @callee
 def _noise(error: float) -> float:
     error = min(error, 1e6)
-    return error * (2 + error) + _MODEL_ERROR**2
+    return error * (2 + error) + MODEL_ERROR**2
 
 
 @callee
@@ -183,9 +183,9 @@ def _explained(ages: Doubles, error: float, doppler: float) -> float:
 @brief_kernel
 def _within(duration: float, doppler: float) -> float:
     total = 0.0
-    for step in range(_LAGS):
-        total += 2 * (1 - (step + 0.5) / _LAGS) * _covariance((step + 0.5) / _LAGS * duration, doppler)
-    return total / _LAGS
+    for step in range(LAGS):
+        total += 2 * (1 - (step + 0.5) / LAGS) * _covariance((step + 0.5) / LAGS * duration, doppler)
+    return total / LAGS
 
 
 @brief_kernel
@@ -194,7 +194,7 @@ def _heard(channel: Gains, error: Doubles) -> tuple[np.ndarray, np.ndarray, floa
     for k in range(len(error)):
         least = min(least, error[k])
     for k in range(len(error)):
-        is_heard = error[k] <= _HEARD * least
+        is_heard = error[k] <= HEARD * least
         gain[k], counted[k] = (norm(channel[k]) - error[k], error[k]) if is_heard else (0.0, math.inf)
         total, count = total + gain[k], count + is_heard
     return gain, counted, total / count, least
@@ -323,5 +323,5 @@ def _watts_sent(power: Doubles, gain: float) -> np.ndarray:
     for k in range(len(power)):
         most = max(most, power[k])
     for k in range(len(power)):
-        watts[k] = max(power[k], _FAINTEST * most) * gain
+        watts[k] = max(power[k], FAINTEST * most) * gain
     return watts

@@ -17,9 +17,9 @@ import numpy as np
 
 from ..frame.constellations import MOST_BITS, pam_levels
 
-_STEP_DB = 0.25
-_SNRS_DB = np.arange(-30, 60 + _STEP_DB, _STEP_DB)
-_UNCERTAINTIES = 17  # evenly spaced in their square root, to which the spread in dB is near proportional
+STEP_DB = 0.25
+SNRS_DB = np.arange(-30, 60 + STEP_DB, STEP_DB)
+UNCERTAINTIES = 17  # evenly spaced in their square root, to which the spread in dB is near proportional
 _NOISE_POINTS = 16  # of Gauss-Hermite quadrature
 
 
@@ -35,24 +35,26 @@ class Carriers:
     """Carriers with these mean SNRs and uncertainties. A `shift_db` is added to every SNR."""
 
     def __init__(self, snr: np.ndarray, uncertainty: np.ndarray) -> None:
-        self._place = (10 * np.log10(snr + 1e-30) - _SNRS_DB[0]) / _STEP_DB
+        self._place = (10 * np.log10(snr + 1e-30) - SNRS_DB[0]) / STEP_DB
         self._uncertainty = uncertainty_class(uncertainty)
 
     def information(self, bits: np.ndarray, shift_db: float) -> float:
         """The mean for each coded bit."""
-        return _tables().information[self._uncertainty, self._index(shift_db), bits].sum() / max(
+        return lookup_tables().information[self._uncertainty, self._index(shift_db), bits].sum() / max(
             bits.sum(), 1
         )
 
     def capacity(self, bits: np.ndarray, shifts_db: np.ndarray) -> np.ndarray:
         """The mean of log2(1 + SNR) over the carriers that have `bits`, at each shift."""
         return (
-            _tables().capacity[self._uncertainty, self._index(shifts_db[:, None])][:, bits > 0].mean(axis=1)
+            lookup_tables()
+            .capacity[self._uncertainty, self._index(shifts_db[:, None])][:, bits > 0]
+            .mean(axis=1)
         )
 
     def bhattacharyya(self, bits: int, shift_db: float) -> np.ndarray:
         """For each carrier, were it to carry so many bits."""
-        return _tables().bhattacharyya[self._uncertainty, self._index(shift_db), bits]
+        return lookup_tables().bhattacharyya[self._uncertainty, self._index(shift_db), bits]
 
     def load(self, shift_db: float, prices: np.ndarray, max_bits: int) -> tuple[np.ndarray, np.ndarray]:
         """For each price of a coded bit, the b that maximises I(b) - price b, and the sum of those I.
@@ -60,51 +62,51 @@ class Carriers:
         A code falls short of the mutual information by about a fixed amount for each coded bit, so at that
         price this is the loading that carries the most. Higher prices give fewer and surer bits.
         """
-        offers = _tables().information[self._uncertainty, self._index(shift_db), : max_bits + 1]
+        offers = lookup_tables().information[self._uncertainty, self._index(shift_db), : max_bits + 1]
         bits = (offers - prices[:, None, None] * np.arange(max_bits + 1)).argmax(axis=2)
         return bits.astype(np.uint8), offers[np.arange(len(offers)), bits].sum(axis=1)
 
     def _index(self, shift_db: np.ndarray | float) -> np.ndarray:
-        return np.rint(self._place + shift_db / _STEP_DB).clip(0, len(_SNRS_DB) - 1).astype(np.intp)
+        return np.rint(self._place + shift_db / STEP_DB).clip(0, len(SNRS_DB) - 1).astype(np.intp)
 
 
 def uncertainty_class(uncertainty: np.ndarray) -> np.ndarray:
-    return np.rint(np.sqrt(uncertainty) * (_UNCERTAINTIES - 1)).astype(np.intp)
+    return np.rint(np.sqrt(uncertainty) * (UNCERTAINTIES - 1)).astype(np.intp)
 
 
 def spread_db(uncertainty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the variance, in decibels, of a gain over its forecast mean."""
-    tables, index = _tables(), uncertainty_class(uncertainty)
+    tables, index = lookup_tables(), uncertainty_class(uncertainty)
     return tables.mean_db[index], tables.variance_db[index]
 
 
 def information_at(bhattacharyya: np.ndarray) -> np.ndarray:
     """The mutual information of a bit in Gaussian noise that has this Bhattacharyya parameter."""
-    tables = _tables()
+    tables = lookup_tables()
     return np.interp(-bhattacharyya, -tables.bhattacharyya[0, :, 1], tables.information[0, :, 1])
 
 
 @cache
-def _tables() -> _Tables:
+def lookup_tables() -> _Tables:
     """I has ceil(b / 2) of the bits and Q the rest, each with half the power; a lone bit has it all."""
-    axes = np.stack([_pam(bits, _SNRS_DB) for bits in range(MOST_BITS // 2 + 1)], axis=-1)
+    axes = np.stack([_pam(bits, SNRS_DB) for bits in range(MOST_BITS // 2 + 1)], axis=-1)
     bits = np.arange(MOST_BITS + 1)
     known = axes[..., (bits + 1) // 2] + axes[..., bits // 2]
-    known[..., 1] = _pam(1, _SNRS_DB + 10 * np.log10(2))
+    known[..., 1] = _pam(1, SNRS_DB + 10 * np.log10(2))
     known[1] /= np.maximum(bits, 1)
 
     # Equally likely values of the error: quantiles of its power, at phases a golden angle apart.
     share = (np.arange(1024) + 0.5) / 1024
     error = np.sqrt(-np.log(share)) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(1024))
-    deviation = np.linspace(0, 1, _UNCERTAINTIES)[:, None]
+    deviation = np.linspace(0, 1, UNCERTAINTIES)[:, None]
     gains_db = 20 * np.log10(np.abs(np.sqrt(1 - deviation**2) + deviation * error))
-    faded = np.zeros((2, _UNCERTAINTIES, *known.shape[1:]))
+    faded = np.zeros((2, UNCERTAINTIES, *known.shape[1:]))
     capacity = np.zeros(faded.shape[1:3])
     for uncertainty, gain_db in enumerate(gains_db):
-        steps, counts = np.unique(np.rint(gain_db / _STEP_DB).astype(int), return_counts=True)
-        places = (np.arange(len(_SNRS_DB))[:, None] + steps).clip(0, len(_SNRS_DB) - 1)
+        steps, counts = np.unique(np.rint(gain_db / STEP_DB).astype(int), return_counts=True)
+        places = (np.arange(len(SNRS_DB))[:, None] + steps).clip(0, len(SNRS_DB) - 1)
         faded[:, uncertainty] = np.einsum("tsgb,g->tsb", known[:, places], counts / counts.sum())
-        capacity[uncertainty] = np.average(np.log2(1 + 10 ** (_SNRS_DB[places] / 10)), axis=1, weights=counts)
+        capacity[uncertainty] = np.average(np.log2(1 + 10 ** (SNRS_DB[places] / 10)), axis=1, weights=counts)
     return _Tables(faded[0], faded[1], capacity, gains_db.mean(axis=1), gains_db.var(axis=1))
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...jit.engine import Bytes, Doubles, Doubles2, Doubles3, Ints, brief_kernel, callee
-from .information import _SNRS_DB, _STEP_DB, _UNCERTAINTIES, Carriers, _tables
+from .information import SNRS_DB, STEP_DB, UNCERTAINTIES, Carriers, lookup_tables
 
 
 class CompiledCarriers(Carriers):
@@ -14,30 +14,34 @@ class CompiledCarriers(Carriers):
 
     def information(self, bits: np.ndarray, shift_db: float) -> float:
         return _information(
-            _tables().information, self._place, self._uncertainty, bits.astype(np.uint8, copy=False), shift_db
+            lookup_tables().information,
+            self._place,
+            self._uncertainty,
+            bits.astype(np.uint8, copy=False),
+            shift_db,
         )
 
     def capacity(self, bits: np.ndarray, shifts_db: np.ndarray) -> np.ndarray:
-        return _capacity(_tables().capacity, self._place, self._uncertainty, bits, shifts_db)
+        return _capacity(lookup_tables().capacity, self._place, self._uncertainty, bits, shifts_db)
 
     def load(self, shift_db: float, prices: np.ndarray, max_bits: int) -> tuple[np.ndarray, np.ndarray]:
-        return _load(_tables().information, self._place, self._uncertainty, shift_db, prices, max_bits)
+        return _load(lookup_tables().information, self._place, self._uncertainty, shift_db, prices, max_bits)
 
 
 @callee
 def uncertainty_class(uncertainty: float) -> int:
-    return int(np.rint(math.sqrt(min(uncertainty, 1.0)) * (_UNCERTAINTIES - 1))) if uncertainty > 0 else 0
+    return int(np.rint(math.sqrt(min(uncertainty, 1.0)) * (UNCERTAINTIES - 1))) if uncertainty > 0 else 0
 
 
 @callee
 def snr_place(snr: float) -> float:
-    return (10 / math.log(10) * math.log(snr + 1e-30) - _SNRS_DB[0]) / _STEP_DB
+    return (10 / math.log(10) * math.log(snr + 1e-30) - SNRS_DB[0]) / STEP_DB
 
 
 @callee
 def snr_index(place: float, shift_db: float) -> int:
-    shifted = place + shift_db / _STEP_DB
-    return int(np.rint(min(shifted, len(_SNRS_DB) - 1.0))) if shifted > 0 else 0
+    shifted = place + shift_db / STEP_DB
+    return int(np.rint(min(shifted, len(SNRS_DB) - 1.0))) if shifted > 0 else 0
 
 
 @brief_kernel

@@ -22,14 +22,14 @@ def pam_levels(bits: int) -> np.ndarray:
     return level
 
 
-_DEPTH = MOST_BITS // 2
+DEPTH = MOST_BITS // 2
 _ORDERS = np.arange(MOST_BITS + 1)
 #: The bits on I and on Q, for each order.
-_COUNTS = np.stack([(_ORDERS + 1) // 2, _ORDERS // 2], axis=1)
+COUNTS = np.stack([(_ORDERS + 1) // 2, _ORDERS // 2], axis=1)
 #: Half the distance between neighbouring levels on each axis, for unit power.
-_UNITS = np.sqrt(np.where(_ORDERS == 1, 3, 1.5)[:, None] / np.maximum(4.0**_COUNTS - 1, 1)).astype(np.float32)
-_LEVELS = np.array([np.resize(pam_levels(bits), 1 << _DEPTH) for bits in range(_DEPTH + 1)], np.float32)
-_SUREST = 127
+UNITS = np.sqrt(np.where(_ORDERS == 1, 3, 1.5)[:, None] / np.maximum(4.0**COUNTS - 1, 1)).astype(np.float32)
+LEVELS = np.array([np.resize(pam_levels(bits), 1 << DEPTH) for bits in range(DEPTH + 1)], np.float32)
+SUREST = 127
 _GOLDEN = 382  # thousandths
 
 
@@ -40,7 +40,7 @@ def modulate(coded: np.ndarray, bits: np.ndarray, stride: int, points: np.ndarra
     places = np.zeros(used.shape, np.uint8)
     places[used] = coded[source]
     labels = np.packbits(places, axis=1)[:, 0] >> 8 - count
-    np.copyto(axes, _LEVELS[count, labels] * _UNITS[bits].ravel(), where=bits.repeat(2) > 0)
+    np.copyto(axes, LEVELS[count, labels] * UNITS[bits].ravel(), where=bits.repeat(2) > 0)
 
 
 def demodulate(matched: np.ndarray, snr: np.ndarray, bits: np.ndarray, stride: int) -> np.ndarray:
@@ -54,7 +54,7 @@ def demodulate(matched: np.ndarray, snr: np.ndarray, bits: np.ndarray, stride: i
     axes = np.ascontiguousarray(matched, np.complex64).reshape(-1).view(np.float32)
     snr = np.ascontiguousarray(snr, np.float32).ravel()
     count, used, source = _slots(bits, stride)
-    unit, places = _UNITS[bits].ravel(), np.zeros(used.shape, np.int8)
+    unit, places = UNITS[bits].ravel(), np.zeros(used.shape, np.int8)
     scale, top = snr.repeat(2) * unit, (1 << count).astype(np.float32)
     with np.errstate(all="ignore"):
         place, weight = axes / scale, scale * unit * np.float32(LLR_PER_NAT)
@@ -62,7 +62,7 @@ def demodulate(matched: np.ndarray, snr: np.ndarray, bits: np.ndarray, stride: i
             far = np.abs(place)
             nearest = np.minimum(2 * np.floor(far / 2) + 1, top - 1)
             sure = weight * (1 + nearest) * (2 * far + 1 - nearest)
-            places[:, depth] = np.copysign(np.where(sure > 0, np.minimum(np.rint(sure), _SUREST), 0), place)
+            places[:, depth] = np.copysign(np.where(sure > 0, np.minimum(np.rint(sure), SUREST), 0), place)
             top /= 2
             place = top - far
     llr[source] = places[used]
@@ -81,8 +81,8 @@ def spreading_stride(coded_len: int, symbols: int) -> int:
 
 
 def _slots(bits: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each axis its number of bits; which of its `_DEPTH` places are used; and their coded bits."""
-    count = _COUNTS[bits].ravel()
-    used = np.arange(_DEPTH) < count[:, None]
+    """For each axis its number of bits; which of its `DEPTH` places are used; and their coded bits."""
+    count = COUNTS[bits].ravel()
+    used = np.arange(DEPTH) < count[:, None]
     total = int(count.sum())
     return count, used, np.arange(total) * stride % max(total, 1)

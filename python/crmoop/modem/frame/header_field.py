@@ -8,7 +8,7 @@ from ..fec import coding
 from ..fec.ldpc import LLR_PER_NAT
 from . import constellations
 
-_SCRAMBLER, _FLIPS, _ORDER = -13, -12, -11  # seeds of `coding.noise_bits`
+SCRAMBLER, _FLIPS, _ORDER = -13, -12, -11  # seeds of `coding.noise_bits`
 
 
 def least_cells(size: int, order: int) -> int:
@@ -29,7 +29,7 @@ class HeaderField:
         self.flips = coding.noise_bits(_FLIPS, len(self.source))  # so that repeats do not look alike
 
     def write(self, data: bytes, symbols: np.ndarray) -> None:
-        coded = coding.encode(data, 0, _SCRAMBLER)[self.source] ^ self.flips
+        coded = coding.encode(data, 0, SCRAMBLER)[self.source] ^ self.flips
         points = np.empty(len(self.cells), np.complex64)
         constellations.modulate(coded, self._bits, 1, points)
         symbols.ravel()[self.cells] = points
@@ -38,7 +38,7 @@ class HeaderField:
         """From the symbols' received · conj(gain) / noise, and each carrier's SNR."""
         llr = constellations.demodulate(matched.ravel()[self.cells], self._at_cells(snr), self._bits, 1)
         summed = self._gather(np.where(self.flips, -llr, llr)) / LLR_PER_NAT
-        return coding.decode(coding.soft_bits(summed), self.size, 0, _SCRAMBLER, viterbi)
+        return coding.decode(coding.soft_bits(summed), self.size, 0, SCRAMBLER, viterbi)
 
     def mean_z(self, z: np.ndarray) -> float:
         """The mean Bhattacharyya parameter of the coded bits, given that of a bit on each carrier."""

@@ -16,7 +16,7 @@ from .constellations import MOST_BITS
 _WIDTHS = (16, 3, 8, 13, 2, 8)
 _HEADER_CHECK_BITS = 22
 _TABLE_CHECK_LEN = 2  # a wrong table that passes only loses its frame
-_RUNS_START = 11  # bits of a table: its code, and its pilots
+RUNS_START = 11  # bits of a table: its code, and its pilots
 _RUN = re.compile(rb"(.)\1*", re.DOTALL)
 _FORMAT = 2  # starts each CRC, so that no other format's header passes
 
@@ -34,7 +34,7 @@ PLAIN_BITS = (1, 2, 4, 6)
 PILOT_SPACINGS = (64, 45, 32, 23, 16, 11, 8, 5)
 #: A carrier at this level is weaker than the others by an amount that is not told.
 UNTOLD = 31
-_AMPLITUDES = np.append(10 ** (np.arange(UNTOLD) / -20), 0)
+AMPLITUDES = np.append(10 ** (np.arange(UNTOLD) / -20), 0)
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Table:
     @cached_property
     def amplitudes(self) -> np.ndarray:
         """Zero where the level is not told."""
-        return _AMPLITUDES.take(self.levels)
+        return AMPLITUDES.take(self.levels)
 
     @property
     def is_sound(self) -> bool:
@@ -111,20 +111,20 @@ class Table:
     def pack(self) -> bytes:
         text = f"{self.code:08b}{self.pilots:03b}{_runs(self.bits.tobytes())}{_runs(self.levels.tobytes())}"
         size = -(-len(text) // 8)
-        return _sealed(int(text.ljust(8 * size, "0"), 2).to_bytes(size, "big"))
+        return sealed(int(text.ljust(8 * size, "0"), 2).to_bytes(size, "big"))
 
     @classmethod
     def unpack(cls, data: bytes, carriers: int) -> "Table | None":
         """None if the check fails, or the table is not one for this many carriers."""
-        if (body := _unsealed(data)) is None:
+        if (body := unsealed(data)) is None:
             return None
         text = f"{int.from_bytes(body, 'big'):0{8 * len(body)}b}"
         try:
-            bits, at = _read_runs(text, _RUNS_START, carriers, MOST_BITS)
+            bits, at = _read_runs(text, RUNS_START, carriers, MOST_BITS)
             levels, _ = _read_runs(text, at, carriers, UNTOLD)
         except ValueError:
             return None
-        return cls(int(text[:8], 2), int(text[8:_RUNS_START], 2), bits, levels)
+        return cls(int(text[:8], 2), int(text[8:RUNS_START], 2), bits, levels)
 
 
 @lru_cache(maxsize=8)
@@ -165,10 +165,10 @@ def _read_gamma(text: str, at: int) -> tuple[int, int]:
     return int(text[at:stop], 2), stop
 
 
-def _sealed(body: bytes) -> bytes:
+def sealed(body: bytes) -> bytes:
     return body + zlib.crc32(body, _FORMAT).to_bytes(4, "big")[:_TABLE_CHECK_LEN]
 
 
-def _unsealed(data: bytes) -> bytes | None:
+def unsealed(data: bytes) -> bytes | None:
     body = data[:-_TABLE_CHECK_LEN]
-    return body if _sealed(body) == data else None
+    return body if sealed(body) == data else None

@@ -7,17 +7,17 @@ bits between two pilots are a run, whose places follow from its first without wa
 import numpy as np
 
 from ...jit.engine import callee
-from .constellations import _COUNTS, _DEPTH
+from .constellations import COUNTS, DEPTH
 
 
 @callee
 def symbol_order(loading: np.ndarray, stride: int, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For a symbol with no pilot: each bit's slot in the planes, each carrier's first bit, and n · stride."""
     carriers, bit = len(loading), 0
-    slots, steps = np.empty(2 * _DEPTH * carriers, np.uint32), np.zeros(2 * _DEPTH * carriers + 1, np.uint32)
+    slots, steps = np.empty(2 * DEPTH * carriers, np.uint32), np.zeros(2 * DEPTH * carriers + 1, np.uint32)
     starts = np.zeros(carriers + 1, np.int64)
     for n in range(2 * carriers):
-        for depth in range(_COUNTS[loading[n // 2], n % 2]):
+        for depth in range(COUNTS[loading[n // 2], n % 2]):
             slots[bit], steps[bit + 1] = depth * 2 * carriers + n, place_in_code(stride, steps[bit], count)
             bit += 1
         starts[n // 2 + 1] = bit

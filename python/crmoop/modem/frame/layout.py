@@ -30,8 +30,8 @@ _LONGEST_TIME = 12e-3  # to which long symbols may stretch it
 _MOST_SYMBOLS = 255  # that the header can tell
 _HEADER_PILOT_SPACING = 8
 _HEADER_CELLS = [repeats * least_cells(HEADER_LEN, 2) for repeats in HEADER_REPEATS]
-_GOLDEN = 40503  # the golden ratio's fraction, in 16 bits
-_TRAINING, _HEADER_PILOTS, _FIRST_FRAME = -5, -14, 1 << 17  # seeds of the known points
+GOLDEN = 40503  # the golden ratio's fraction, in 16 bits
+_TRAINING, _HEADER_PILOTS, FIRST_FRAME = -5, -14, 1 << 17  # seeds of the known points
 
 
 def known_points(seed: int, rows: int, columns: int) -> np.ndarray:
@@ -112,7 +112,7 @@ class Layout:
 
     def known(self, header: Header, table: bytes) -> np.ndarray:
         """The whole frame with everything but its data, in whose place are more known points."""
-        points = known_points(_FIRST_FRAME + header.number, self.symbols(header), self.carriers)
+        points = known_points(FIRST_FRAME + header.number, self.symbols(header), self.carriers)
         points[:TRAINING_SYMBOLS] = self.training
         cells, pilots = (
             points[TRAINING_SYMBOLS:][: header.header_symbols],
@@ -155,7 +155,7 @@ def payload_bits(table: Table, symbols: int) -> np.ndarray:
     pilots = np.arange(pilot_count(table, symbols))
     bits = np.tile(table.bits, (symbols, 1))
     symbol = symbols - 1 - pilots * symbols // max(len(pilots), 1)
-    bits[symbol, loaded[pilots * _GOLDEN % 65536 * len(loaded) >> 16]] = 0
+    bits[symbol, loaded[pilots * GOLDEN % 65536 * len(loaded) >> 16]] = 0
     return bits
 
 

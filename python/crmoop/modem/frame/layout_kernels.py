@@ -4,10 +4,10 @@ import numpy as np
 
 from ...jit.engine import Bytes, ConstBytes, Ints, Points, Points2, brief_kernel, callee
 from ..fec import coding
-from .constellations import _COUNTS, _LEVELS, _UNITS
-from .header_field import _SCRAMBLER, HeaderField
-from .header_words import _RUNS_START, MOST_BITS, UNTOLD, Header, Table, _sealed, _unsealed
-from .layout import _FIRST_FRAME, _GOLDEN, TRAINING_SYMBOLS, Layout, pilot_count
+from .constellations import COUNTS, LEVELS, UNITS
+from .header_field import SCRAMBLER, HeaderField
+from .header_words import MOST_BITS, RUNS_START, UNTOLD, Header, Table, sealed, unsealed
+from .layout import FIRST_FRAME, GOLDEN, TRAINING_SYMBOLS, Layout, pilot_count
 
 _QPSK = np.float32(0.5**0.5)
 _MOST_RUN_BITS = 40  # a sign, and the gamma codes of a change up to 32 and of a length up to 8192
@@ -16,7 +16,7 @@ _TAPS = np.array(coding.POLYNOMIALS)
 
 class CompiledLayout(Layout):
     def known(self, header: Header, table: bytes) -> np.ndarray:
-        bits = coding.noise_bits(_FIRST_FRAME + header.number, 2 * self.symbols(header) * self.carriers)
+        bits = coding.noise_bits(FIRST_FRAME + header.number, 2 * self.symbols(header) * self.carriers)
         points = _known(bits, self.training, self.header_pilots(header.header_symbols))
         _write(self.header_field(header.size), header.pack(), points)
         if table:
@@ -27,10 +27,10 @@ class CompiledLayout(Layout):
         return _payload_bits(table.bits, symbols, pilot_count(table, symbols))
 
     def pack_table(self, table: Table) -> bytes:
-        return _sealed(_packed(table.code << 3 | table.pilots, table.bits, table.levels).tobytes())
+        return sealed(_packed(table.code << 3 | table.pilots, table.bits, table.levels).tobytes())
 
     def unpack_table(self, data: bytes) -> Table | None:
-        body, values = _unsealed(data), np.empty((2, self.carriers), np.uint8)
+        body, values = unsealed(data), np.empty((2, self.carriers), np.uint8)
         head = -1 if body is None else _unpacked(np.frombuffer(body, np.uint8), values[0], values[1])
         return None if head < 0 else Table(head >> 3, head & 7, *values)
 
@@ -38,7 +38,7 @@ class CompiledLayout(Layout):
 def _write(field: HeaderField, data: bytes, points: np.ndarray) -> None:
     if len(data) != field.size:
         raise ValueError(f"the field holds {field.size} bytes, not {len(data)}")
-    scrambling = coding.noise_bits(_SCRAMBLER, 8 * len(data))
+    scrambling = coding.noise_bits(SCRAMBLER, 8 * len(data))
     _header(
         np.frombuffer(data, np.uint8), scrambling, field.cells, field.order, field.source, field.flips, points
     )
@@ -83,9 +83,9 @@ def _header(
     for cell in cells:
         for axis in range(2):
             label = 0
-            for _ in range(_COUNTS[order, axis]):
+            for _ in range(COUNTS[order, axis]):
                 label, at = 2 * label + (coded[source[at]] ^ flips[at]), at + 1
-            axes[2 * cell + axis] = _LEVELS[_COUNTS[order, axis], label] * _UNITS[order, axis]
+            axes[2 * cell + axis] = LEVELS[COUNTS[order, axis], label] * UNITS[order, axis]
 
 
 @brief_kernel
@@ -99,7 +99,7 @@ def _payload_bits(loading: Bytes, symbols: int, pilots: int) -> tuple[np.ndarray
         for k in range(len(loading)):
             bits[symbol, k] = loading[k]
     for pilot in range(pilots):
-        symbol, k = symbols - 1 - pilot * symbols // pilots, loaded[pilot * _GOLDEN % 65536 * count >> 16]
+        symbol, k = symbols - 1 - pilot * symbols // pilots, loaded[pilot * GOLDEN % 65536 * count >> 16]
         total, bits[symbol, k] = total - bits[symbol, k], 0
     return bits, total
 
@@ -107,17 +107,17 @@ def _payload_bits(loading: Bytes, symbols: int, pilots: int) -> tuple[np.ndarray
 @brief_kernel
 def _packed(head: int, bits: Bytes, levels: Bytes) -> np.ndarray:
     data = np.zeros(2 + 2 * len(bits) * _MOST_RUN_BITS // 8, np.uint8)
-    at = _put(data, np.int64(0), head, np.int64(_RUNS_START))
+    at = _put(data, np.int64(0), head, np.int64(RUNS_START))
     return data[: (_put_runs(data, _put_runs(data, at, bits), levels) + 7) // 8]
 
 
 @brief_kernel
 def _unpacked(data: ConstBytes, bits: Bytes, levels: Bytes) -> int:
     """Fills in the `bits` and `levels`, and gives what stands before them. -1 if it is no such table."""
-    at = _get_runs(data, np.int64(_RUNS_START), bits, np.int64(MOST_BITS))
+    at = _get_runs(data, np.int64(RUNS_START), bits, np.int64(MOST_BITS))
     if at < 0 or _get_runs(data, at, levels, np.int64(UNTOLD)) < 0:
         return -1
-    return (np.int64(data[0]) << 8 | data[1]) >> 16 - _RUNS_START
+    return (np.int64(data[0]) << 8 | data[1]) >> 16 - RUNS_START
 
 
 @callee

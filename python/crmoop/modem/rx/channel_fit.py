@@ -27,7 +27,7 @@ _SHAPES = 20  # of F in one stretch of carriers, roughly. Wider bands are fitted
 _OVERLAP = 0.15  # of a stretch, on each side, for a fit is poor at its edges
 _LATE = 0.12  # of the prefix: echoes trail, so the window of delays is centred this far behind their mean
 _LEAST_SHAPE = 3e-6  # an eigenvalue over the greatest, below which the shape is left out
-_LEAST_WORTH = 0.05  # an unknown of T is fitted if its SNR is above this
+LEAST_WORTH = 0.05  # an unknown of T is fitted if its SNR is above this
 _GRID = np.linspace(0, 1, 24)  # on which T's eigenvectors are found
 
 
@@ -98,8 +98,8 @@ class ChannelFit:
         seen[cells.symbols, cells.columns], energy[cells.symbols, cells.columns] = cells.seen, cells.energy
         centring, weight = phasors(self._turns * (delay + self._late)), amplitude**2 / noise
         snr = float(weight @ energy.sum(axis=0)) / (len(self._stretches) * self._stretches[0].shapes.shape[1])
-        times, variances = _time_shapes(len(seen), _nearest_cycles(cycles))
-        count = min(max(np.count_nonzero(variances * snr > _LEAST_WORTH), 2), len(variances))
+        times, variances = time_shapes(len(seen), nearest_cycles(cycles))
+        count = min(max(np.count_nonzero(variances * snr > LEAST_WORTH), 2), len(variances))
         times = times[:, :count]
         pairs = (times[:, :, None] * times[:, None, :]).reshape(len(times), -1)
         grams = pairs.T @ energy * weight
@@ -118,10 +118,10 @@ class ChannelFit:
             spent += share * (1 - np.square(root).sum(axis=0)).reshape(count, size).sum(axis=1)
             found += share * power(fitted).sum(axis=1)
         spectra = (np.hstack(parts) * (amplitude * centring.conj())).astype(np.complex64)
-        return _fit_of((times @ spectra.view(np.float32)).view(np.complex64), spent.tolist(), found.tolist())
+        return fit_of((times @ spectra.view(np.float32)).view(np.complex64), spent.tolist(), found.tolist())
 
 
-def _fit_of(gain: np.ndarray, spent: list[float], found: list[float]) -> Fit:
+def fit_of(gain: np.ndarray, spent: list[float], found: list[float]) -> Fit:
     """From the degrees of freedom `spent` on each of T's shapes, and the energy `found` in it.
 
     MacKay's update ("Bayesian interpolation", 1992): a prior's variance is right when the two are equal. The
@@ -132,7 +132,7 @@ def _fit_of(gain: np.ndarray, spent: list[float], found: list[float]) -> Fit:
     return Fit(gain, (spent[0], changing), (sum(found[1:]) / changing) ** (0.5 / max(order, 1)))
 
 
-def _nearest_cycles(cycles: float) -> int:
+def nearest_cycles(cycles: float) -> int:
     return min(max(round(math.log(cycles / CYCLES[0], _CYCLES_STEP)), 0), len(CYCLES) - 1)
 
 
@@ -146,7 +146,7 @@ def _frequency_shapes(carriers: tuple[int, ...], window: float) -> tuple[np.ndar
 
 
 @lru_cache(maxsize=512)
-def _time_shapes(symbols: int, cycles: int) -> tuple[np.ndarray, np.ndarray]:
+def time_shapes(symbols: int, cycles: int) -> tuple[np.ndarray, np.ndarray]:
     """The shapes at each symbol, by Nyström's interpolation, and their variances, greatest first."""
     values, vectors = _grid_shapes(cycles)
     covariance = j0(2 * np.pi * CYCLES[cycles] * np.subtract.outer(np.linspace(0, 1, symbols), _GRID))

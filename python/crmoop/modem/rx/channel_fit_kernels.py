@@ -7,7 +7,7 @@ import numpy as np
 from ...dsp.kernel_math import phasor, scaled
 from ...jit.engine import Doubles, Doubles2, Floats, Floats2, Ints, Points, callee, kernel
 from ...model.waveform import Waveform
-from .channel_fit import _LEAST_WORTH, Cells, ChannelFit, Fit, _fit_of, _nearest_cycles, _time_shapes
+from .channel_fit import LEAST_WORTH, Cells, ChannelFit, Fit, fit_of, nearest_cycles, time_shapes
 
 
 class CompiledChannelFit(ChannelFit):
@@ -23,13 +23,13 @@ class CompiledChannelFit(ChannelFit):
     def __call__(
         self, cells: Cells, amplitude: np.ndarray, noise: np.ndarray, delay: float, cycles: float
     ) -> Fit:
-        times, variances = _time_shapes(cells.length, _nearest_cycles(cycles))
+        times, variances = time_shapes(cells.length, nearest_cycles(cycles))
         centring = self._turns * (delay + self._late)
         grams, sums = _projections(*cells[:4], amplitude, noise, centring, times, variances, self._unknowns)
         spectra, tally = np.empty(sums.shape), np.zeros((2, len(sums) // 2))
         for part in self._parts:
             _fit_stretch(grams, sums, *part, spectra, tally)
-        return _fit_of(_gain(spectra, amplitude, centring, times), *tally.tolist())
+        return fit_of(_gain(spectra, amplitude, centring, times), *tally.tolist())
 
 
 @kernel
@@ -57,7 +57,7 @@ def _projections(
     for cell in range(len(symbols)):
         snr += weight[columns[cell]] * energy[cell] / unknowns
     for variance in variances:
-        count += variance * snr > _LEAST_WORTH
+        count += variance * snr > LEAST_WORTH
     count = min(max(count, 2), len(variances))
     grams, sums = np.zeros((count * (count + 1) // 2, carriers)), np.zeros((2 * count, carriers))
     for cell in range(len(symbols)):

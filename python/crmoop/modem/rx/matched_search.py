@@ -15,9 +15,9 @@ from ..frame.layout import TRAINING_SYMBOLS, Layout
 from .sync import SEARCH_SYMBOLS, Synchroniser
 
 _BY_CHANCE = 0.01  # for each stretch. A false alarm only costs an attempt at a header
-_WHITENING = 3  # subcarriers over which the spectrum is averaged
+WHITENING = 3  # subcarriers over which the spectrum is averaged
 _SUREST_SHARE = 0.55  # of a perfect match, which few carriers cannot be asked to pass
-_QUIETEST = 1e-3  # of the mean energy: what whitening spreads into silence is no signal
+QUIETEST = 1e-3  # of the mean energy: what whitening spreads into silence is no signal
 
 
 class MatchedSearch:
@@ -58,11 +58,11 @@ class MatchedSearch:
         """The share of a perfect match at each position, and the filter's output power."""
         turned = samples * phasors(np.arange(len(samples)) * (-2 * np.pi * offset / self._size))
         spectrum = fft.fft(turned, self._length)
-        level = uniform_filter1d(power(spectrum), _WHITENING * self._length // self._size, mode="wrap")
+        level = uniform_filter1d(power(spectrum), WHITENING * self._length // self._size, mode="wrap")
         spectrum *= self._band / np.sqrt(np.abs(level) + np.float32(1e-9) * level.max())
         energy, response = power(fft.ifft(np.stack([spectrum, spectrum * self._filter]), overwrite_x=True))
         count, spread = len(samples) - self._span - self._sync.spread, self._sync.spread
-        spanned = _sliding(energy, self._span)[:count] + _QUIETEST * self._span * energy.mean()
+        spanned = _sliding(energy, self._span)[:count] + QUIETEST * self._span * energy.mean()
         return _sliding(response, spread)[:count] * self._occupancy / spanned, response
 
 

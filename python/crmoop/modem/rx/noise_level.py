@@ -11,15 +11,15 @@ from ...dsp.arrays import smoothed
 
 NOISE_FLOOR = 1e-6  # of the frame's mean power: no carrier is believed to be cleaner than 60 dB
 
-_MEMORY = 150.0  # residuals on each carrier, which is good to 0.35 dB
+MEMORY = 150.0  # residuals on each carrier, which is good to 0.35 dB
 #: A frame's measure is outside these multiples of the level once in 500 by chance, even with four residuals.
-_LOW, _HIGH = gammaincinv(4, [0.001, 0.999]) / 4
+LOW, HIGH = gammaincinv(4, [0.001, 0.999]) / 4
 #: A carrier this many times noisier than most, as a canceller is, says nothing of a quiet neighbour.
-_CLIFF = 30.0
+CLIFF = 30.0
 
 
 def _is_steady(measured: np.ndarray, level: np.ndarray) -> np.ndarray:
-    return (measured > _LOW * level) & (measured < _HIGH * level)
+    return (measured > LOW * level) & (measured < HIGH * level)
 
 
 class NoiseLevel:
@@ -57,16 +57,16 @@ class NoiseLevel:
         residual, count = _pooled(residual, count)
         known = self.count * _is_steady(residual / count, self.level)
         total = known + count
-        return NoiseLevel((self.level * known + residual) / total, np.minimum(total, _MEMORY))
+        return NoiseLevel((self.level * known + residual) / total, np.minimum(total, MEMORY))
 
 
 def _pooled(residual: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each carrier's sums with its two neighbours', but not with one that is up a cliff."""
     level = residual / count
-    is_high = level > _CLIFF * np.partition(level, len(level) // 2)[len(level) // 2]
+    is_high = level > CLIFF * np.partition(level, len(level) // 2)[len(level) // 2]
     pooled = 3 * smoothed(residual, 3), 3 * smoothed(count, 3)
     if is_high.any():
-        below = ~is_high & (pooled[0] / pooled[1] > _CLIFF / 3 * level)
+        below = ~is_high & (pooled[0] / pooled[1] > CLIFF / 3 * level)
         for sums, values in zip(pooled, (residual, count), strict=True):
             sums[below] = 3 * smoothed(values * ~is_high, 3)[below]
     return pooled

@@ -12,13 +12,13 @@ from ...dsp.arrays import phasors, power, smoothed
 #: Degrees of freedom, from which a walk of the phase is worth removing.
 WALK_WORTH = 3.0
 
-_WALKS = 10.0 ** np.arange(-7, -1.4, 0.75)  # variances of a step that are tried, in rad²
-_WALK_EVIDENCE = 2.0  # nats by which a walk must be likelier than the least
-_SURE_SNR = 12.0  # from which a phase is unwrapped without a slip
-_DRIFT_STEP = 0.8  # radians at the band's edge and the frame's end, between the drifts that are tried
-_DRIFT_EVIDENCE = 1.2  # times the squared match of the drift that is expected
-_CLOSE = 0.01  # of the signal: a line that leaves less than this is not improved on
-_COHERENT = 0.12  # and a phase that leaves more does not explain the pilots: the channel has changed
+WALKS = 10.0 ** np.arange(-7, -1.4, 0.75)  # variances of a step that are tried, in rad²
+WALK_EVIDENCE = 2.0  # nats by which a walk must be likelier than the least
+SURE_SNR = 12.0  # from which a phase is unwrapped without a slip
+DRIFT_STEP = 0.8  # radians at the band's edge and the frame's end, between the drifts that are tried
+DRIFT_EVIDENCE = 1.2  # times the squared match of the drift that is expected
+CLOSE = 0.01  # of the signal: a line that leaves less than this is not improved on
+COHERENT = 0.12  # and a phase that leaves more does not explain the pilots: the channel has changed
 
 
 class Course(NamedTuple):
@@ -53,13 +53,13 @@ class Pilots(NamedTuple):
             return float(excess - 2 * matched[late:].real.sum()) / (signal + 1e-9)
 
         turn, drift, matched = self._best_line(np.array([drift]))
-        if left(matched) > _COHERENT:
-            step = _DRIFT_STEP / (length * np.abs(self.levers).max())
+        if left(matched) > COHERENT:
+            step = DRIFT_STEP / (length * np.abs(self.levers).max())
             others = np.arange(1, int(2 * most_drift / step) + 1) * step
             drifts = drift + np.concatenate([others, -others])
             turn, drift, matched = self._best_line(np.append(drift, drifts[np.abs(drifts) <= most_drift]))
         walk = np.zeros(length)
-        if may_walk and left(matched) > _CLOSE:
+        if may_walk and left(matched) > CLOSE:
             sums = np.bincount(self.symbols, matched.real, length) + 1j * np.bincount(
                 self.symbols, matched.imag, length
             )
@@ -68,7 +68,7 @@ class Pilots(NamedTuple):
             smooth, unknowns = smooth_walk(rough, sums * phasors(-rough), snr)
             if unknowns >= WALK_WORTH:
                 walk, matched = smooth, matched * phasors(-smooth[self.symbols])
-        return Course(turn, drift, walk) if left(matched) <= _COHERENT else None
+        return Course(turn, drift, walk) if left(matched) <= COHERENT else None
 
     def _best_line(self, drifts: np.ndarray) -> tuple[float, float, np.ndarray]:
         """The turn and the drift of the greatest likelihood, and `matched` with them removed.
@@ -84,7 +84,7 @@ class Pilots(NamedTuple):
         sums[:, symbols[starts]] = np.add.reduceat(turned, starts, axis=1)
         sums[:, : self.payload] *= (1 - first / len(symbols)) / 2
         match = power(fft.fft(sums, overwrite_x=True))
-        match[0] *= _DRIFT_EVIDENCE
+        match[0] *= DRIFT_EVIDENCE
         drift, peak = divmod(int(match.argmax()), size)
         low, top, high = (float(match[drift, (peak + step) % size]) for step in (-1, 0, 1))
         place = (peak + 0.5 * (high - low) / (2 * top - low - high + 1e-30) + size / 2) % size - size / 2
@@ -99,8 +99,8 @@ def unwrapped(values: np.ndarray) -> np.ndarray:
 
 def _rough_phase(sums: np.ndarray, snr: np.ndarray) -> np.ndarray:
     """Each symbol's phase, from as many symbols around it as it takes to be sure."""
-    width = int(_SURE_SNR / (snr[len(snr) // 2 :].mean() + 1e-9)) + 2 | 1
-    return unwrapped(smoothed(sums / np.maximum(snr / _SURE_SNR, 1), width))
+    width = int(SURE_SNR / (snr[len(snr) // 2 :].mean() + 1e-9)) + 2 | 1
+    return unwrapped(smoothed(sums / np.maximum(snr / SURE_SNR, 1), width))
 
 
 def smooth_walk(phase: np.ndarray, sums: np.ndarray, snr: np.ndarray) -> tuple[np.ndarray, float]:
@@ -113,17 +113,17 @@ def smooth_walk(phase: np.ndarray, sums: np.ndarray, snr: np.ndarray) -> tuple[n
     weight = 2 * snr + 1e-9
     pull = weight * phase + 2 * sums.imag
     diagonal, beside, prior = _walk_systems(len(phase))
-    pivots, _, smooth, _ = dptsv((diagonal + weight).ravel(), beside, np.concatenate([pull] * len(_WALKS)))
+    pivots, _, smooth, _ = dptsv((diagonal + weight).ravel(), beside, np.concatenate([pull] * len(WALKS)))
     smooth = smooth.reshape(diagonal.shape)
     best = int((smooth @ pull - np.log(pivots).reshape(diagonal.shape).sum(axis=1) + prior).argmax())
-    stiffness = _WALKS[best] * float(weight[len(weight) // 2 :].mean())
+    stiffness = WALKS[best] * float(weight[len(weight) // 2 :].mean())
     return smooth[best], len(phase) * np.sqrt(stiffness / (stiffness + 4))
 
 
 @lru_cache(maxsize=256)
 def _walk_systems(length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For all of `_WALKS` as one system: its diagonal, the entries beside it, and twice each log prior."""
+    """For all of `WALKS` as one system: its diagonal, the entries beside it, and twice each log prior."""
     diagonal, beside = np.full(length, 2.0), np.full(length, -1.0)
     diagonal[[0, -1]], beside[-1] = 1, 0
-    prior = 2 * _WALK_EVIDENCE * (np.arange(len(_WALKS)) == 0) - (length - 1) * np.log(_WALKS)
-    return diagonal / _WALKS[:, None], (beside / _WALKS[:, None]).ravel()[:-1], prior
+    prior = 2 * WALK_EVIDENCE * (np.arange(len(WALKS)) == 0) - (length - 1) * np.log(WALKS)
+    return diagonal / WALKS[:, None], (beside / WALKS[:, None]).ravel()[:-1], prior

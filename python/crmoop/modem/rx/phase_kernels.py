@@ -7,14 +7,14 @@ import numpy as np
 from ...dsp.kernel_math import angle, norm, phasor, smoothed, transform
 from ...jit.engine import Doubles, Floats, Gains, Ints, Points, Points2, callee, kernel
 from .phase import (
-    _CLOSE,
-    _COHERENT,
-    _DRIFT_EVIDENCE,
-    _DRIFT_STEP,
-    _SURE_SNR,
-    _WALK_EVIDENCE,
-    _WALKS,
+    CLOSE,
+    COHERENT,
+    DRIFT_EVIDENCE,
+    DRIFT_STEP,
+    SURE_SNR,
+    WALK_EVIDENCE,
     WALK_WORTH,
+    WALKS,
 )
 
 _LARGE = 1e200  # a product of pivots, whose logarithm is taken before it can overflow
@@ -54,24 +54,24 @@ def course(
             late_count += 1
     excess = heard + signal - late_count * (1 + 1 / payload) - 3 * math.sqrt(late_count)
 
-    step, expected, head_weight = _DRIFT_STEP / (length * widest), drift, (1 - head_count / count) / 2
+    step, expected, head_weight = DRIFT_STEP / (length * widest), drift, (1 - head_count / count) / 2
     most, turn, sums = _line(symbols, arms, matched, length, drift, payload, head_weight)
     walk = np.zeros(length)
-    if _left(sums, walk, late, excess, signal) > _COHERENT:
-        most, reach = most * _DRIFT_EVIDENCE, int(2 * most_drift / step)
+    if _left(sums, walk, late, excess, signal) > COHERENT:
+        most, reach = most * DRIFT_EVIDENCE, int(2 * most_drift / step)
         for other in range(-reach, reach + 1):
             if other and abs(expected + other * step) <= most_drift:
                 line = _line(symbols, arms, matched, length, expected + other * step, payload, head_weight)
                 if line[0] > most:
                     (most, turn, sums), drift = line, expected + other * step
-    if may_walk and _left(sums, walk, late, excess, signal) > _CLOSE:
+    if may_walk and _left(sums, walk, late, excess, signal) > CLOSE:
         rough, pulls = _rough_phase(sums, snr), np.empty(length)
         for symbol in range(length):
             pulls[symbol] = (sums[symbol] * phasor(-rough[symbol])).imag
         smooth, unknowns = _smooth_walk(rough, pulls, snr)
         if unknowns >= WALK_WORTH:
             walk = smooth
-    return _left(sums, walk, late, excess, signal) <= _COHERENT, turn, drift, walk
+    return _left(sums, walk, late, excess, signal) <= COHERENT, turn, drift, walk
 
 
 @kernel
@@ -127,10 +127,10 @@ def _rough_phase(sums: np.ndarray, snr: np.ndarray) -> np.ndarray:
     length, mean = len(sums), 0.0
     real, imag = np.empty(length), np.empty(length)
     for symbol in range(length):
-        weight = 1 / max(snr[symbol] / _SURE_SNR, 1.0)
+        weight = 1 / max(snr[symbol] / SURE_SNR, 1.0)
         real[symbol], imag[symbol] = sums[symbol].real * weight, sums[symbol].imag * weight
         mean += snr[symbol] * (symbol >= length // 2) / (length - length // 2)
-    symbols = _SURE_SNR / (mean + 1e-9)
+    symbols = SURE_SNR / (mean + 1e-9)
     width = (int(symbols) if symbols < length else length) + 2 | 1
     real, imag = smoothed(real, width), smoothed(imag, width)
     phase, before, total = np.empty(length), 1 + 0j, 0.0
@@ -144,14 +144,14 @@ def _rough_phase(sums: np.ndarray, snr: np.ndarray) -> np.ndarray:
 @callee
 def _smooth_walk(phase: np.ndarray, pulls: np.ndarray, snr: np.ndarray) -> tuple[np.ndarray, float]:
     """`pulls` are the imaginary parts of the sums. The systems are eliminated side by side, as SIMD lanes."""
-    length, kinds = len(phase), len(_WALKS)
+    length, kinds = len(phase), len(WALKS)
     inverse, forward = np.zeros((length + 1, kinds)), np.zeros((length + 1, kinds))
     score, product, mean = np.zeros(kinds), np.ones(kinds), 0.0
     for symbol in range(length):
         weight, ends = 2 * snr[symbol] + 1e-9, 1 if symbol == 0 or symbol == length - 1 else 2
         mean += weight * (symbol >= length // 2) / (length - length // 2)
         for kind in range(kinds):
-            stiffness = 1 / _WALKS[kind]
+            stiffness = 1 / WALKS[kind]
             ratio = stiffness * inverse[symbol, kind]
             pivot = ends * stiffness + weight - stiffness * ratio
             pull = weight * phase[symbol] + 2 * pulls[symbol] + ratio * forward[symbol, kind]
@@ -162,12 +162,10 @@ def _smooth_walk(phase: np.ndarray, pulls: np.ndarray, snr: np.ndarray) -> tuple
                 score[kind], product[kind] = score[kind] - math.log(product[kind]), 1.0
     best = 0
     for kind in range(kinds):
-        prior = 2 * _WALK_EVIDENCE * (kind == 0) - (length - 1) * math.log(_WALKS[kind])
+        prior = 2 * WALK_EVIDENCE * (kind == 0) - (length - 1) * math.log(WALKS[kind])
         score[kind] += prior - math.log(product[kind])
         best = kind if score[kind] > score[best] else best
     smooth, later = np.empty(length), 0.0
     for symbol in range(length - 1, -1, -1):
-        later = smooth[symbol] = (forward[symbol + 1, best] + later / _WALKS[best]) * inverse[
-            symbol + 1, best
-        ]
-    return smooth, length * math.sqrt(_WALKS[best] * mean / (_WALKS[best] * mean + 4))
+        later = smooth[symbol] = (forward[symbol + 1, best] + later / WALKS[best]) * inverse[symbol + 1, best]
+    return smooth, length * math.sqrt(WALKS[best] * mean / (WALKS[best] * mean + 4))

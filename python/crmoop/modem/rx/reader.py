@@ -22,9 +22,9 @@ from .noise_level import NOISE_FLOOR
 from .symbols import Symbols
 from .tracker import Estimate, Tracker
 
-_HEADER_PHASE_PRIOR = 5.0  # a header symbol's phase is expected within about 0.3 rad of the symbol before's
-_CAPACITY_SYMBOLS = 16  # of a payload, from which its capacity is taken
-_FADE_WIDTH = 31  # carriers, over which the mean gain is taken: a faded one changes as fast as any
+HEADER_PHASE_PRIOR = 5.0  # a header symbol's phase is expected within about 0.3 rad of the symbol before's
+CAPACITY_SYMBOLS = 16  # of a payload, from which its capacity is taken
+FADE_WIDTH = 31  # carriers, over which the mean gain is taken: a faded one changes as fast as any
 _ACCIDENTS = 3  # failures in a symbol, after which a surprising frame is believed
 _TURN_SLACK = 0.15  # radians a symbol, beyond the training's own error, that do not count as a new offset
 _MISJUDGED = 10  # times: a carrier's noise that may be this far out is worth another try at a header
@@ -32,7 +32,7 @@ _FADE_TURNS = 15  # in a deep fade the phase turns at up to so many times the Do
 
 
 @dataclass
-class _Lock:
+class Lock:
     """A frame's place, and what its training shows, in units of `scale`.
 
     `trusting` is the noise if carriers that have gone quiet are believed.
@@ -50,7 +50,7 @@ class _Lock:
 class _Head(NamedTuple):
     """`received` has all the frame's symbols, and `words` the table's bytes."""
 
-    lock: _Lock
+    lock: Lock
     header: Header
     received: np.ndarray
     words: bytes
@@ -99,7 +99,7 @@ class Reader:
             return self._reading(header, lock, head, [], int(header.payload_symbols > 0))
         return self._read_payload(header, table, lock, received, sent, head)
 
-    def _opinions(self, lock: _Lock) -> Iterator[_Lock]:
+    def _opinions(self, lock: Lock) -> Iterator[Lock]:
         """The lock, and for a header that fails, other views of which carriers are noise."""
         yield lock
         if np.any(lock.noise > _MISJUDGED * lock.trusting):
@@ -110,7 +110,7 @@ class Reader:
         if suspects.any():
             yield replace(lock, noise=lock.noise + suspects * _MISJUDGED * gain)
 
-    def _read_header_and_table(self, lock: _Lock) -> Generator[int, None, _Head | None]:
+    def _read_header_and_table(self, lock: Lock) -> Generator[int, None, _Head | None]:
         header = yield from self._read_header(lock)
         if header is None:
             return None
@@ -130,7 +130,7 @@ class Reader:
         self,
         header: Header,
         table: Table,
-        lock: _Lock,
+        lock: Lock,
         received: np.ndarray,
         sent: np.ndarray,
         head: Estimate,
@@ -184,12 +184,12 @@ class Reader:
         weights = (1 / noise).astype(np.float32)
         snr, stride = power(gain) * weights, constellations.spreading_stride(count, len(bits))
         llr = constellations.demodulate(received * gain.conj() * weights, snr, bits, stride)
-        return llr, float(np.log2(1 + snr[:: 1 + len(snr) // _CAPACITY_SYMBOLS, table.bits > 0]).mean())
+        return llr, float(np.log2(1 + snr[:: 1 + len(snr) // CAPACITY_SYMBOLS, table.bits > 0]).mean())
 
     def _reading(
         self,
         header: Header,
-        lock: _Lock,
+        lock: Lock,
         estimate: Estimate,
         packets: list[bytes],
         damaged: int,
@@ -218,7 +218,7 @@ class Reader:
         resume = lock.position + TRAINING_SYMBOLS * step if damaged else end - 2 * step
         return Reading(packets, report, end, self._offset, resume)
 
-    def _lock(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, _Lock | None]:
+    def _lock(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, Lock | None]:
         training = yield from self._training(position, offset)
         if training is not None and is_expected:
             match = self._sync.match(training[1][:1] + training[1][1:])
@@ -251,14 +251,14 @@ class Reader:
 
     def _lock_on(
         self, position: int, offset: float, scale: float, gains: np.ndarray
-    ) -> tuple[_Lock, float, float]:
+    ) -> tuple[Lock, float, float]:
         """Also the turn from the first symbol to the second, and its standard deviation."""
         gain, noise, trusting, turn, match = self._compared(gains, scale)
         gain = self._tracker.smooth(gain, noise / TRAINING_SYMBOLS, self._sync.early)[0]
         reach = self._layout.waveform.cp_len / 2
         delay = self._sync.mean_delay(gain / np.sqrt(noise))
         delay = min(max(delay, self._sync.early - reach), self._sync.early + reach)
-        lock = _Lock(position, offset, scale, gain, noise, delay, trusting)
+        lock = Lock(position, offset, scale, gain, noise, delay, trusting)
         return lock, turn, math.sqrt(match + len(gain) / 2) / (match + 1e-9)
 
     def _compared(
@@ -274,7 +274,7 @@ class Reader:
         product = complex(np.sum(second * first.conj() / noise))
         return gain, noise, trusting, float(np.angle(likeness) + np.angle(product)), abs(product)
 
-    def _read_header(self, lock: _Lock) -> Generator[int, None, Header | None]:
+    def _read_header(self, lock: Lock) -> Generator[int, None, Header | None]:
         """Try each length in turn: a longer header starts as the shorter ones do."""
         for size in self._layout.header_sizes:
             symbols = yield from self._read_symbols(lock, TRAINING_SYMBOLS, self._layout.fixed_symbols(size))
@@ -282,23 +282,23 @@ class Reader:
                 return header if self._layout.is_sound(header) else None
         return None
 
-    def _read_field(self, field: HeaderField, symbols: np.ndarray, lock: _Lock) -> bytes:
+    def _read_field(self, field: HeaderField, symbols: np.ndarray, lock: Lock) -> bytes:
         return field.read(*self._matched(symbols, lock), self._viterbi)
 
-    def _matched(self, symbols: np.ndarray, lock: _Lock) -> tuple[np.ndarray, np.ndarray]:
+    def _matched(self, symbols: np.ndarray, lock: Lock) -> tuple[np.ndarray, np.ndarray]:
         """Header symbols times conj(gain) / noise, with the phase followed by their pilots; and the SNRs."""
         ageing = 2 * (np.pi * self._tracker.memory.doppler * (1 + len(symbols) / 2)) ** 2  # in Clarke's model
-        noise = lock.noise * (1 + 1 / TRAINING_SYMBOLS) + ageing * smoothed(power(lock.gain), _FADE_WIDTH)
+        noise = lock.noise * (1 + 1 / TRAINING_SYMBOLS) + ageing * smoothed(power(lock.gain), FADE_WIDTH)
         matched = symbols * (lock.gain.conj() / noise).astype(np.complex64)
         phase, heading = np.empty(len(matched)), 1 + 0j
         for symbol, pilot_sum in enumerate(
             (matched * self._layout.header_pilots(len(symbols)).conj()).sum(axis=1)
         ):
-            heading = pilot_sum + _HEADER_PHASE_PRIOR * heading / abs(heading)
+            heading = pilot_sum + HEADER_PHASE_PRIOR * heading / abs(heading)
             phase[symbol] = np.angle(heading)
         return matched * phasors(-phase)[:, None], power(lock.gain) / noise
 
-    def _read_symbols(self, lock: _Lock, first: int, count: int) -> Generator[int, None, np.ndarray]:
+    def _read_symbols(self, lock: Lock, first: int, count: int) -> Generator[int, None, np.ndarray]:
         return self._stream.read(lock.position, lock.offset, first, count, lock.scale)
 
 

@@ -11,15 +11,15 @@ from ..fec import coding
 from ..fec.ldpc import LLR_PER_NAT
 from ..fec.payload_kernels import CompiledPayload
 from ..frame import constellations
-from ..frame.constellations import _COUNTS, _DEPTH, _SUREST, _UNITS
-from ..frame.header_field import _SCRAMBLER, HeaderField
+from ..frame.constellations import COUNTS, DEPTH, SUREST, UNITS
+from ..frame.header_field import SCRAMBLER, HeaderField
 from ..frame.header_words import Table
 from ..frame.interleaver_kernels import next_pilot, place_in_code, symbol_order
 from ..frame.layout import TRAINING_SYMBOLS, Layout
 from .channel_fit import Cells
 from .noise_level import NOISE_FLOOR
 from .noise_level_kernels import guesses
-from .reader import _CAPACITY_SYMBOLS, _FADE_WIDTH, _HEADER_PHASE_PRIOR, Reader, _Lock
+from .reader import CAPACITY_SYMBOLS, FADE_WIDTH, HEADER_PHASE_PRIOR, Lock, Reader
 from .symbols import Symbols
 from .tracker_kernels import CompiledTracker
 
@@ -45,11 +45,11 @@ class CompiledReader(Reader):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
         return _compared(gains, scale, self._tracker.memory.noise.level)
 
-    def _read_field(self, field: HeaderField, symbols: np.ndarray, lock: _Lock) -> bytes:
+    def _read_field(self, field: HeaderField, symbols: np.ndarray, lock: Lock) -> bytes:
         pilots, length = self._layout.header_pilots(len(symbols)), coding.coded_len(field.size, 0)
         matched, snr = _matched(symbols, lock.gain, lock.noise, self._tracker.memory.doppler, pilots)
         soft = _soft_bits(matched, snr, field.cells, field.order, field.source, field.flips, length)
-        return coding.decode(soft, field.size, 0, _SCRAMBLER, self._viterbi)
+        return coding.decode(soft, field.size, 0, SCRAMBLER, self._viterbi)
 
     def _known_cells(self, received: np.ndarray, sent: np.ndarray, table: Table, bits: np.ndarray) -> Cells:
         return Cells(*_known_cells(received, sent, table.bits, bits), len(sent))
@@ -117,12 +117,12 @@ def _matched(
     )
     for k in range(count):
         snr[k] = norm(gain[k])
-    mean, heading = smoothed(snr, np.int64(_FADE_WIDTH)), 1 + 0j
+    mean, heading = smoothed(snr, np.int64(FADE_WIDTH)), 1 + 0j
     for k in range(count):
         weight = 1 / (noise[k] * (1 + 1 / TRAINING_SYMBOLS) + ageing * mean[k])
         snr[k], weights[k] = snr[k] * weight, scaled(gain[k].conjugate(), weight)
     for symbol in range(len(symbols)):
-        heading = scaled(heading, _HEADER_PHASE_PRIOR / math.sqrt(norm(heading)))
+        heading = scaled(heading, HEADER_PHASE_PRIOR / math.sqrt(norm(heading)))
         for k in range(count):
             heading += symbols[symbol, k] * weights[k] * pilots[symbol, k].conjugate()
         back = phasor(-angle(heading))
@@ -143,10 +143,10 @@ def _soft_bits(
     at = 0
     for cell in cells:
         for axis in range(2):
-            scale = np.float32(snr[cell % len(snr)]) * _UNITS[order, axis]
-            place, top = axes[2 * cell + axis] / scale, np.float32(1 << _COUNTS[order, axis])
-            for _ in range(_COUNTS[order, axis]):
-                ratio = _ratio(place, scale * _UNITS[order, axis] * np.float32(LLR_PER_NAT), top)
+            scale = np.float32(snr[cell % len(snr)]) * UNITS[order, axis]
+            place, top = axes[2 * cell + axis] / scale, np.float32(1 << COUNTS[order, axis])
+            for _ in range(COUNTS[order, axis]):
+                ratio = _ratio(place, scale * UNITS[order, axis] * np.float32(LLR_PER_NAT), top)
                 summed[source[at]] += -ratio if flips[at] else ratio
                 place, top, at = _HALF * top - abs(place), _HALF * top, at + 1
     for n in range(length):
@@ -160,7 +160,7 @@ def _ratio(place: float, weight: float, top: float) -> float:
     far = abs(place)
     nearest = min(_TWO * np.floor(_HALF * far) + _ONE, top - _ONE)
     sure = weight * (_ONE + nearest) * (_TWO * far + _ONE - nearest)
-    sure = min(np.rint(sure), np.float32(_SUREST)) if sure > 0 else np.float32(0)
+    sure = min(np.rint(sure), np.float32(SUREST)) if sure > 0 else np.float32(0)
     return sure if place > 0 else -sure
 
 
@@ -197,14 +197,14 @@ def _ratios(
     units, weights, tops = np.empty((3, 2 * carriers), np.float32)
     for n in range(2 * carriers):
         order, axis = loading[n // 2], n % 2
-        units[n], tops[n] = 1 / _UNITS[order, axis], 1 << _COUNTS[order, axis]
+        units[n], tops[n] = 1 / UNITS[order, axis], 1 << COUNTS[order, axis]
         weights[n], deepest = (
-            _UNITS[order, axis] ** 2 * LLR_PER_NAT / noise[n // 2],
-            max(deepest, _COUNTS[order, axis]),
+            UNITS[order, axis] ** 2 * LLR_PER_NAT / noise[n // 2],
+            max(deepest, COUNTS[order, axis]),
         )
     points, strengths = np.empty(carriers, np.complex64), np.empty(carriers, np.complex64)
     places, sizes = points.view(np.float32), strengths.view(np.float32)
-    planes, llr = np.empty((_DEPTH, 2 * carriers), np.int8), np.empty(count, np.int8)
+    planes, llr = np.empty((DEPTH, 2 * carriers), np.int8), np.empty(count, np.int8)
     (slots, starts, steps), ratios = symbol_order(loading, stride, count), planes.reshape(-1)
     for symbol in range(len(bits)):
         for k in range(carriers):
@@ -231,7 +231,7 @@ def _ratios(
 @kernel
 def _capacity(gain: Points2, noise: Doubles, loading: Bytes) -> float:
     total, count, product = 0.0, 0, 1.0
-    for symbol in range(0, len(gain), 1 + len(gain) // _CAPACITY_SYMBOLS):
+    for symbol in range(0, len(gain), 1 + len(gain) // CAPACITY_SYMBOLS):
         for k in range(len(noise)):
             if loading[k]:
                 count, product = count + 1, product * (1 + norm(gain[symbol, k]) / noise[k])

@@ -28,8 +28,8 @@ class FrameReader(Protocol):
 class Receiver:
     """Its results depend on the samples alone, not on the sizes of the pieces that they come in.
 
-    It reads frame 2. If a subclass adds formats, it tries first the one that it heard last. `hint` says what is likely
-    wrong while it hears a signal but no frames.
+    It reads frame 2. If a subclass adds formats, it tries first the one that it heard last. `hint` says
+    what is likely wrong while it hears a signal but no frames.
     """
 
     def __init__(self, waveform: Waveform, viterbi: coding.Viterbi) -> None:

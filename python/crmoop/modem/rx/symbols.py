@@ -11,7 +11,7 @@ from .sync import Synchroniser
 
 _SPUR_SYMBOLS = 512  # over which the DC is averaged, since one of our own carriers may sit on it
 _SPUR_JUMP = 6  # mean deviations of a stretch's mean, beyond which the DC has moved
-_SPUR_STRIDE = 7  # samples between those from which that deviation is taken
+SPUR_STRIDE = 7  # samples between those from which that deviation is taken
 
 
 class Symbols:
@@ -61,4 +61,4 @@ class Symbols:
 
     def _mean_and_deviation(self, samples: np.ndarray) -> tuple[complex, float]:
         mean = complex(samples.mean())
-        return mean, float(np.abs(samples[::_SPUR_STRIDE] - mean).mean())
+        return mean, float(np.abs(samples[::SPUR_STRIDE] - mean).mean())

@@ -7,8 +7,8 @@ from ...dsp.fourier import compiled_passes, transform
 from ...dsp.kernel_math import TINY, angle, norm, phasor, scaled
 from ...jit.engine import Doubles, Floats, Gains, Ints, Points, Points2, kernel
 from ..frame.layout import Layout
-from .matched_search import _QUIETEST, _WHITENING, MatchedSearch
-from .symbols import _SPUR_STRIDE, Symbols
+from .matched_search import QUIETEST, WHITENING, MatchedSearch
+from .symbols import SPUR_STRIDE, Symbols
 from .sync import Synchroniser
 
 
@@ -46,7 +46,7 @@ class CompiledSynchroniser(Synchroniser):
 class CompiledMatchedSearch(MatchedSearch):
     def _shares(self, samples: np.ndarray, offset: float) -> tuple[np.ndarray, np.ndarray]:
         spectrum = fft.fft(_turned(samples, -2 * np.pi * offset / self._size, self._length), overwrite_x=True)
-        both = _whitened(spectrum, self._band, self._filter, _WHITENING * self._length // self._size)
+        both = _whitened(spectrum, self._band, self._filter, WHITENING * self._length // self._size)
         count = len(samples) - self._span - self._sync.spread
         return _shares(
             fft.ifft(both, overwrite_x=True), count, self._span, self._sync.spread, self._occupancy
@@ -202,7 +202,7 @@ def _shares(
     for n in range(count):
         spanned += energy[n + span] - energy[n]
         within += response[n + spread] - response[n]
-        shares[n] = within * occupancy / (spanned + _QUIETEST * span * total / size)
+        shares[n] = within * occupancy / (spanned + QUIETEST * span * total / size)
     return shares, response
 
 
@@ -212,6 +212,6 @@ def _mean_and_deviation(samples: Points) -> tuple[complex, float]:
     for n in range(len(samples)):
         real, imag = real + samples[n].real, imag + samples[n].imag
     mean, deviation = complex(real / len(samples), imag / len(samples)), 0.0
-    for n in range(0, len(samples), _SPUR_STRIDE):
+    for n in range(0, len(samples), SPUR_STRIDE):
         deviation += np.sqrt(norm(samples[n] - mean))
-    return mean, deviation / ((len(samples) - 1) // _SPUR_STRIDE + 1)
+    return mean, deviation / ((len(samples) - 1) // SPUR_STRIDE + 1)

@@ -26,13 +26,13 @@ _DOPPLER_FRAMES = 6  # over which the Doppler frequency is averaged
 _FADING_FRAMES = 20  # and the channel's own, which must span several fades
 _DOPPLER_ROOM = 1.3  # the fit allows for this much more, since too little costs far more than too much
 _STILL = 0.1  # cycles a frame, below which the pilots' common phase is the oscillators' and not the fading's
-_LONG_HEADER = 5  # symbols
-_PLACES = 12  # symbols of a frame between which its rate of change is measured
-_ROUGH = 1.6  # times the noise: what the smooth fit leaves on nine carriers this seldom reaches by chance
-_MOST_SPENT = 0.8  # of the known cells' degrees of freedom, however many the fit claims
+LONG_HEADER = 5  # symbols
+PLACES = 12  # symbols of a frame between which its rate of change is measured
+ROUGH = 1.6  # times the noise: what the smooth fit leaves on nine carriers this seldom reaches by chance
+MOST_SPENT = 0.8  # of the known cells' degrees of freedom, however many the fit claims
 _SURPRISE = 2.5  # times the header's residual, in the payload's pilots
 _TURN_TRUST = (0.05, 0.5)  # the share of a frame's turn that the offset takes, in fast fading and otherwise
-_LEAST_DRIFT_TRUST = 0.03
+LEAST_DRIFT_TRUST = 0.03
 _PHASE_JUMP = 1.0  # radians from one carrier to the next. An echo at a quarter of a symbol makes under 0.8
 
 
@@ -91,7 +91,7 @@ class Tracker:
         gain = seen.sum(axis=0) / energy.sum(axis=0)
         left = (seen - gain * energy) / np.sqrt(energy)
         residual, count = power(left).sum(axis=0), len(sent) - 1.0
-        if len(sent) > _LONG_HEADER:  # in which the channel's own change would pass for noise
+        if len(sent) > LONG_HEADER:  # in which the channel's own change would pass for noise
             residual, count = residual - power(weighted_rows(left.T, time)) / (time @ time), count - 1
         level = self._noise_after(residual, np.full(len(gain), count), scale)
         turn = float(phase @ time / (time @ time))
@@ -227,10 +227,10 @@ class Tracker:
         total, known = cells.by_carrier(cells.energy), np.bincount(columns)
         mean = (cells.by_carrier(left.real) + 1j * cells.by_carrier(left.imag)) / total
         standing = smoothed(power(mean) * total / noise * told, 9)
-        own = np.where(told, (standing > _ROUGH) * (1 - 1 / np.maximum(standing, 1)), 1)
+        own = np.where(told, (standing > ROUGH) * (1 - 1 / np.maximum(standing, 1)), 1)
         gain += (own * mean).astype(np.complex64)
         residual = power(left - cells.energy * (own * mean)[columns]) / cells.energy
-        count = np.maximum(known * (1 - min(spent / float(known @ told), _MOST_SPENT) * told) - own, 0.2)
+        count = np.maximum(known * (1 - min(spent / float(known @ told), MOST_SPENT) * told) - own, 0.2)
         late = (residual / noise[columns])[int(head.symbols) * len(noise) :].sum()
         return self._noise_after(cells.by_carrier(residual), count, scale), own @ told / told.sum(), late
 
@@ -240,7 +240,7 @@ class Tracker:
         In Clarke's model E|gain'|² = 2 π² f² E|gain|², of which the size has half. Fading also turns each
         carrier its own way, so the drift counts only by the share of the change that it explains.
         """
-        apart, fastest = max(len(gain) // _PLACES, 1), CYCLES[-1] / len(gain)
+        apart, fastest = max(len(gain) // PLACES, 1), CYCLES[-1] / len(gain)
         gain = gain[::apart] / np.sqrt(noise, dtype=np.float32)
         product = (gain[1:] * gain[:-1].conj()).sum(axis=0)
         weight, turn = np.abs(product).astype(float) + 1e-30, float(np.angle(product.sum()))
@@ -248,7 +248,7 @@ class Tracker:
         levers = self._levers - weight @ self._levers / weight.sum()
         spread = float(weight @ levers**2) + 1e-30
         slope = float(levers @ (product * np.exp(-1j * turn)).imag) / spread
-        trust = max(min(slope**2 * spread / change, 1) ** 2, _LEAST_DRIFT_TRUST)
+        trust = max(min(slope**2 * spread / change, 1) ** 2, LEAST_DRIFT_TRUST)
         size = np.abs(gain)
         swing, snr = (
             float(np.square(size[1:] - size[:-1]).sum()) / apart,

@@ -14,12 +14,12 @@ from .noise_level import NoiseLevel
 from .noise_level_kernels import level_after
 from .phase import Course
 from .tracker import (
-    _LEAST_DRIFT_TRUST,
-    _LONG_HEADER,
-    _MOST_SPENT,
-    _PLACES,
-    _ROUGH,
+    LEAST_DRIFT_TRUST,
+    LONG_HEADER,
+    MOST_SPENT,
     NEIGHBOURS,
+    PLACES,
+    ROUGH,
     Estimate,
     Memory,
     Tracker,
@@ -130,7 +130,7 @@ def _sounding(
             )
             residual[k] += norm(left)
             tilt[k] += scaled(left, symbol - (symbols - 1) / 2)
-    is_long, count = symbols > _LONG_HEADER, np.empty(carriers)
+    is_long, count = symbols > LONG_HEADER, np.empty(carriers)
     for k in range(carriers):
         residual[k] -= is_long * norm(tilt[k]) / spread
         count[k] = symbols - 1 - is_long
@@ -229,12 +229,12 @@ def _remainder(
         mean[k] = scaled(mean[k], 1 / total[k])
         total[k] *= norm(mean[k]) / noise[k] * (amplitude[k] > 0)
         told, told_cells = told + (amplitude[k] > 0), told_cells + count[k] * (amplitude[k] > 0)
-    standing, share = smoothed(total, 9), min(spent / told_cells, _MOST_SPENT)
+    standing, share = smoothed(total, 9), min(spent / told_cells, MOST_SPENT)
     extra, residual = np.empty(carriers, np.complex64), np.zeros(carriers)
     for k in range(carriers):
         own = 1.0
         if amplitude[k] > 0:
-            own = 1 - 1 / standing[k] if standing[k] > _ROUGH else 0.0
+            own = 1 - 1 / standing[k] if standing[k] > ROUGH else 0.0
             owned, count[k] = owned + own, count[k] * (1 - share)
         extra[k], count[k] = scaled(mean[k], own), max(count[k] - own, 0.2)
     for cell in range(len(symbols)):
@@ -252,7 +252,7 @@ def _remainder(
 
 @kernel
 def _change(gain: Points2, noise: Doubles, levers: Floats) -> tuple[float, float, float, float, float]:
-    apart, carriers = max(len(gain) // _PLACES, 1), len(noise)
+    apart, carriers = max(len(gain) // PLACES, 1), len(noise)
     product, weight, sizes = (
         np.zeros(carriers, np.complex64),
         np.empty(carriers),
@@ -281,7 +281,7 @@ def _change(gain: Points2, noise: Doubles, levers: Floats) -> tuple[float, float
         lever = levers[k] - moment / mass
         spread, slope = spread + weight[k] * lever**2, slope + lever * (product[k] * back).imag
     slope /= spread
-    trust = max(min(slope**2 * spread / (change + 1e-30), 1.0) ** 2, _LEAST_DRIFT_TRUST)
+    trust = max(min(slope**2 * spread / (change + 1e-30), 1.0) ** 2, LEAST_DRIFT_TRUST)
     doppler = min(
         math.sqrt((change + 1e-30) / apart / 2 / (snr * apart + 1e-30)) / np.pi, CYCLES[-1] / len(gain)
     )

@@ -6,19 +6,19 @@ import numpy as np
 
 from ...dsp.kernel_math import scaled
 from ...jit.engine import Bytes, Bytes2, Doubles, Doubles3, Ints, Points2, brief_kernel, kernel
-from ..adaptation.information import _tables
+from ..adaptation.information import lookup_tables
 from ..adaptation.information_kernels import CompiledCarriers, snr_index, snr_place, uncertainty_class
 from ..fec import coding
 from ..fec.payload_kernels import CompiledPayload
 from ..frame import constellations
-from ..frame.constellations import _COUNTS, _DEPTH, _UNITS
+from ..frame.constellations import COUNTS, DEPTH, UNITS
 from ..frame.header_field import HeaderField
-from ..frame.header_words import _AMPLITUDES, TABLE_ORDERS, UNTOLD, Table
+from ..frame.header_words import AMPLITUDES, TABLE_ORDERS, UNTOLD, Table
 from ..frame.interleaver_kernels import next_pilot, place_in_code, symbol_order
 from ..frame.layout import TRAINING_SYMBOLS
 from ..rx.tracker import NEIGHBOURS
 from .frames import Frames
-from .header_plan import _HELD_DOWN_DB, _QAM_LOSS_DB, _ROUNDING_DOWN_DB, _SOUNDING_SHARE, HeaderPlanner
+from .header_plan import HELD_DOWN_DB, QAM_LOSS_DB, ROUNDING_DOWN_DB, SOUNDING_SHARE, HeaderPlanner
 
 
 class CompiledPlanner(HeaderPlanner):
@@ -33,7 +33,7 @@ class CompiledPlanner(HeaderPlanner):
     def _header_z(
         self, snr: np.ndarray, uncertainty: np.ndarray, share: float, change: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        return _header_z(_tables().bhattacharyya, snr, uncertainty, share, change)
+        return _header_z(lookup_tables().bhattacharyya, snr, uncertainty, share, change)
 
     def _mean_z(self, field: HeaderField, z: np.ndarray) -> float:
         return _mean_z(z, field.cells, field.order, field.source, coding.coded_len(field.size, 0))
@@ -67,14 +67,14 @@ def _levels(bits: Bytes, power: Doubles, sounding: Doubles) -> tuple[np.ndarray,
     for k in range(count):
         allocated, sounded = allocated + power[k], sounded + sounding[k]
     for k in range(count):
-        least = sounding[k] * (_SOUNDING_SHARE * allocated / max(sounded, allocated))
+        least = sounding[k] * (SOUNDING_SHARE * allocated / max(sounded, allocated))
         unrounded[k] = power[k] if bits[k] else max(power[k], least)
         most, total = max(most, unrounded[k]), total + unrounded[k]
     for k in range(count):
         below_db[k] = -10 / math.log(10) * math.log(unrounded[k] / most + 1e-30)
-        level = np.rint(below_db[k] + _ROUNDING_DOWN_DB * (below_db[k] > _HELD_DOWN_DB))
+        level = np.rint(below_db[k] + ROUNDING_DOWN_DB * (below_db[k] > HELD_DOWN_DB))
         if level < UNTOLD:
-            levels[k], told[k], rounded[k] = level, bits[k], most * _AMPLITUDES[int(level)] ** 2
+            levels[k], told[k], rounded[k] = level, bits[k], most * AMPLITUDES[int(level)] ** 2
         else:
             levels[k], told[k], rounded[k] = UNTOLD, 0, unrounded[k]
         rounded_total += rounded[k]
@@ -92,7 +92,7 @@ def _header_z(
         known = (snr[k] * share) ** 2 / (snr[k] * share + 1 / (TRAINING_SYMBOLS * NEIGHBOURS))
         place, own = snr_place(known / (1 + known * change)), table[uncertainty_class(uncertainty[k])]
         for row, order in enumerate(TABLE_ORDERS):
-            z[row, k] = own[snr_index(place, -_QAM_LOSS_DB * (order > 2)), order]
+            z[row, k] = own[snr_index(place, -QAM_LOSS_DB * (order > 2)), order]
             means[row] += z[row, k] / len(snr)
     return z, means
 
@@ -127,15 +127,15 @@ def _fill(payload: Points2, coded: Bytes, loading: Bytes, bits: Bytes2, share: D
     """A symbol's bits are fetched first. Then its axes are built side by side, from their deepest bit up."""
     carriers, deepest, base = len(loading), 0, 0
     units, tops, levels = np.empty((3, 2 * carriers), np.float32)
-    planes, known = np.zeros((_DEPTH, 2 * carriers), np.uint8), np.empty(carriers, np.float32)
+    planes, known = np.zeros((DEPTH, 2 * carriers), np.uint8), np.empty(carriers, np.float32)
     for n in range(2 * carriers):
         order, axis = loading[n // 2], n % 2
         units[n], tops[n], known[n // 2] = (
-            _UNITS[order, axis],
-            1 << _COUNTS[order, axis],
+            UNITS[order, axis],
+            1 << COUNTS[order, axis],
             math.sqrt(share[n // 2]),
         )
-        deepest = max(deepest, _COUNTS[order, axis])
+        deepest = max(deepest, COUNTS[order, axis])
     slots, starts, steps = symbol_order(loading, stride, len(coded))
     flat, points, one = planes.reshape(-1), levels.view(np.complex64), np.float32(1)
     for symbol in range(len(bits)):

@@ -17,18 +17,18 @@ from ..rx.tracker import NEIGHBOURS
 #: About what LDPC falls short of the mutual information, for each coded bit. Less at the lowest rates.
 LDPC_GAP = 0.07
 
-_SOUNDING_SHARE = 0.25  # of the sounding allocation, in the header of carriers that carry no data
+SOUNDING_SHARE = 0.25  # of the sounding allocation, in the header of carriers that carry no data
 _HEADER_SHARE, _USUAL_HEADER = 0.04, 30  # of the target error rate, for a header of so many bytes
 _LAST_RESORT_Z = 0.4  # a few headers in 100 are lost there, which is better than sending nothing
 _HEADER_LOSS_DB = 0.8  # for its rougher phase and noise
 _HEADER_AGE = 4  # symbols from the training to the end of a short header
-_QAM_LOSS_DB = 2.5  # more for a table beyond QPSK, which also needs the gain's size to be right
+QAM_LOSS_DB = 2.5  # more for a table beyond QPSK, which also needs the gain's size to be right
 _SMALL_HEADER, _SMALL_SYMBOLS = (
     0.08,
     3,
 )  # within this share of a frame, or so many symbols, it is short enough
 _EMPTY_LOSS_DB = 2.0  # times the share of a plain frame's carriers that are off, and give noise for soft bits
-_ROUNDING_DOWN_DB, _HELD_DOWN_DB = 0.1, 2.0  # for carriers so far below the top: a limit holds them down
+ROUNDING_DOWN_DB, HELD_DOWN_DB = 0.1, 2.0  # for carriers so far below the top: a limit holds them down
 _NOTCH_DB = 12.0  # below the typical carrier, from where a level may not be passed off as the same
 
 
@@ -94,10 +94,10 @@ class HeaderPlanner:
         self, bits: np.ndarray, power: np.ndarray, sounding: np.ndarray
     ) -> tuple[Table, np.ndarray, np.ndarray, np.ndarray]:
         """The table that tells the powers, and its watts; the watts unrounded, and their dB below the top."""
-        least = sounding * (_SOUNDING_SHARE * power.sum() / max(sounding.sum(), power.sum()))
+        least = sounding * (SOUNDING_SHARE * power.sum() / max(sounding.sum(), power.sum()))
         unrounded = np.where(bits, power, np.maximum(power, least))
         below_db = -10 * np.log10(unrounded / unrounded.max() + 1e-30)
-        levels = np.rint(below_db + _ROUNDING_DOWN_DB * (below_db > _HELD_DOWN_DB))
+        levels = np.rint(below_db + ROUNDING_DOWN_DB * (below_db > HELD_DOWN_DB))
         levels = np.minimum(levels, UNTOLD).astype(np.uint8)
         table = Table(0, 0, bits * (levels < UNTOLD), levels)
         rounded = np.where(levels < UNTOLD, unrounded.max() * table.amplitudes**2, unrounded)
@@ -121,7 +121,7 @@ class HeaderPlanner:
         """Each carrier's Bhattacharyya parameter, with a row for each of `TABLE_ORDERS`, and their means."""
         known = (snr * share) ** 2 / (snr * share + 1 / (TRAINING_SYMBOLS * NEIGHBOURS))
         carriers = self._carriers(known / (1 + known * change), uncertainty)
-        z = np.array([carriers.bhattacharyya(order, -_QAM_LOSS_DB * (order > 2)) for order in TABLE_ORDERS])
+        z = np.array([carriers.bhattacharyya(order, -QAM_LOSS_DB * (order > 2)) for order in TABLE_ORDERS])
         return z, z.mean(axis=1)
 
     def _mean_z(self, field: HeaderField, z: np.ndarray) -> float:

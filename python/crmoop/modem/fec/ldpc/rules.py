@@ -28,9 +28,9 @@ PATIENCE = 4  # iterations over which `hopeless` looks for progress
 _PROGRESS = 0.02  # a block that will decode mends more of its failing checks than this in that time
 _STUCK_SHARE = 0.36  # noise fails half of the checks; a block that stalls below this often recovers
 
-_REACH = 128  # 2.67 nat, where the parabola that stands for ln(1 + exp(-x)) meets zero
-_CURVATURE_BITS = 9  # dividing by 4 `_REACH` gives it the true slope of -1/2 at zero
-_HALF = 1 << _CURVATURE_BITS - 1
+REACH = 128  # 2.67 nat, where the parabola that stands for ln(1 + exp(-x)) meets zero
+CURVATURE_BITS = 9  # dividing by 4 `REACH` gives it the true slope of -1/2 at zero
+HALF = 1 << CURVATURE_BITS - 1
 
 
 def gain(rate: float) -> int:
@@ -48,10 +48,10 @@ def combined(first: Any, second: Any) -> Any:
     For numbers or arrays. Numba widens every result to 64 bits, and the casts keep its vectors at 16.
     """
     low, high = np.minimum(first, second), np.maximum(first, second)
-    room = np.int16(_REACH - high)
+    room = np.int16(REACH - high)
     near = np.maximum(np.int16(room + low), np.int16(0))
     far = np.maximum(np.int16(room - low), np.int16(0))
-    return np.int16(low - (np.int16(near * near - far * far + _HALF) >> _CURVATURE_BITS))
+    return np.int16(low - (np.int16(near * near - far * far + HALF) >> CURVATURE_BITS))
 
 
 def hopeless(failing: Any, failing_before: Any, checks: int) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ....jit.lanes import SHORTS, excess, filled, load, store, where_equal, where_less
-from .rules import _CURVATURE_BITS, _HALF, _REACH, MAX_ITERATIONS, MAX_MESSAGE, PATIENCE, hopeless
+from .rules import CURVATURE_BITS, HALF, MAX_ITERATIONS, MAX_MESSAGE, PATIENCE, REACH, hopeless
 
 _SIGN_BIT = 15
 _MOST_EDGES = 19  # of a layer, in either base graph
@@ -31,8 +31,8 @@ def _magnitude(value: Any) -> Any:
 
 def _combined(first: Any, second: Any) -> Any:
     """As `rules.combined`."""
-    near, far = excess(_REACH, _magnitude(first - second)), excess(_REACH, first + second)
-    return _least(first, second) - ((near * near - far * far + _HALF) >> _CURVATURE_BITS)
+    near, far = excess(REACH, _magnitude(first - second)), excess(REACH, first + second)
+    return _least(first, second) - ((near * near - far * far + HALF) >> CURVATURE_BITS)
 
 
 def _total(lanes: Any, spare: np.ndarray) -> int:
