@@ -20,7 +20,7 @@ _LOOP_OPTIONS: Any = {**_FORMULA_OPTIONS, **_SUM_OPTIONS}
 _IN_PLACE_OPTIONS: Any = {**_LOOP_OPTIONS, "_nrt": False}  # what allocates nothing need count no references
 
 _unregistered: list[tuple[Callable[..., Any], Callable[..., Any], Any]] = []
-_modules: set[str] = {__name__, f"{__package__}.kernel"}  # those with code or constants that are compiled
+_modules: set[str] = {__name__}  # those with code or constants that are compiled
 
 
 def compilable(function: F) -> F:
