@@ -1,4 +1,4 @@
-"""Runs the planner, the limiter, the meters and the simulated channel as they run without Numba."""
+"""Runs the allocator, the limiter, the meters and the simulated channel as they run without Numba."""
 
 from contextlib import contextmanager
 

@@ -21,11 +21,17 @@ NOISE = WAVEFORM.spread(np.linspace(1e-15, 3e-15, len(WAVEFORM.bins)))
 USED, UNUSED = WAVEFORM.bins[3], 0
 
 
+def gamma_of(channel, noise):
+    estimates = Estimates(WAVEFORM, 1e-15, 0)
+    estimates.take(channel, noise, 0)
+    return estimates.gamma
+
+
 @pytest.mark.parametrize("noise", [None, 2e-15, NOISE, NOISE.astype(np.float32), list(NOISE)])
 @pytest.mark.parametrize("channel", [CHANNEL, CHANNEL.astype(complex), np.repeat(CHANNEL, 2)[::2]])
 def test_gamma_is_gain_over_noise(channel, noise):
     watts = np.broadcast_to(1e-15 if noise is None else noise, WAVEFORM.fft_len)[WAVEFORM.bins]
-    gamma = Estimates(WAVEFORM, 1e-15).gamma(channel, noise)
+    gamma = gamma_of(channel, noise)
     np.testing.assert_allclose(gamma, WAVEFORM.spread(abs(CHANNEL[WAVEFORM.bins]) ** 2 / watts), 1e-6)
 
 
@@ -46,4 +52,4 @@ def test_gamma_is_gain_over_noise(channel, noise):
 )
 def test_a_bad_estimate_is_refused(channel, noise, cause):
     with pytest.raises(ValueError, match=cause):
-        Estimates(WAVEFORM, None).gamma(channel, noise)
+        Estimates(WAVEFORM, None, 0).take(channel, noise, 0)

@@ -1,13 +1,17 @@
-"""The planner's rows for masks, selectivity and the radio's impairments, against samples."""
+"""The rows for masks, selectivity and the radio's impairments, against samples."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from allocating import MOST_RATE, allocated, constraints
 from emission import emitted
 from gnuradio.crmoop import Amplifier, Mask, PrimaryUser, Waveform, preset_mask
-from gnuradio.crmoop.allocation.planner import Infeasible, Planner
-from gnuradio.crmoop.model.goal import POLICIES, Goal
+from gnuradio.crmoop.allocation.allocator import Allocator, Strategy
+from gnuradio.crmoop.allocation.constraints import Constraints
+from gnuradio.crmoop.allocation.distortion import DistortionEstimator
+from gnuradio.crmoop.allocation.feasibility import Infeasible
+from gnuradio.crmoop.model.goal import POLICIES
 from plain_fft import band_power, db_over_mask
 
 WAVEFORM = Waveform(128, 32, 2e6, 900e6, 16, [k for k in range(-48, 49) if k])
@@ -23,8 +27,16 @@ BY_BAND = Mask("band", EDGES, 50e3, relative=True, band=(899.2e6, 900.8e6), band
 NOTCH = PrimaryUser("notch", 3e-6, 0, 900.4e6, 100e3)
 
 
-def planned(users=(), gamma=GAMMA, waveform=WAVEFORM, goal=Goal(0), **options):  # noqa: B008
-    allocation = Planner(waveform, 1, goal, users, **options).plan(gamma)
+def planned(
+    users=(),
+    gamma=GAMMA,
+    waveform=WAVEFORM,
+    goal=MOST_RATE.goal,
+    policy="moop",
+    cancellation=False,
+    **options,
+):
+    allocation = allocated(waveform, gamma, users, Strategy(goal, policy, cancellation), **options)
     return allocation, emitted(allocation, waveform, options.get("amplifier"))
 
 
@@ -67,10 +79,13 @@ def test_capping_the_carriers_costs_under_one_percent_against_a_row_for_every_wi
 
 
 def test_a_mask_follows_a_retune():
-    planner, moved = Planner(WAVEFORM, 1, Goal(0), masks=[LICENCE]), replace(WAVEFORM, center_freq=900.3e6)
-    planner.plan(GAMMA)
-    planner.model.set_users(moved, ())
-    assert -1.5 < db_over_mask(emitted(planner.plan(GAMMA), moved), moved, LICENCE)[1].max() < 0
+    allocator, first = Allocator(), constraints(WAVEFORM, masks=[LICENCE])
+    allocator.allocate(first, GAMMA, MOST_RATE)
+    moved = replace(WAVEFORM, center_freq=900.3e6)
+    allocation = allocator.allocate(
+        Constraints(replace(first.limits, waveform=moved), first), GAMMA, MOST_RATE
+    )
+    assert -1.5 < db_over_mask(emitted(allocation, moved), moved, LICENCE)[1].max() < 0
 
 
 def test_a_relative_mask_that_the_pulse_cannot_meet_says_what_to_change():
@@ -84,14 +99,15 @@ def test_a_relative_mask_that_the_pulse_cannot_meet_says_what_to_change():
 
 
 def test_what_a_mask_gets_beyond_the_prediction_is_learnt_and_chance_is_not():
-    planner, rng = Planner(WAVEFORM, 1, Goal(0), masks=[LICENCE]), np.random.default_rng(0)
-    first, model = planner.plan(GAMMA), planner.model
+    rows, rng = constraints(WAVEFORM, masks=[LICENCE]), np.random.default_rng(0)
+    allocator, distortion = Allocator(), DistortionEstimator()
+    first = allocator.allocate(rows, GAMMA, MOST_RATE)
     for regrowth in (0, 2e-6):
         for _ in range(60):
-            power = planner.plan(GAMMA).power[WAVEFORM.bins]
-            seen = model.weights @ power + regrowth * power.sum() ** 3
-            model.learn(power, {}, seen * rng.normal(1, 0.05, len(seen)))
-        assert 0.75 < (seen / model.limits).max() < 1
+            power = allocator.allocate(distortion.applied_to(rows), GAMMA, MOST_RATE).power[WAVEFORM.bins]
+            seen = rows.weights @ power + regrowth * power.sum() ** 3
+            distortion.learn(rows, power, {}, seen * rng.normal(1, 0.05, len(seen)))
+        assert 0.75 < (seen / rows.bounds).max() < 1
         assert regrowth or power.sum() == pytest.approx(first.total_power, rel=0.002)
 
 

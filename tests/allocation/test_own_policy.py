@@ -1,4 +1,4 @@
-"""A user's function as the policy: in the planner, the allocator, the loopback and the studies."""
+"""A user's function as the policy: in the allocator, its block, the loopback and the studies."""
 
 import json
 import subprocess
@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import crmoop, gr
+from gnuradio.crmoop.allocation.for_scenario import ScenarioAllocator
 from gnuradio.crmoop.allocation.own_policy import policy_fingerprint
-from gnuradio.crmoop.allocation.planner import Planner
 from gnuradio.crmoop.cli.main import main
 from graphs import Probe, running, wait_for
 from plain_fft import binds, db_over_limit
@@ -32,12 +32,12 @@ def command(capfd, *arguments):
 
 @pytest.mark.parametrize("name", ["neighbours", "tv-channel"])
 def test_a_rule_that_asks_for_too_much_gets_what_even_power_gets(name):
-    ours, even = (Planner.for_scenario(crmoop.load_scenario(name), p).plan() for p in (greedy, "uniform"))
+    ours, even = (ScenarioAllocator(crmoop.load_scenario(name), p).allocate() for p in (greedy, "uniform"))
     assert ours.power.any() and ours.power == pytest.approx(even.power, rel=1e-6)
 
 
 def test_a_modest_answer_is_left_as_it_is():
-    plan = Planner.for_scenario(SCENARIO, lambda gamma, *_: np.arange(len(gamma)) * 1e-9).plan()
+    plan = ScenarioAllocator(SCENARIO, lambda gamma, *_: np.arange(len(gamma)) * 1e-9).allocate()
     assert np.array_equal(plan.power[SCENARIO.waveform.bins], np.arange(128) * 1e-9)
 
 

@@ -9,7 +9,8 @@ import pytest
 from array_link import WAVEFORM
 from emission import emitted
 from gnuradio import blocks, crmoop, gr
-from gnuradio.crmoop.allocation.planner import Allocation, Planner
+from gnuradio.crmoop.allocation.allocation import Allocation
+from gnuradio.crmoop.allocation.allocator import Allocator
 from gnuradio.crmoop.blocks import messages
 from graphs import Probe, post, read_pdu, running, wait_for
 from plain_fft import db_over_mask
@@ -119,7 +120,7 @@ def stuck(monkeypatch):
     """An allocator with many users. Its solver does not return while `release` is clear."""
     users = [crmoop.PrimaryUser(str(n), 1e-3, 0, 899.4e6 + 5e3 * n, 5e3) for n in range(140)]
     graph, block, probe = allocator(primary_users=users)
-    solving, release, plan = threading.Event(), threading.Event(), Planner.plan
+    solving, release, plan = threading.Event(), threading.Event(), Allocator.allocate
 
     def slow(*given):
         solving.set()
@@ -128,7 +129,7 @@ def stuck(monkeypatch):
 
     with running(graph):
         before = probe.wait(lambda a: True)
-        monkeypatch.setattr(Planner, "plan", slow)
+        monkeypatch.setattr(Allocator, "allocate", slow)
         post(block, "csi", CHANNEL)
         assert solving.wait(60)
         yield block, probe, before, release

@@ -114,15 +114,15 @@ def test_the_file_being_sent_is_never_overwritten(tmp_path):
 STUCK = """
 import sys, threading
 from gnuradio.crmoop.cli.main import main
-from gnuradio.crmoop.loading.controller import Controller
+from gnuradio.crmoop.protection.supervisor import Supervisor
 
-def decide(controller, now, real=Controller.decide):
+def update(supervisor, now, real=Supervisor.update):
     if now > 0.03:
         print("stuck", file=sys.stderr, flush=True)
         threading.Event().wait()
-    return real(controller, now)
+    return real(supervisor, now)
 
-Controller.decide = decide
+Supervisor.update = update
 main()
 """
 

@@ -181,7 +181,7 @@ class Control(RuleBasedStateMachine):
     @running
     @rule(bursts=st.lists(st.integers(1, 4), min_size=2, max_size=3))
     def estimate(self, bursts):
-        """Checked here, since `settle` makes a full plan, and would hide a fault of the short way."""
+        """Checked here, since `settle` solves again, and would hide a fault."""
         rng = np.random.default_rng(self.turn)
         for count in bursts:
             for channel in rng.standard_normal((count, 2 * SIZE), np.float32).view(np.complex64):
@@ -191,9 +191,11 @@ class Control(RuleBasedStateMachine):
 
     def has_answered(self, gamma_at_dc):
         with self.allocator._lock:
-            ours = self.allocator._controller
-            is_last = ours._gamma is not None and np.isclose(ours._gamma[SIZE // 2], gamma_at_dc)
-            return is_last and not (ours._changed or ours._is_planning)
+            gamma = self.allocator._supervisor.estimates.gamma
+            return gamma is not None and np.isclose(gamma[SIZE // 2], gamma_at_dc) and self.is_idle()
+
+    def is_idle(self):
+        return self.allocator._supervisor.is_up_to_date and not self.allocator._worker.is_busy
 
     @running
     @rule(table=tables, listed=st.none() | rows)
@@ -275,12 +277,12 @@ class Control(RuleBasedStateMachine):
         self.command({"alpha": alpha})
 
         def has_published():
-            """After a plan that was slow, as on a busy machine, the next is made outside the lock."""
+            """After an answer that was slow, as on a busy machine, the next is made in the worker."""
             with self.allocator._lock:
-                ours = self.allocator._controller
-                is_busy = ours._changed or ours._limits_changed or ours._is_planning
                 is_renewed = self.allocator._renewed > clock.now - 0.2  # only its own thread can do that
-                return ours.planner.goal.alpha == alpha and is_renewed and not is_busy
+                return (
+                    self.allocator._supervisor.strategy.goal.alpha == alpha and is_renewed and self.is_idle()
+                )
 
         soon(has_published)
 
@@ -323,8 +325,14 @@ class Control(RuleBasedStateMachine):
 @pytest.mark.timeout(120 + STEPS // 20)
 def test_no_series_of_events_breaks_a_limit_or_leaves_a_needless_silence(monkeypatch, caplog):
     caplog.set_level("ERROR", "gnuradio.crmoop")
-    for module in ("permit", "power_allocator", "pu_source", "source_lease", "subcarrier_scaler"):
-        made_up = SimpleNamespace(monotonic=lambda: clock.now)
+    for module in (
+        "messages.permit",
+        "messages.source_lease",
+        "power_allocator",
+        "pu_source",
+        "subcarrier_scaler",
+    ):
+        made_up = SimpleNamespace(monotonic=lambda: clock.now, perf_counter=time.perf_counter)
         monkeypatch.setattr(import_module(f"gnuradio.crmoop.blocks.{module}"), "time", made_up)
     counts.clear()
     limits = {

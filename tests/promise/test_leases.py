@@ -109,7 +109,7 @@ def test_a_detector_with_no_samples_means_silence_until_they_come(has_had_sample
 
     def hears_nobody():
         post(antenna, "pdus", messages.pdu({}, np.full(1024, 1e-3, np.complex64)))
-        return not ours.allocator.silent and "mic" in ours.allocator._controller.users.withdrawn
+        return not ours.allocator.silent and "mic" in ours.allocator._in_force.users.withdrawn
 
     with running(ours.graph):
         if has_had_samples:

@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, channels, crmoop, digital, fft, gr, pdu
-from gnuradio.crmoop.allocation.planner import Planner
+from gnuradio.crmoop.allocation.allocator import Allocator
 from gnuradio.crmoop.blocks import messages
 from graphs import Feeder, Probe, post, running, wait_for
 from plain_fft import binds, db_over_limit, sliding_power
@@ -92,10 +92,10 @@ def home(tmp_path, monkeypatch):
 
 @both
 def test_a_stalled_allocator_means_silence_until_it_goes_on(kind, monkeypatch, caplog):
-    ours, go, plan = Transmitter(kind), threading.Event(), Planner.plan
+    ours, go, plan = Transmitter(kind), threading.Event(), Allocator.allocate
     with running(ours.graph):
         assert ours.next_samples(0.1).any()
-        monkeypatch.setattr(Planner, "plan", lambda *arguments: go.wait(60) and plan(*arguments))
+        monkeypatch.setattr(Allocator, "allocate", lambda *arguments: go.wait(60) and plan(*arguments))
         post(ours.allocator, "pu", FIELDS)
         try:
             assert ours.is_silent("has stalled")

@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 from array_link import WAVEFORM
-from gnuradio.crmoop import Mask, load_scenario, preset_mask
-from gnuradio.crmoop.allocation.planner import Planner
-from gnuradio.crmoop.protection.controller import Controller
+from gnuradio.crmoop import Mask, preset_mask
 from gnuradio.crmoop.protection.mask_registry import MaskRegistry
 
 OWN = {"name": "own", "points": np.array([899e6, 1e-6, 900e6, 1e-2]), "resolution": 1e5}
@@ -118,14 +116,3 @@ def test_an_expiry_outlasts_a_withdrawal_and_a_change_to_another_mask():
     masks.update({"name": "timed", "active": False}, 5)
     masks.update({"name": "timed"}, 6)
     assert not masks.reasons(6.9) and masks.reasons(7)
-
-
-@pytest.mark.parametrize(("name", "selectivity"), [("tv-channel", None), ("neighbours", [(1e5, 1e-3)])])
-def test_a_band_that_is_slow_to_work_out_is_not_waited_for(name, selectivity):
-    scenario = load_scenario(name)
-    controller = Controller(Planner.for_scenario(scenario), 1e-15, 10, 0, False)
-    controller.decide(0)
-    assert not controller.is_slow
-    band = {"center_freq": scenario.waveform.center_freq + 1e5, "bandwidth": 1e5, "selectivity": selectivity}
-    controller.take_user({"name": "new", "limit": 1e-13, "path_loss_db": 90} | band, 0)
-    assert controller.is_slow and controller.hold_back(0) and not controller.allocation.power.any()

@@ -6,11 +6,11 @@ from functools import cache
 import cvxpy
 import numpy as np
 import pytest
+from allocating import MOST_RATE, constraints
 from gnuradio import crmoop
 from gnuradio.crmoop import solver
 from gnuradio.crmoop.allocation import baselines
-from gnuradio.crmoop.allocation.planner import Planner
-from gnuradio.crmoop.model.goal import Goal
+from gnuradio.crmoop.allocation.allocator import Allocator
 from gnuradio.crmoop.solver import hessians, interior, kernel
 from solver_cases import Problem, assert_optimal, awkward, masked
 
@@ -221,9 +221,8 @@ def test_a_user_that_comes_leaves_the_others_their_start(work):
         crmoop.PrimaryUser(str(at), limit, 0, at, WIDTH / 800)
         for at, limit in zip(centres(400), limits, strict=True)
     ]
-    planner = Planner(ours, 1.0, Goal(0), users)
-    planner.plan()
-    planner.model.set_users(ours, [crmoop.PrimaryUser("slack", 10.0, 0), *users])
+    allocator = Allocator()
+    allocator.allocate(constraints(ours, users), None, MOST_RATE)
     work.clear()
-    planner.plan()
+    allocator.allocate(constraints(ours, [crmoop.PrimaryUser("slack", 10.0, 0), *users]), None, MOST_RATE)
     assert work["passes"] <= 2

@@ -44,8 +44,7 @@ class _Cap(NamedTuple):
 class MaskRows:
     """Every window of every mask, one after another. `owners` has the index of each one's mask.
 
-    `shares` has the share of each subcarrier's power that falls in each of the `bands`. `excess`
-    is for the interference model, which learns it.
+    `shares` has the share of each subcarrier's power that falls in each of the `bands`.
     """
 
     def __init__(self, masks: Sequence[Mask], waveform: Waveform, leakage_model: str) -> None:
@@ -58,7 +57,6 @@ class MaskRows:
         self.watts = np.concatenate([[], *(part.watts for part in parts)])
         self.ratios = np.concatenate([[], *(part.ratios for part in parts)])
         self.shares = leakage_rows(waveform, self.bands, leakage_model)
-        self.excess = np.zeros(len(self.bands))
         self._references = [leakage_rows(waveform, part.references)[:, waveform.bins] for part in parts]
         self._caps = [_Cap.of(mask, waveform, leakage_model) for mask in self.sampled]
 

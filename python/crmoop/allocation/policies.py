@@ -63,70 +63,57 @@ def allocate(
     gamma = real_array("gamma", gamma)
     if gamma.ndim != 1 or not len(gamma):
         raise ValueError(f"gamma must have shape (N,) with N above 0, not {gamma.shape}")
-    posed = Posed(len(gamma), weights, limits, max_power, policy, floor, cap)
-    return posed.allocate(gamma, goal, symbol_time, start, start_alpha, rate_scale)
+    policy = checked_policy(policy)
+    max_power = positive("max_power", max_power)
+    if policy != "moop" or not isinstance(floor, np.ndarray) or not floor.ndim:
+        floor = number("floor", floor, 0)
+    rows, bounds = _with_total_power(
+        len(gamma), real_array("weights", weights), real_array("limits", limits), max_power
+    )
+    if isinstance(floor, float):
+        _check_floor(rows, bounds, floor)
+        if policy != "moop":
+            return _by_another_policy(policy, gamma, rows, bounds, floor, cap)
+
+    problem = rows, bounds, floor, cap, max_power, rate_scale or even_rate(gamma, max_power)
+    if goal.target_rate is None and goal.circuit_power is None:
+        fits = start is not None and np.shape(start) == bounds.shape
+        solution = solve(gamma, goal.alpha, *problem, start=start if fits else None)
+        return Loading(solution.power, solution.rate, goal.alpha, solution.multipliers)
+
+    is_near = start_alpha is not None and start is not None and are_many(*rows.shape)
+    near: Any = (start_alpha, start) if is_near else None
+    if goal.target_rate is not None:
+        bits = goal.target_rate * positive("symbol_time", symbol_time)
+        chosen = least_power(gamma, bits, *problem, start=near)
+    else:
+        assert goal.circuit_power is not None
+        chosen = most_efficient(gamma, goal.circuit_power, *problem, start=near)
+    note = ""
+    if not chosen.reached:
+        best = chosen.rate / symbol_time
+        note = f"the target rate of {goal.target_rate:.6g} bit/s is unreachable: the best is {best:.6g} bit/s"
+    return Loading(chosen.power, chosen.rate, chosen.alpha, chosen.multipliers, note)
 
 
-class Posed:
-    """All of `allocate`'s problem that outlasts a channel estimate, checked once."""
-
-    def __init__(
-        self,
-        carriers: int,
-        weights: ArrayLike,
-        limits: ArrayLike,
-        max_power: float,
-        policy: Policy,
-        floor: float | np.ndarray,
-        cap: float | np.ndarray,
-    ) -> None:
-        self._policy, self._max_power = checked_policy(policy), positive("max_power", max_power)
-        if policy != "moop" or not isinstance(floor, np.ndarray) or not floor.ndim:
-            floor = number("floor", floor, 0)
-        self._floor, self._cap = floor, cap
-        self.rows, self.bounds = _with_total_power(
-            carriers, real_array("weights", weights), real_array("limits", limits), self._max_power
-        )
-        if isinstance(floor, float) and floor:
-            _check_floor(self.rows, self.bounds, floor)
-
-    def allocate(
-        self,
-        gamma: np.ndarray,
-        goal: Goal,
-        symbol_time: float,
-        start: ArrayLike | None,
-        start_alpha: float | None,
-        rate_scale: float | None,
-    ) -> Loading:
-        rows, bounds, floor, max_power = self.rows, self.bounds, self._floor, self._max_power
-        if self._policy != "moop" and isinstance(floor, float):
-            solve(gamma, 1.0, rows, bounds, floor)  # refuses what the optimal policy refuses
-            room = np.maximum(bounds - floor * rows.sum(axis=1), 0)
-            if isinstance(self._policy, str):
-                added = _BASELINES[self._policy](gamma, rows, room, floor)
-            else:
-                added = held_to_limits(self._policy, gamma, rows, room)
-            power = np.minimum(floor + added, self._cap)
-            return Loading(power, float(np.log1p(gamma * power).sum()) / _LN2, 0.0, np.zeros(len(rows)))
-
-        problem = rows, bounds, floor, self._cap, max_power, rate_scale or even_rate(gamma, max_power)
-        is_near = start_alpha is not None and start is not None and are_many(*rows.shape)
-        near: Any = (start_alpha, start) if is_near else None
-        if goal.target_rate is not None:
-            bits = goal.target_rate * positive("symbol_time", symbol_time)
-            chosen = least_power(gamma, bits, *problem, start=near)
-        elif goal.circuit_power is not None:
-            chosen = most_efficient(gamma, goal.circuit_power, *problem, start=near)
-        else:
-            fits = start is not None and np.asarray(start).shape == bounds.shape
-            solution = solve(gamma, goal.alpha, *problem, start=start if fits else None)
-            return Loading(solution.power, solution.rate, goal.alpha, solution.multipliers)
-        note = ""
-        if not chosen.reached:
-            wanted, best = goal.target_rate, chosen.rate / symbol_time
-            note = f"the target rate of {wanted:.6g} bit/s is unreachable: the best is {best:.6g} bit/s"
-        return Loading(chosen.power, chosen.rate, chosen.alpha, chosen.multipliers, note)
+def _by_another_policy(
+    policy: Policy,
+    gamma: np.ndarray,
+    rows: np.ndarray,
+    bounds: np.ndarray,
+    floor: float,
+    cap: float | np.ndarray,
+) -> Loading:
+    """A baseline, or a user's own rule, shares out the room that the floor leaves."""
+    solve(gamma, 1.0, rows, bounds, floor)  # refuses what the optimal policy refuses
+    room = np.maximum(bounds - floor * rows.sum(axis=1), 0)
+    if isinstance(policy, str):
+        added = _BASELINES[policy](gamma, rows, room, floor)
+    else:
+        added = held_to_limits(policy, gamma, rows, room)
+    power = np.minimum(floor + added, cap)
+    rate = float(np.log1p(gamma * power).sum()) / _LN2
+    return Loading(power, rate, 0.0, np.zeros(len(rows)))
 
 
 def even_rate(gamma: np.ndarray, max_power: float) -> float:
@@ -153,6 +140,8 @@ def _with_total_power(
 
 
 def _check_floor(rows: np.ndarray, bounds: np.ndarray, floor: float) -> None:
+    if not floor:
+        return
     loads = floor * rows.sum(axis=1)
     over = np.flatnonzero(loads > bounds * (1 + FLOOR_ROUNDING))
     if len(over):

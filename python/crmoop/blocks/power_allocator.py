@@ -1,39 +1,51 @@
-"""The power allocator block."""
+"""The power allocator block: ports and threads around a `Supervisor`.
+
+Every step runs on the block's own thread, so a renewed allocation shows that a new limit would get through.
+The timer, the worker and the setters only wake that thread. The lock keeps the setters out during a step.
+"""
 
 import math
 import secrets
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import pmt
 from gnuradio import gr
 
+from ..allocation.allocation import Allocation
+from ..allocation.allocator import Strategy
+from ..allocation.limits import Limits
 from ..allocation.own_policy import Policy
-from ..allocation.planner import Allocation, Planner
 from ..dsp.spectrum import window_sums
 from ..model.amplifier import Amplifier
 from ..model.checks import number
 from ..model.goal import Goal
-from ..model.mask import Mask
+from ..model.mask import Mask, checked_masks
 from ..model.primary_user import PrimaryUser, checked_users
 from ..model.waveform import Waveform
-from ..protection.controller import Controller
+from ..protection.decider import Answer
+from ..protection.supervisor import Supervisor
 from ..solver import warm_up
 from . import messages
 from .messages import Pmt, allocation as allocation_message, limits as limit_messages
 from .runtime.base import Guarded
 from .runtime.timer import Timer
 from .runtime.values import prefixed
+from .runtime.worker import Worker
 
 _POWER_RANGE = 1e3  # without an amplifier to go by, `cmd` may raise max_power this far above the first
 _VALID_FOR = 0.5  # seconds for which a stall can go unnoticed: any shorter, a busy machine looks like one
-_RENEWAL = _VALID_FOR / 5
-_VALID_FOR_KEY = messages.symbol("valid_for")
-_LIMIT_PORTS = ("pu", "mask", "cmd")
+_RENEWAL = _VALID_FOR / 5  # so that four renewals may be late
+_NUDGE_AGAIN = 0.02  # seconds, after which the timer looks whether its nudge has had an effect
+#: Seconds from one step to the next while messages flood in. GNU Radio looks for a request to stop only when
+#: it finds the queue empty, so most calls must return at once.
+_REST = 0.002
+_BESIDE_A_SOLVE = ("pu", "mask", "cmd", "csi", "clock")  # the ports that do not touch the decider
 _FINISHED = (
     "a block that sends it messages has finished, and may have been its source of limits. "
     "Keep that block running, and start the flowgraph again"
@@ -111,59 +123,62 @@ class power_allocator(Guarded, gr.basic_block):
         cancellation: bool = False,
     ) -> None:
         gr.basic_block.__init__(self, "power_allocator", None, None)
-        planner = Planner(
+        limits = Limits(
             waveform,
             max_power,
-            Goal(alpha, target_rate, circuit_power),
-            primary_users,
-            margin_db=margin_db,
-            policy=policy,
-            floor=floor,
-            amplifier=amplifier,
-            leakage_model=leakage_model,
-            masks=masks,
-            cancellation=cancellation,
+            checked_users(primary_users),
+            checked_masks(masks),
+            amplifier,
+            margin_db,
+            floor,
+            leakage_model,
         )
+        strategy = Strategy(Goal(alpha, target_rate, circuit_power), policy, cancellation)
         ceiling = max(amplifier.full_scale_power, max_power) if amplifier else _POWER_RANGE * max_power
         self._air_time = 0.0 if external_clock else None
-        self._controller = Controller(planner, noise_power, ceiling, csi_timeout, wait_for_pu, self._now())
-        self._fft_len, self._own_users = waveform.fft_len, {user.name for user in planner.model.users}
-        self._heartbeat = number("heartbeat", heartbeat, 0) or math.inf
-        self._seq, self._published, self._alarm = -1, -math.inf, math.inf
-        self._heard = self._renewed = -math.inf  # when messages last got through, and when we last vouched
+        on_design = None if external_clock else self._wake  # a clocked run waits for each, so that it repeats
+        self._supervisor = Supervisor(
+            limits, strategy, noise_power, ceiling, csi_timeout, wait_for_pu, self._now(), on_design
+        )
+        self._in_force = self._supervisor.in_force
+        self._fft_len = waveform.fft_len
+        self._own_users = {user.name for user in limits.users}
+        self._sources: set[Guarded] = set()  # those with a lease that were wired here at the last start
+
+        signature = {} if external_clock else {"allocator": secrets.randbits(31)}
+        self._composer = allocation_message.Composer(waveform, signature)
         self._message: tuple[Pmt, Pmt] | None = None
+        self._seq = -1
         self._note = ""
-        self._sources: set[Guarded] = (
-            set()
-        )  # those with a lease that were wired to this block at the last start
+        self._heartbeat = number("heartbeat", heartbeat, 0) or math.inf
+        self._composed = -math.inf  # when the newest message was made
+        self._heard = -math.inf  # when messages last got through
+        self._renewed = -math.inf  # the same, as of the last publication
+        self._alarm = math.inf  # when the next step is due with no message
+        self._rested = -math.inf  # when it may come in a flood, by `perf_counter`
+
         self._lock = threading.RLock()
         self._timer = Timer(self._on_timer)
-        signature = {} if external_clock else {"allocator": secrets.randbits(31)}  # a clocked run must repeat
-        self._composer = allocation_message.Composer(waveform, signature)
-        if not external_clock:
-            planner.on_design = self._timer.wake
-            planner.use(planner.policy, planner.cancellation)
+        self._worker: Worker[Answer] = Worker(on_done=self._wake)
         warm_up()
 
         self.open_outputs("allocation")
         self.open_input("pu", self._take_user)
-        self.open_input(
-            "mask", lambda m: self._controller.take_mask(limit_messages.read_mask(m), self._now())
-        )
-        self.open_input("cmd", lambda m: self._controller.take_command(messages.read_command(m)))
+        self.open_input("mask", self._take_mask)
+        self.open_input("cmd", self._take_command)
         self.open_input("measured", self._take_measured, lossy=True)
-        self._estimates = self.open_input("csi", self._take_csi, newest=True)
+        self.open_input("csi", self._take_csi, newest=True)
         self._ticks = self.open_input("clock", self._take_tick, newest=True)
 
     @property
     def allocation(self) -> Allocation:
         """The newest allocation."""
-        return self._controller.allocation
+        return self._supervisor.decision.allocation
 
     @property
     def policy_error(self) -> str:
         """The last failure of your own `policy`, however long ago. Empty if there was none."""
-        return self._controller.policy_error
+        return self._supervisor.decider.policy_error
 
     def set_alpha(self, alpha: float) -> None:
         """Make the goal this weight on power, from 0 to 1."""
@@ -192,30 +207,31 @@ class power_allocator(Guarded, gr.basic_block):
     def set_policy(self, policy: Policy) -> None:
         """Change the way in which the power is shared out."""
         with self._changing():
-            self._controller.set_method(policy=policy)
+            self._supervisor.change_strategy(policy=policy)
 
     def set_cancellation(self, cancellation: bool) -> None:
         """Switch cancellation carriers on or off."""
         with self._changing():
-            self._controller.set_method(cancellation=cancellation)
+            self._supervisor.change_strategy(cancellation=cancellation)
 
     def set_primary_users(self, primary_users: Iterable[PrimaryUser]) -> None:
         """Replace the users that were given as an argument. Those from messages stay."""
         users = {user.name: asdict(user) for user in checked_users(primary_users)}
         with self._changing():
             for name in self._own_users - users.keys():
-                self._controller.take_user({"name": name, "active": False}, self._now())
+                self._in_force.take_user({"name": name, "active": False}, self._now())
             for values in users.values():
-                self._controller.take_user(values, self._now())
+                self._in_force.take_user(values, self._now())
             self._own_users = set(users)
 
     def set_masks(self, masks: Iterable[Mask]) -> None:
         """Replace the masks that were given as an argument. Those from messages stay."""
         with self._changing():
-            self._controller.set_masks(masks, self._now())
+            self._in_force.set_masks(masks, self._now())
 
     def start(self) -> bool:
-        self._published, self._heard = -math.inf, time.monotonic()
+        self._composed = -math.inf
+        self._heard = time.monotonic()
         if self._air_time is None:
             sources = self.senders()
             for source in sources:  # what is already known must be in the first allocation
@@ -238,10 +254,11 @@ class power_allocator(Guarded, gr.basic_block):
         if has_a_new_one and unplugged:
             self._inbox.serve(only=["pu"])  # their last words
             for source in unplugged:
-                self._controller.users.leases.release(source.lease_holder)
+                self._in_force.users.leases.release(source.lease_holder)
 
     def stop(self) -> bool:
         self._timer.stop()
+        self._worker.wait()
         if self.gateway.finished() and self.failure is None:
             self._vouch(0.0, _FINISHED)
         return super().stop()
@@ -252,85 +269,90 @@ class power_allocator(Guarded, gr.basic_block):
             if self._ticks.waiting:
                 with self._lock:
                     self.serve()
-        elif backlog and not self._controller.is_slow:
-            self._timer.wake()  # in a flood the timer's thread solves, and this one gets back to GNU Radio
+        elif backlog and time.perf_counter() < self._rested:
+            self._set_alarm(-math.inf)
         else:
             with self._lock:
-                due = self._step(may_wait=False)
-                if due < self._alarm:
-                    self._timer.wake()
+                self._step(may_wait=False)
+            self._rested = time.perf_counter() + _REST
 
     def _now(self) -> float:
         return time.monotonic() if self._air_time is None else self._air_time
 
-    def _on_timer(self) -> float:
-        """Only the block's own thread can show that a new limit would get through, so this asks it to."""
-        with self._lock:
-            self._alarm = self._step(may_wait=True)
-        now = time.monotonic()
-        if now - self._heard >= _RENEWAL and not self.gateway.nmsgs(messages.symbol("pu")):
-            self.nudge()
-        return min(self._alarm - now, max(self._heard + _RENEWAL - now, _RENEWAL / 5))
-
-    def _step(self, may_wait: bool) -> float:
-        """Under the lock, serve the messages and publish if need be. Returns when it is next due.
-
-        A slow solve is left to a thread that `may_wait`, which lets go of the lock meanwhile. The others
-        take in new limits alone, and hold the last allocation back for them.
-        """
+    def _step(self, may_wait: bool) -> None:
+        """Under the lock. A fault of our own ends the block, and with it the allocation."""
         if self.failure is not None:
-            return math.inf
+            return
         try:
-            controller, heard = self._controller, self._heard
-            self._inbox.serve(only=_LIMIT_PORTS if not may_wait and controller.is_slow else ())
-            now, is_slow = self._now(), controller.is_slow
-            if is_slow:
-                self._publish(controller.hold_back(now), heard)
-                if not may_wait:
-                    return -math.inf
-            is_new = controller.decide(now, self._unlocked if is_slow else nullcontext)
-            if is_slow:
-                is_new |= controller.hold_back(self._now())
-            self._publish(is_new or now - self._published >= self._heartbeat, heard)
-            if self._estimates.waiting:
-                return -math.inf
-            return min(controller.next_deadline(now), self._published + self._heartbeat)
+            self._serve_and_publish(may_wait)
         except Exception as error:
             self.failure = error
+            self._alarm = math.inf
             self.warn(f"stopped: {error!r}")
             self._vouch(0.0, f"it failed with {error!r}")
             self.finish()
-            return math.inf
 
-    def _publish(self, is_new: bool, heard: float) -> None:
+    def _serve_and_publish(self, may_wait: bool) -> None:
+        """Unless this thread `may_wait`, a slow solve goes to the worker."""
+        supervisor = self._supervisor
+        decider = supervisor.decider
+        if answer := self._worker.take_result():
+            supervisor.accept(answer)
+        is_busy = self._worker.is_busy
+        self.serve(only=_BESIDE_A_SOLVE if is_busy else ())
+        request = None if is_busy else supervisor.next_request(self._now())
+        if request and (may_wait or not decider.is_slow(request)):
+            supervisor.accept(decider.answer(request))
+            request = None
+
+        now = self._now()
+        is_new = supervisor.review(now) or now - self._composed >= self._heartbeat
         if is_new:
-            self._compose(self._now())
-        if self.failure is None and (is_new or heard - self._renewed >= _RENEWAL):
-            self._renewed = heard = max(heard, self._renewed)
-            self._vouch(max(heard + _VALID_FOR - time.monotonic(), 0.0))
+            self._compose(now)
+        if is_new or self._heard - self._renewed >= _RENEWAL:
+            self._renewed = self._heard
+            self._vouch(max(self._heard + _VALID_FOR - time.monotonic(), 0.0))
+        if request:  # only now, so that it does not compete with the message that holds the power back
+            self._worker.start(partial(decider.answer, request))
+        self._set_alarm(min(supervisor.next_deadline(now), self._composed + self._heartbeat))
 
-    @contextmanager
-    def _unlocked(self) -> Iterator[None]:
-        self._lock.release()
-        try:
-            yield
-        finally:
-            self._lock.acquire()
+    def _set_alarm(self, due: float) -> None:
+        is_timer_late = due < self._alarm or self._alarm <= time.monotonic()
+        self._alarm = due
+        if is_timer_late:
+            self._timer.wake()
+
+    def _on_timer(self) -> float:
+        """Returns the seconds until it is to be called again."""
+        wait = min(self._alarm, self._heard + _RENEWAL) - time.monotonic()
+        if wait > 0:
+            return wait
+        self._wake()
+        return _NUDGE_AGAIN
+
+    def _wake(self) -> None:
+        """From any thread: bring about a step. A message that is waiting on `pu` will do that by itself."""
+        if self._air_time is None and not self.gateway.nmsgs(messages.symbol("pu")):
+            self.nudge()
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
-        """For a setter, in any thread. A bad value may mean silence, so it wakes the allocator too."""
+        """For a setter, in any thread. A bad value may mean silence, so that brings about a step too."""
         try:
             with self._lock:
                 yield
         finally:
-            if self._air_time is None and self._controller.is_slow:
-                self.nudge()
-            self._timer.wake()
+            self._wake()
 
     def _command(self, **command: float) -> None:
         with self._changing():
-            self._controller.take_command(command)
+            self._supervisor.take_command(command)
+
+    def _take_command(self, message: Pmt) -> None:
+        self._supervisor.take_command(messages.read_command(message))
+
+    def _take_mask(self, message: Pmt) -> None:
+        self._in_force.take_mask(limit_messages.read_mask(message), self._now())
 
     def _take_user(self, message: Pmt) -> None:
         fields = messages.read_user(message)
@@ -340,39 +362,40 @@ class power_allocator(Guarded, gr.basic_block):
                 now = max(now, number("time", fields["time"]))
             else:  # the wall clock's seconds mean nothing in air time
                 fields["lease"] = math.inf
-        self._controller.take_user(fields, now)
+        self._in_force.take_user(fields, now)
 
     def _take_csi(self, message: Pmt) -> None:
         channel, noise = messages.read_csi(message, self._fft_len)
-        self._controller.take_csi(channel, noise, self._now())
+        self._supervisor.take_csi(channel, noise, self._now())
 
     def _take_measured(self, message: Pmt) -> None:
-        planner = self._controller.planner
-        bands, sent = messages.read_measured(message, planner.waveform.fft_len)
-        spectrum = messages.read_spectrum(message) if planner.model.masks else None
-        in_windows = None if spectrum is None else window_sums(spectrum, planner.model.windows.bands)
-        self._controller.take_measurement(bands, sent, in_windows)
+        windows = self._supervisor.decider.constraints.windows
+        in_bands, sent = messages.read_measured(message, self._fft_len)
+        spectrum = messages.read_spectrum(message) if windows.masks else None
+        in_windows = None if spectrum is None else window_sums(spectrum, windows.bands)
+        self._supervisor.take_measurement(in_bands, sent, in_windows)
 
     def _take_tick(self, message: Pmt) -> None:
         if self._air_time is None:
             raise ValueError("this allocator keeps its own time")
         self._air_time = max(self._air_time, messages.read_time(message))
-        self._controller.decide(self._air_time)
+        self._supervisor.update(self._air_time)
         self._compose(self._air_time)
         self._vouch(None)
 
     def _compose(self, now: float) -> None:
         """Make the message for the newest allocation."""
-        self._explain(self._controller.allocation)
-        self._seq, self._published = self._seq + 1, now
-        self._message = self._composer.compose(self._controller, self._seq, self._air_time)
+        self._explain(self.allocation)
+        self._seq += 1
+        self._composed = now
+        self._message = self._composer.compose(self._supervisor, self._seq, self._air_time)
 
     def _vouch(self, valid_for: float | None, ended: str = "") -> None:
         """Publish the newest allocation, as good for so many seconds from now."""
         if self._message is not None:
             meta, power = self._message
             if valid_for is not None:
-                meta = pmt.acons(_VALID_FOR_KEY, pmt.from_double(valid_for), meta)
+                meta = prefixed(meta, {"valid_for": valid_for})
             if ended:
                 meta = prefixed(meta, {"ended": ended})
             self.publish("allocation", pmt.cons(meta, power))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..allocation.planner import cancellation_gain
+from ..allocation.for_scenario import cancellation_gain
 from ..model.mask import span_apart_from
 from ..model.scenario import Scenario
 from ..model.waveform import MAX_FFT_LEN, Waveform

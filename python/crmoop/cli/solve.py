@@ -8,8 +8,9 @@ from typing import Any
 import click
 import numpy as np
 
+from ..allocation.allocation import Allocation
+from ..allocation.for_scenario import ScenarioAllocator
 from ..allocation.own_policy import Policy, checked_policy
-from ..allocation.planner import Allocation, Planner
 from ..files.bundled import BUNDLED_SCENARIOS
 from ..files.traces.channel_file import load_channel
 from ..model.scenario import Scenario
@@ -59,7 +60,9 @@ def solve(
     gain = link.path_gain * waveform.spread(np.abs(responses[row - 1]) ** 2)
     asked: list[np.ndarray] = []
     with stdout_to_stderr():
-        allocation = Planner.for_scenario(scenario, _noting(checked_policy(policy), asked)).plan(gain / noise)
+        allocation = ScenarioAllocator(scenario, _noting(checked_policy(policy), asked)).allocate(
+            gain / noise
+        )
 
     rate = allocation.rate / waveform.symbol_time
     users = {

@@ -1,87 +1,52 @@
-"""What the transmitter may send, and how to keep that safe while a slow solve catches up with new limits."""
+"""What the transmitter may send."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..allocation.interference import InterferenceModel
-from ..allocation.planner import Allocation
-from ..model.mask import Mask
-from ..model.primary_user import PrimaryUser
+from ..allocation.allocation import Allocation
+from ..allocation.constraints import Constraints
 from ..model.selectivity import Skirt
-from ..model.waveform import Waveform
-
-
-@dataclass(frozen=True)
-class Situation:
-    """All that the safety of an allocation depends on."""
-
-    waveform: Waveform
-    users: Mapping[str, PrimaryUser]
-    masks: tuple[Mask, ...]
-    max_power: float
-    full_scale_power: float | None
-
-    def share_safe_in(self, new: "Situation") -> float:
-        """The share of any allocation for this situation that is safe in the `new` one, with no solving.
-
-        It is 0 for what cannot be told that way: a new band, a new mask, a retune or another gain.
-        """
-        is_same_radio = (new.waveform, new.full_scale_power) == (self.waveform, self.full_scale_power)
-        if not (is_same_radio and set(new.masks) <= set(self.masks)):
-            return 0.0
-        share = min(new.max_power / self.max_power, 1.0)
-        for name, user in new.users.items():
-            old = self.users.get(name)
-            if old is user:
-                continue
-            if old is None or _filter(old) != _filter(user):
-                return 0.0
-            if user.limit * old.coupling < share * old.limit * user.coupling:
-                share = user.limit * old.coupling / (old.limit * user.coupling)
-        return share
-
-
-def _filter(user: PrimaryUser) -> tuple:
-    return user.center_freq, user.bandwidth, user.selectivity
-
-
-@dataclass(frozen=True)
-class Limits:
-    """What the limiter holds each burst to, as in `InterferenceModel`."""
-
-    allowances: np.ndarray
-    skirts: tuple[tuple[int, Skirt], ...]
-    masks: tuple[Mask, ...]
-
-    @classmethod
-    def of(cls, model: InterferenceModel) -> "Limits":
-        skirts = tuple((row, skirt) for row, skirt in enumerate(model.skirts) if skirt)
-        return cls(model.allowances, skirts, model.windows.sampled)
 
 
 @dataclass(frozen=True)
 class Decision:
-    """An allocation, the `sounding` that goes with it, and the `limits` that both keep."""
+    """An `allocation`, the `sounding` that goes with it, and the `constraints` that both were solved under.
+
+    `scale` is the factor by which both have been turned down since, for limits that are tighter.
+    """
 
     allocation: Allocation
     sounding: np.ndarray
-    limits: Limits
+    constraints: Constraints
+    scale: float = 1.0
 
-    def silenced(self, reason: str, users: Mapping[str, PrimaryUser]) -> "Decision":
+    @property
+    def bands(self) -> np.ndarray:
+        """For the limiter, a row for each user: its band's edges, and the watts that it may hold here."""
+        users = slice(len(self.constraints.users))
+        allowed = self.constraints.bounds[users] / np.maximum(self.constraints.coupling[users], 1e-200)
+        return np.column_stack([self.constraints.bands[users], allowed * self.scale])
+
+    @property
+    def skirts(self) -> tuple[tuple[int, Skirt], ...]:
+        """Each user's that has one, with its row in `bands`."""
+        return tuple((row, skirt) for row, (_, skirt) in enumerate(self.constraints.filters) if skirt)
+
+    def silenced(self, reason: str, users: Iterable[str] = ()) -> "Decision":
+        """No power. The constraints stay, since the limiter may still have a burst to hold to them."""
         nothing = np.zeros(len(self.sounding))
         silence = Allocation(nothing, interference=dict.fromkeys(users, 0.0), silent=reason)
-        return Decision(silence, nothing, self.limits)
+        return replace(self, allocation=silence, sounding=nothing)
 
-    def scaled(self, share: float) -> "Decision":
-        """Its `rate` and `masks` are left as they were, and are then upper bounds."""
-        old = self.allocation
+    def scaled(self, scale: float) -> "Decision":
+        """The allocation's `rate` and `masks` are left as they were, and are then upper bounds."""
+        solved = self.allocation
         allocation = replace(
-            old,
-            power=old.power * share,
-            cancelling_power=old.cancelling_power * share,
-            interference={name: watts * share for name, watts in old.interference.items()},
+            solved,
+            power=solved.power * scale,
+            cancelling_power=solved.cancelling_power * scale,
+            interference={name: watts * scale for name, watts in solved.interference.items()},
         )
-        limits = replace(self.limits, allowances=self.limits.allowances * [1, 1, share])
-        return Decision(allocation, self.sounding * share, limits)
+        return Decision(allocation, self.sounding * scale, self.constraints, self.scale * scale)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..allocation.for_scenario import ScenarioAllocator
 from ..allocation.own_policy import Policy, PolicyError, checked_policy, policy_fingerprint, policy_name
-from ..allocation.planner import Planner
 from ..files.scenario.scenario_file import load_scenario
 from ..model.checks import positive, whole
 from ..model.scenario import Scenario
@@ -118,9 +118,10 @@ def study_sweep(sweep: Sweep, out: Path, runner: Runner, realizations: int, seed
 
 
 def _on_model(scenario: Scenario, policy: Policy, seed: int, first: int, count: int) -> dict[str, list]:
-    planner, measured = Planner.for_scenario(scenario, policy), []
+    allocator = ScenarioAllocator(scenario, policy)
+    measured = []
     for gamma in draw_gammas(scenario, seed, first, count):
-        plan = planner.plan(gamma)
+        plan = allocator.allocate(gamma)
         rate = plan.rate / scenario.waveform.symbol_time
         measured.append(
             {

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..allocation.allocation import Allocation
+from ..allocation.for_scenario import ScenarioAllocator
 from ..allocation.own_policy import Policy, checked_policy, policy_fingerprint, policy_name
-from ..allocation.planner import Allocation, Planner
 from ..allocation.policies import even_rate
 from ..model.checks import whole
 from ..model.goal import POLICIES, Goal
@@ -96,15 +97,15 @@ def _choices(scenario: Scenario, own: list[Policy]) -> list[_Choice]:
 
 
 def _run(scenario: Scenario, choices: list[_Choice], seed: int, first: int, count: int) -> dict[str, list]:
-    planners = [
-        Planner.for_scenario(replace(scenario, transmitter=replace(scenario.transmitter, goal=goal)), policy)
+    allocators = [
+        ScenarioAllocator(replace(scenario, transmitter=replace(scenario.transmitter, goal=goal)), policy)
         for _, policy, goal in choices
     ]
     points, gains = [], []
     for gamma in draw_gammas(scenario, seed, first, count):
-        plans = [planner.plan(gamma) for planner in planners]
+        plans = [allocator.allocate(gamma) for allocator in allocators]
         points.append([_measures(scenario, plan) for plan in plans])
-        gains.append([_gains_per_db(scenario, planners[k], gamma, plans[k]) for k in (0, 1)])
+        gains.append([_gains_per_db(scenario, allocators[k], gamma, plans[k]) for k in (0, 1)])
     return {
         name: sums(np.moveaxis(np.array(v), 0, -1)).tolist()
         for name, v in (("points", points), ("gains", gains))
@@ -116,14 +117,16 @@ def _measures(scenario: Scenario, plan: Allocation) -> list[float]:
     return [plan.alpha, plan.total_power, rate, bool(plan.note), *plan.interference.values()]
 
 
-def _gains_per_db(scenario: Scenario, planner: Planner, gamma: np.ndarray, plan: Allocation) -> np.ndarray:
+def _gains_per_db(
+    scenario: Scenario, allocator: ScenarioAllocator, gamma: np.ndarray, plan: Allocation
+) -> np.ndarray:
     """The slope of the rate in bit/s per dB of each user's limit, at equal power, and then of `max_power`."""
     waveform, ours = scenario.waveform, scenario.transmitter
     gamma = gamma[waveform.bins]
     limits = np.array([user.limit for user in scenario.primary_users]) * 10 ** (-ours.margin_db / 10)
     if plan.alpha == 1:
         return np.zeros(len(limits) + 1)
-    objective = planner.multipliers(plan) * np.append(limits, ours.max_power)
+    objective = allocator.multipliers(plan) * np.append(limits, ours.max_power)
     if objective[-1] > 0:  # more power also earns the price that the objective charges for it
         objective[-1] += plan.alpha
     return objective * _PER_DB * even_rate(gamma, ours.max_power) / (1 - plan.alpha) / waveform.symbol_time

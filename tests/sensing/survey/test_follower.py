@@ -5,7 +5,7 @@ import time
 
 import pytest
 from gnuradio.crmoop import load_scenario
-from gnuradio.crmoop.allocation.planner import Planner
+from gnuradio.crmoop.allocation.for_scenario import ScenarioAllocator
 from gnuradio.crmoop.files.users.followed_table import FollowedTable
 from gnuradio.crmoop.files.users.user_file import load_users
 from gnuradio.crmoop.sensing.survey.detection import Sensitivity
@@ -84,7 +84,7 @@ class Bench:
 
     def power(self, mhz=900):
         settings = {"primary_users": self.out, "waveform.center_freq": mhz * 1e6}
-        return Planner.for_scenario(load_scenario("neighbours", settings)).plan().total_power
+        return ScenarioAllocator(load_scenario("neighbours", settings)).allocate().total_power
 
 
 def test_a_user_counts_at_once_and_is_held_after_it_leaves(make_bench):

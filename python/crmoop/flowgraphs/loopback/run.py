@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ...allocation.allocation import Allocation
 from ...allocation.own_policy import Policy, policy_name
-from ...allocation.planner import Allocation
 from ...blocks import messages
 from ...blocks.air_clock import Route, air_clock
 from ...blocks.burst_edges import burst_edges

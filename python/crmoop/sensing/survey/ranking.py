@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...allocation.planner import Infeasible, Planner
+from ...allocation.feasibility import Infeasible
+from ...allocation.for_scenario import ScenarioAllocator
 from ...files.sweeps.spectra import Span
 from ...model.scenario import Scenario
 from ...model.waveform import Waveform
@@ -117,7 +118,7 @@ def _rate(scenario: Scenario, bands: Sequence[Band]) -> tuple[float, float]:
         if band.high > where[0] and band.low < where[-1] and band.over_floor_db > 0:
             noise[(where >= band.low) & (where <= band.high)] *= 10 ** (band.over_floor_db / 10)
     try:
-        allocation = Planner.for_scenario(scenario).plan(link.path_gain / noise)
+        allocation = ScenarioAllocator(scenario).allocate(link.path_gain / noise)
     except Infeasible:
         return 0.0, 0.0
     return allocation.rate / waveform.symbol_time, allocation.total_power
