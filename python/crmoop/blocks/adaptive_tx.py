@@ -15,7 +15,7 @@ class adaptive_tx(TransmitChain):
     It scales, modulates and limits each frame as `subcarrier_scaler`, the stock IFFT and prefixer, and
     `burst_limiter` would. Packets wait until the receiver has been heard from. When a block that sends it
     messages finishes, it empties its queue and ends.
-    Do not set its output buffer. `docs/link.md` describes the frame.
+    Do not set its output buffer. `docs/internals.md` describes the frame.
 
     Inputs:
         - `pdus`: packets of 1 to 4000 bytes.

@@ -23,7 +23,7 @@ class burst_limiter(Guarded, gr.basic_block):
     """Measures each burst against the limits and masks, and turns it down if it leaks too much.
 
     It goes after a tagged cyclic prefixer, and reads the limits from the scaler's `allocation` tags.
-    `docs/limits.md` gives the rule that it keeps.
+    `docs/internals.md` gives the rule that it keeps.
 
     Inputs:
         - stream: complex samples in tagged bursts, with nothing between them.

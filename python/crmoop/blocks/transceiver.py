@@ -18,7 +18,7 @@ class transceiver(TransmitChain):
     """One end of a two-way link on two frequencies. Feedback travels in the frames going the other way.
 
     Give each end its own `power_allocator`. It runs until it is stopped. When the queue is full, `send` and
-    `packet_source` wait, and packets on `pdus` are dropped. `docs/two-way.md` describes the protocol.
+    `packet_source` wait, and packets on `pdus` are dropped. `docs/internals.md` has the protocol.
 
     Inputs:
         - stream: the received complex samples, at any gain.
