@@ -9,10 +9,11 @@ from gnuradio import gr
 
 from ..model.amplifier import Amplifier
 from ..model.checks import positive, whole
+from ..protection.burst_gate import BurstGate, BurstLimits
 from . import messages
-from .burst_gate import BurstGate, Limits
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, symbol
-from .messages.permit import Permit
+from .messages.burst_limits import BurstLimitsReader
+from .messages.permit import MessagePermit
 from .runtime.base import Guarded
 
 _LEAD_TIME = 4e-3  # `sent` comes this long before a burst's end: the time there is to build the next
@@ -63,9 +64,10 @@ class burst_limiter(Guarded, gr.basic_block):
         self._gate = BurstGate(samp_rate, full_scale_power, amplifier, self.warn)
         self._length_key, self._drop_idle = symbol(len_tag_key), drop_idle
         self._padding = whole("padding", padding, 0, 1 << 20)
-        self._tagged = Limits()
-        self._newest: Limits | None = None
-        self._permit = Permit()
+        self._reader = BurstLimitsReader()
+        self._tagged = BurstLimits()
+        self._newest: BurstLimits | None = None
+        self._permit = MessagePermit()
         self._burst = self._leaving = np.zeros(0, np.complex64)
         self._filled = self._start = self._longest = 0
         self._tags: list[Pmt] = []
@@ -79,7 +81,7 @@ class burst_limiter(Guarded, gr.basic_block):
         meta = messages.split_pdu(message)[0]
         if messages.lookup(meta, "bands") is None:
             raise ValueError("it has no bands")
-        newest = (self._newest or self._tagged).updated(meta)
+        newest = self._reader.read(meta)
         self._permit.take(meta, time.monotonic())
         self._newest = newest
 
@@ -125,7 +127,7 @@ class burst_limiter(Guarded, gr.basic_block):
     def _release(self, burst: np.ndarray) -> None:
         for tag in self._tags:
             if pmt.eq(tag.key, symbol(ALLOCATION_TAG)):
-                self._tagged = self._tagged.updated(messages.split_pdu(tag.value)[0])
+                self._tagged = self._reader.read(messages.split_pdu(tag.value)[0])
         if burst[len(burst) // 4] or burst.any():
             self.last_gain = self._limit(burst)
             self.limited += self.last_gain < 1

@@ -11,7 +11,7 @@ from gnuradio import gr
 from ..model.amplifier import Amplifier
 from ..model.waveform import Waveform
 from ..modem.tx.modulator import Modulator
-from .burst_gate import BurstGate
+from ..protection.burst_gate import BurstGate
 from .frame_source import FrameSource, LinkOptions
 from .subcarrier_scaler import ABSURD, usable_full_scale
 

@@ -16,10 +16,11 @@ from ..modem.frame.frame import Frame
 from ..modem.frame.header_words import FRAME_NUMBERS
 from ..modem.tx.builder import OPEN_LOOP, FrameBuilder
 from ..modem.tx.modulator import Weights
+from ..protection.burst_gate import BurstLimits
 from . import messages
-from .burst_gate import Limits
 from .messages import ALLOCATION_TAG, LENGTH_TAG, Pmt, limits as limit_messages, symbol
-from .messages.permit import Permit
+from .messages.burst_limits import BurstLimitsReader
+from .messages.permit import MessagePermit
 from .runtime.base import WORK_DONE, Guarded
 from .runtime.values import prefixed
 
@@ -47,7 +48,7 @@ class _Terms(NamedTuple):
     """An allocation's metadata, and what was read from it."""
 
     meta: Pmt
-    limits: Limits
+    limits: BurstLimits
     cancellers: Weights | None
 
 
@@ -72,7 +73,8 @@ class FrameSource(Guarded, gr.basic_block):
         self._idle_symbols = math.ceil(_IDLE_TIME / waveform.symbol_time)
         self._quiet_symbols = math.ceil(number("quiet_time", quiet_time, 0, 0.01) / waveform.symbol_time)
         self.max_symbols = max(self.builder.format.max_symbols + self._quiet_symbols, self._idle_symbols)
-        self._permit = Permit(timeout)
+        self._permit = MessagePermit(timeout)
+        self._limits_reader = BurstLimitsReader()
         self.external_clock = external_clock
         self._terms: _Terms | None = None
         self._most_watts = _MOST_WATTS
@@ -133,7 +135,7 @@ class FrameSource(Guarded, gr.basic_block):
         meta, power = messages.read_allocation(message, size, self._most_watts)
         given = messages.lookup(meta, "sounding")
         sounding = power if given is None else messages.watts_of(given, size, "sounding", self._most_watts)
-        limits = (self._terms.limits if self._terms else Limits()).updated(meta)
+        limits = self._limits_reader.read(meta)
         cancellers = limit_messages.read_cancellers(meta, size)
         if not self._permit.take(meta, self._allocations.arrival):
             self._terms = _Terms(meta, limits, cancellers)

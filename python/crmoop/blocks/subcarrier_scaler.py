@@ -11,7 +11,7 @@ from ..model.checks import positive, whole
 from ..model.waveform import MAX_FFT_LEN
 from . import messages
 from .messages import ALLOCATION_TAG, Pmt, limits as limit_messages, symbol
-from .messages.permit import Permit, told_full_scale
+from .messages.permit import MessagePermit, told_full_scale
 from .runtime.base import OneToOne
 
 ABSURD = 1e6  # times full scale, on one subcarrier
@@ -75,7 +75,7 @@ class subcarrier_scaler(OneToOne):
         signature = [(np.complex64, (self._fft_len,))]
         gr.basic_block.__init__(self, "subcarrier_scaler", signature, signature)
         self._full_scale = positive("full_scale_power", full_scale_power)
-        self._permit = Permit(timeout)
+        self._permit = MessagePermit(timeout)
         self._length_key = symbol(len_tag_key) if len_tag_key else None
         self._scale: _Scale | None = None
         self._next: tuple[Pmt, _Scale] | None = None

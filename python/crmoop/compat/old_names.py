@@ -11,6 +11,7 @@ from types import ModuleType
 MOVED = {
     "blocks.allocation_message": "blocks.messages.allocation",
     "blocks.base": "blocks.runtime.base",
+    "blocks.burst_gate": "protection.burst_gate",
     "blocks.composite": "blocks.runtime.composite",
     "blocks.gateway": "blocks.runtime.gateway",
     "blocks.limit_messages": "blocks.messages.limits",

@@ -1,4 +1,4 @@
-"""How long an allocation may be used."""
+"""Reads allocations' messages for a `protection.permit.Permit`, on the wall clock."""
 
 import math
 import time
@@ -6,95 +6,68 @@ import time
 import pmt
 
 from ...model.checks import number, positive
+from ...protection.permit import Grant, Permit
 from . import Pmt, lookup, split_pdu, symbol
 
-_FIRST_WAIT = 1.0  # seconds with no allocation at all, after which that is worth a warning
-_DISPUTED = (
-    "two allocators are sending allocations, and may not know the same limits. This ends when only one is. "
-    "GNU Radio keeps an unplugged allocator's wire to a hierarchical block until all its wires are cut"
-)
 
-
-class Permit:
-    """Power flows only while the last allocation's `valid_for`, and the block's own `timeout`, run.
-
-    An allocator renews its allocation several times within that, and ends it at once when it ends itself.
-    An allocation with no `valid_for`, as a program posts by hand, holds until the next.
-    Two allocators that take turns may know different limits, so neither is obeyed.
-    """
+class MessagePermit:
+    """`timeout` is the most seconds for which any allocation holds; 0 is no bound."""
 
     def __init__(self, timeout: float = 0.0) -> None:
-        self._timeout = number("timeout", timeout, 0) or math.inf
-        self._lapses = -math.inf
-        self._why_lapsed = ""
-        self._first_asked: float | None = None
-        self._speaker: int | None = None  # the allocator that was heard last
-        self._voices: dict[int | None, float] = {}  # until when each one's word holds
-        self._disputed_until = -math.inf
-        self._last: tuple[int | None, Pmt] = None, pmt.PMT_NIL  # its `seq`, and all of it
-        #: Whether the allocator has said that it is gone for good.
-        self.has_ended = False
-        #: The allocator's own reason for allocating nothing.
-        self.withheld = ""
+        self._permit = Permit(timeout)
+        self._last_seq: int | None = None
+        self._last_meta = pmt.PMT_NIL
 
-    def take(self, meta: Pmt, arrived: float) -> bool:
-        """Take in an allocation that came at that time. True if it only renews the one before."""
-        given = lookup(meta, "valid_for")
-        valid_for = math.inf if given is None or given == math.inf else number("valid_for", given, 0)
-        ended, silent = lookup(meta, "ended"), lookup(meta, "silent")
-        self._lapses = arrived + min(valid_for, self._timeout)
-        self.has_ended, self.withheld = ended is not None, "" if silent is None else str(silent)
-        if self.has_ended:
-            self._why_lapsed = f"the allocator has ended: {ended}"
-        elif self._timeout <= valid_for:
-            self._why_lapsed = f"no allocation has come for {self._timeout:g} s. This ends with the next one"
-        else:
-            self._why_lapsed = (
-                "the allocation has lapsed: its allocator has stalled, stopped or been cut off. "
-                "This ends with the next allocation"
-            )
-        self._notice(meta, arrived)
-        (seq_before, before), seq = self._last, _seq(meta)
-        self._last = seq, meta
-        if given is None or seq is None or seq != seq_before:
-            return False
-        return pmt.equal(_content(before), _content(meta))  # every allocator counts from 0
+    @property
+    def has_ended(self) -> bool:
+        """Whether the allocator has said that it is gone for good."""
+        grant = self._permit.grant
+        return grant is not None and grant.ended is not None
 
-    def _notice(self, meta: Pmt, arrived: float) -> None:
-        """Note who sent it. One allocator may take over from another, which must then keep quiet."""
-        speaker, valid_for = lookup(meta, "allocator"), lookup(meta, "valid_for")
-        if not (isinstance(speaker, int) and isinstance(valid_for, float)):
-            return
-        if speaker != self._speaker:
-            self._voices = {who: until for who, until in self._voices.items() if until > arrived}
-            if speaker in self._voices and valid_for:
-                self._disputed_until = self._voices.get(self._speaker, -math.inf)
-        self._speaker, self._voices[speaker] = speaker, arrived + valid_for
-
-    def skim(self, message: Pmt) -> None:
-        """For a port's messages that a newer one replaces."""
-        self._notice(split_pdu(message)[0], time.monotonic())
-
-    def refusal(self) -> str:
-        """Why no power may flow now, or nothing."""
-        now = time.monotonic()
-        if now < self._disputed_until:
-            return _DISPUTED
-        if now < self._lapses:
-            return ""
-        if self._first_asked is None:
-            self._first_asked = now
-        return self._why_lapsed or "no allocation has come yet. Connect an allocator to 'allocation'"
+    @property
+    def withheld(self) -> str:
+        """The allocator's own reason for allocating nothing."""
+        grant = self._permit.grant
+        return grant.silent if grant else ""
 
     @property
     def is_starting(self) -> bool:
-        """Whether it is too early to complain that no allocation has come."""
-        return not self._why_lapsed and time.monotonic() < (self._first_asked or math.inf) + _FIRST_WAIT
+        return self._permit.is_starting(time.monotonic())
+
+    def refusal(self) -> str:
+        return self._permit.refusal(time.monotonic())
+
+    def take(self, meta: Pmt, arrived: float) -> bool:
+        """Take in an allocation that came at that time. True if it only renews the one before."""
+        grant = _read_grant(meta)
+        self._permit.take(grant, arrived)
+        given_seq = lookup(meta, "seq")
+        seq = given_seq if isinstance(given_seq, int) else None
+        may_renew = grant.valid_for < math.inf and seq is not None and seq == self._last_seq
+        is_renewal = may_renew and pmt.equal(_content(self._last_meta), _content(meta))  # all count from 0
+        self._last_seq = seq
+        self._last_meta = meta
+        return is_renewal
+
+    def skim(self, message: Pmt) -> None:
+        """For a port's messages that a newer one replaces."""
+        self._permit.notice(_read_grant(split_pdu(message)[0]), time.monotonic())
 
 
-def _seq(meta: Pmt) -> int | None:
-    given = lookup(meta, "seq")
-    return given if isinstance(given, int) else None
+def _read_grant(meta: Pmt) -> Grant:
+    valid_for = lookup(meta, "valid_for")
+    allocator = lookup(meta, "allocator")
+    silent = lookup(meta, "silent")
+    ended = lookup(meta, "ended")
+    is_signed = isinstance(allocator, int) and isinstance(valid_for, float)
+    return Grant(
+        valid_for=math.inf
+        if valid_for is None or valid_for == math.inf
+        else number("valid_for", valid_for, 0),
+        allocator=allocator if is_signed else None,
+        silent="" if silent is None else str(silent),
+        ended=None if ended is None else str(ended),
+    )
 
 
 def _content(meta: Pmt) -> Pmt:
