@@ -25,13 +25,16 @@ def waterfill(gamma: np.ndarray, weights: np.ndarray, room: np.ndarray, floor: f
     if not len(live):
         return np.zeros(len(gamma))
     order = live[np.argsort(-gamma[live])]
-    depth = 1 / gamma[order] - 1 / gamma[order[0]]
+    depth = 1 / gamma[order] - 1 / gamma[order[0]]  # of water, at which each carrier comes on
     # A row's load is convex in the level, so it is full at the lowest level at which any k carriers fill it.
-    width, below = np.cumsum(weights[:, order], axis=1), np.cumsum(weights[:, order] * depth, axis=1)
+    width = np.cumsum(weights[:, order], axis=1)
+    below = np.cumsum(weights[:, order] * depth, axis=1)
     levels = _ratio(room[:, None] + below, width).min(axis=1)
-    options = np.zeros((2, len(gamma)))
-    options[:, order] = np.maximum(np.array([[levels[-1]], [levels.min()]]) - depth, 0)
-    fitted = [_fitted(option, weights, room) for option in options]
+    fitted = []
+    for level in (levels[-1], levels.min()):  # at full power, and where the first limit binds
+        filled = np.zeros(len(gamma))
+        filled[order] = np.maximum(level - depth, 0)
+        fitted.append(_fitted(filled, weights, room))
     return max(fitted, key=lambda extra: np.log1p(gamma * (floor + extra)).sum())
 
 
@@ -41,9 +44,9 @@ def guard_band(gamma: np.ndarray, weights: np.ndarray, room: np.ndarray, floor: 
     The guards first widen together, each as far as its own limit needs for a common level. From the
     best point of that path, one guard at a time takes its best width, until none moves.
     """
-    slope = gamma / (1 + gamma * floor)
+    slope = gamma / (1 + gamma * floor)  # the SNR that a watt adds, over that of the floor
     live = gamma > 0
-    banded = np.flatnonzero(weights.min(axis=1) < weights.max(axis=1))
+    banded = np.flatnonzero(weights.min(axis=1) < weights.max(axis=1))  # rows that a guard can help
     if not len(banded) or not live.any():
         return uniform(gamma, weights, room, floor)
     orders = np.argsort(weights[banded], axis=1, kind="stable")  # for each band, the furthest carrier first
@@ -53,17 +56,21 @@ def guard_band(gamma: np.ndarray, weights: np.ndarray, room: np.ndarray, floor: 
 
     path = np.argsort(-bearable.min(axis=0), kind="stable")
     best, kept = _best_prefix(path[live[path]], slope, weights, room, -1.0)
-    guards = bearable < bearable.min(axis=0)[kept].min()
+    guards = bearable < bearable.min(axis=0)[kept].min()  # for each band, the carriers that it turns off
     guarding = guards.sum(axis=0)  # the number of guards that each carrier is in
     watched = deque(range(len(room))[-_WATCHED:], _WATCHED)
-    turn = unmoved = 0
+    turn = 0
+    unmoved = 0
     while unmoved < len(banded):
         order = orders[turn]
-        open_to_it = order[(live & (guarding == guards[turn]))[order]]
+        is_in_no_other_guard = guarding == guards[turn]
+        open_to_it = order[(live & is_in_no_other_guard)[order]]
         rate, carriers = _best_prefix_watching(watched, open_to_it, slope, weights, room, best)
         unmoved += 1
         if rate > best * (1 + 1e-12):
-            best, kept, unmoved = rate, carriers, 1
+            best = rate
+            kept = carriers
+            unmoved = 1
             guarding -= guards[turn]
             guards[turn] = False
             guards[turn, order[np.argmax(order == kept[-1]) + 1 :]] = True
@@ -109,15 +116,19 @@ def _best_prefix(
     Those that cannot beat the `known` rate are not.
     """
     levels = _ratio(room[:, None], weights[:, order].cumsum(axis=1)).min(axis=0)
-    slope, counts = slope[order], np.arange(1, len(order) + 1)
-    bounds = counts * np.log1p(levels * slope.cumsum() / counts)
-    best, kept = known, order[:0]
+    slope = slope[order]
+    counts = np.arange(1, len(order) + 1)
+    bounds = counts * np.log1p(levels * slope.cumsum() / counts)  # by Jensen's inequality
+    best = known
+    kept = order[:0]
     while bounds[end := bounds.argmax()] > best:
         snr = levels[end] * slope
         rates = np.log1p(snr).cumsum()
         if rates[end] > best:
-            best, kept = rates[end], order[: end + 1]
-        np.minimum(bounds, rates + (levels - levels[end]) * (slope / (1 + snr)).cumsum(), out=bounds)
+            best = rates[end]
+            kept = order[: end + 1]
+        tangents = rates + (levels - levels[end]) * (slope / (1 + snr)).cumsum()
+        bounds = np.minimum(bounds, tangents)
     return best, kept
 
 

@@ -45,26 +45,27 @@ class BandForms:
     """
 
     def __init__(self, waveform: Waveform, filters: Sequence[np.ndarray], image: float) -> None:
-        self._waveform, envelope = waveform, pulse(waveform)
-        size, lags = waveform.fft_len, len(envelope)
-        grid = fft.next_fast_len(2 * lags)
-        terms = np.array([lag_terms(clipped(stairs, -0.5, 0.5), lags) for stairs in filters])
-        terms[:, 1:] *= 2  # the negative lags are the conjugates
-        self._gains = fft.ifft(terms, grid, norm="forward").real
-        self._gains = self._gains + image * self._gains[:, -np.arange(grid)]
-        turns = np.outer(np.arange(size) - size // 2, np.arange(lags) - waveform.cp_len) % size
-        pulses = np.exp(2j * np.pi * np.arange(size) / size)[turns] * (envelope / np.linalg.norm(envelope))
-        self._spectra = fft.fft(pulses, grid, norm="ortho")
+        self._waveform = waveform
+        envelope = pulse(waveform)
+        grid = fft.next_fast_len(2 * len(envelope))
+        gains = _filter_gains(filters, len(envelope), grid)
+        self._gains = gains + image * gains[:, -np.arange(grid)]  # (M, grid), with the mixer's mirror image
+        self._spectra = _pulse_spectra(waveform, envelope, grid)
         self._in_use = self._spectra[waveform.bins]
         self._far = np.array([row for row, stairs in enumerate(filters) if _is_far(stairs)], int)
-        self._beyond = np.reshape([beyond_samples(waveform, filters[row]) for row in self._far], (-1, size))
+        beyond = [beyond_samples(waveform, filters[row]) for row in self._far]
+        self._beyond = np.reshape(beyond, (-1, waveform.fft_len))
 
     def best(self, bins: np.ndarray, prices: np.ndarray, power_price: float) -> Cancellers:
-        """For these prices on a watt at each limit, and on a watt in all."""
-        ours, is_data = self._spectra[bins], ~np.isin(self._waveform.bins, bins)
-        priced = ours.conj() * (prices @ self._gains + power_price)
-        theta = -np.linalg.solve(priced @ ours.T, priced @ self._in_use.T) * is_data
-        spectra = self._in_use + theta.T @ ours
+        """Cancellers on these `bins`, for (M,) prices on a watt at each limit, and one on a watt in all."""
+        cancelling = self._spectra[bins]
+        is_data = ~np.isin(self._waveform.bins, bins)
+        priced = cancelling.conj() * (prices @ self._gains + power_price)
+        a_cc = priced @ cancelling.T
+        a_cs = priced @ self._in_use.T
+        theta = -np.linalg.solve(a_cc, a_cs) * is_data
+
+        spectra = self._in_use + theta.T @ cancelling  # of each data carrier with its cancellers
         density = spectra.real**2 + spectra.imag**2
         cost = density.sum(axis=1)
         shares = np.maximum(self._gains @ density.T, _ROUNDING)
@@ -72,6 +73,23 @@ class BandForms:
         amplitudes = np.sqrt(self._beyond)
         shares[self._far] += (amplitudes[:, self._waveform.bins] + amplitudes[:, bins] @ np.abs(theta)) ** 2
         return Cancellers(bins, theta, is_data, cost, shares / cost)
+
+
+def _filter_gains(filters: Sequence[np.ndarray], lags: int, grid: int) -> np.ndarray:
+    """(M, grid) power gains of the filters, with their impulse responses cut to so many lags."""
+    terms = np.array([lag_terms(clipped(stairs, -0.5, 0.5), lags) for stairs in filters])
+    terms[:, 1:] *= 2  # the negative lags are the conjugates
+    return fft.ifft(terms, grid, norm="forward").real
+
+
+def _pulse_spectra(waveform: Waveform, envelope: np.ndarray, grid: int) -> np.ndarray:
+    """(fft_len, grid) spectra of each subcarrier's pulse, of unit energy."""
+    size = waveform.fft_len
+    carriers = np.arange(size) - size // 2
+    times = np.arange(len(envelope)) - waveform.cp_len
+    roots_of_unity = np.exp(2j * np.pi * np.arange(size) / size)
+    tones = roots_of_unity[np.outer(carriers, times) % size]
+    return fft.fft(tones * (envelope / np.linalg.norm(envelope)), grid, norm="ortho")
 
 
 def _is_far(stairs: np.ndarray) -> bool:

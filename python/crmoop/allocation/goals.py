@@ -1,35 +1,23 @@
 """Points of the optimal front chosen by what is needed, instead of by a weight.
 
-Every point of the front is `solve`'s answer at some price of power, in bits per watt. These search
-that price, and report the alpha that it amounts to.
+These search the price of power along the `front`, and report the alpha that it amounts to.
 """
 
 from __future__ import annotations  # or `help()` spells ArrayLike out, for a whole screen
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.checks import number, positive
-from ..solver import real_array, solve
+from .front import Choice as Choice, Front, Point
 
 _LN2 = math.log(2)
-_STEPS = 200
-_PRECISION = 1e-10
+_STEPS = 200  # far more than bisection needs to exhaust a double
+_PRECISION = 1e-10  # of a rate or an efficiency
 _LOCAL_STEPS = 4  # from a start, before the best rate is tried: that is far off, and spoils the next start
-
-
-class Choice(NamedTuple):
-    """`solve`'s fields at the weight `alpha`. `reached` is false if the rate asked for is out of reach."""
-
-    power: np.ndarray
-    rate: float
-    multipliers: np.ndarray
-    gap: float
-    alpha: float
-    reached: bool = True
+_LEAST_PROGRESS = 0.7  # a secant step that leaves more of the error than this is followed by a bisection
 
 
 def least_power(
@@ -67,43 +55,71 @@ def least_power(
         [3.0, 3.0]
     """
     rate = number("rate", rate, 0)
-    front = _Front(gamma, weights, limits, floor, cap, power_scale, rate_scale)
-    short, enough = front.at(math.inf), None
+    front = Front(gamma, weights, limits, floor, cap, power_scale, rate_scale)
+    short = front.at(math.inf)  # the point of the highest rate so far that is too low
+    enough = None  # and that of the lowest rate that suffices
     if short.rate >= rate:
         return front.choice(short)
     aim = rate * (1 + _PRECISION)
+    ceiling = float(front.gamma.max()) / _LN2  # above this price no carrier is worth any power
     # Without limits the price has a closed form. Limits and caps lower it, and floors raise it.
     price, slope = _unlimited_price(front.gamma, aim)
-    ceiling = float(front.gamma.max()) / _LN2  # above this no carrier is worth any power
-    last, near, local_steps = None, front.start_from(start), 0
-    if near is not None and near < ceiling:
-        price, local_steps = near, _LOCAL_STEPS
+    local_steps = 0
+    start_price = front.start_from(start)
+    if start_price is not None and start_price < ceiling:
+        price = start_price
+        local_steps = _LOCAL_STEPS
+
+    last: Point | None = None
     for step in range(_STEPS):
         point = front.at(price)
         if abs(point.rate - aim) <= aim - rate:
             return front.choice(point)
-        enough, short = (point, short) if point.rate >= rate else (enough, point)
+        if point.rate >= rate:
+            enough = point
+        else:
+            short = point
         if enough is None and (not price or (step >= local_steps and front.is_bounded())):
-            enough = front.at(0.0) if price else point
+            enough = front.at(0.0) if price else point  # the best rate that there is
             if enough.rate <= aim:
                 return front.choice(enough)._replace(reached=enough.rate >= rate * (1 - 1e-12))
-        low, high = enough.price if enough else 0.0, min(short.price, ceiling)
+        low = enough.price if enough else 0.0
+        high = min(short.price, ceiling)
         if high - low <= 1e-14 * high:
             break
-        # The rate is nearly linear in the price's logarithm: take the secant there, or else bisect.
-        if last and last.price and price and (point.rate - last.rate) * (price - last.price) < 0:
-            slope = (point.rate - last.rate) / math.log2(last.price / price)
+        slope = _secant(last, point) or slope
         price *= 2 ** min((point.rate - aim) / slope, 100)
-        if not low < price < high or (last and abs(point.rate - aim) > 0.7 * abs(last.rate - aim)):
-            price = math.sqrt(low) * math.sqrt(high) if low else min(price, high / 4) or high / 4
+        is_slow = last is not None and abs(point.rate - aim) > _LEAST_PROGRESS * abs(last.rate - aim)
+        if is_slow or not low < price < high:
+            price = _bisected(low, high, price)
         last = point
     if enough is None:
         raise ValueError(f"a rate of {rate:g} bits a symbol needs a power beyond the range of a double")
-    # The front is straight here, as at a very low SNR. The rate is concave, so a blend has enough.
+    return front.choice(_blend(short, enough, rate, front.gamma))
+
+
+def _secant(last: Point | None, point: Point) -> float | None:
+    """The bits gained by halving the price, if two points show it. That is nearly the same at any price."""
+    if last is None or not last.price or not point.price:
+        return None
+    if (point.rate - last.rate) * (point.price - last.price) >= 0:
+        return None
+    return (point.rate - last.rate) / math.log2(last.price / point.price)
+
+
+def _bisected(low: float, high: float, guess: float) -> float:
+    """The middle of two prices in the logarithm. If `low` is 0, at most a quarter of `high`."""
+    if low:
+        return math.sqrt(low) * math.sqrt(high)
+    return min(guess, high / 4) or high / 4
+
+
+def _blend(short: Point, enough: Point, rate: float, gamma: np.ndarray) -> Point:
+    """For where the front is straight, as at a very low SNR. The rate is concave, so a blend has enough."""
     share = (rate - short.rate) / (enough.rate - short.rate)
     power = short.power + share * (enough.power - short.power)
     power = np.clip(power, np.minimum(short.power, enough.power), np.maximum(short.power, enough.power))
-    return front.choice(enough._replace(power=power, rate=float(np.log1p(front.gamma * power).sum()) / _LN2))
+    return enough._replace(power=power, rate=float(np.log1p(gamma * power).sum()) / _LN2)
 
 
 def most_efficient(
@@ -141,7 +157,7 @@ def most_efficient(
         1.7183
     """
     circuit_power = positive("circuit_power", circuit_power)
-    front = _Front(gamma, weights, limits, floor, cap, power_scale, rate_scale)
+    front = Front(gamma, weights, limits, floor, cap, power_scale, rate_scale)
     # From any price, the efficiency that results is at most the best one, and from there it only rises.
     even = np.log1p(front.gamma * (circuit_power / len(front.gamma))).sum() / _LN2
     guess = float(even) / (2 * circuit_power) if even > 0 else math.inf
@@ -157,66 +173,6 @@ def most_efficient(
             break
         point = better
     return front.choice(point)
-
-
-class _Point(NamedTuple):
-    power: np.ndarray
-    rate: float
-    multipliers: np.ndarray  # in bits per unit of each limit
-    gap: float
-    price: float
-
-
-class _Front:
-    """One problem, solved at any price, each time from the multipliers of the time before."""
-
-    def __init__(
-        self,
-        gamma: ArrayLike,
-        weights: ArrayLike,
-        limits: ArrayLike,
-        floor: ArrayLike,
-        cap: ArrayLike,
-        power_scale: float,
-        rate_scale: float,
-    ) -> None:
-        self.gamma = real_array("gamma", gamma)
-        self._weights, self._limits = real_array("weights", weights), real_array("limits", limits)
-        if self.gamma.ndim != 1 or self._limits.ndim != 1:
-            raise ValueError("gamma and limits must be vectors: a goal is sought for one problem at a time")
-        self._bounds = floor, cap
-        self._scales = positive("power_scale", power_scale), positive("rate_scale", rate_scale)
-        self._start: np.ndarray | None = None
-        self._floor = _Point(*solve(self.gamma, 1.0, self._weights, self._limits, floor, cap), math.inf)
-
-    def at(self, price: float) -> _Point:
-        if price == math.inf:
-            return self._floor
-        alpha, scales = (0.5, (0.5 / price, 0.5)) if price > 1e-300 else (0.0, (1.0, 1.0))
-        solution = solve(
-            self.gamma, alpha, self._weights, self._limits, *self._bounds, *scales, start=self._start
-        )
-        self._start = solution.multipliers
-        return _Point(*solution, price)
-
-    def start_from(self, start: tuple[float, ArrayLike] | None) -> float | None:
-        """Take up the alpha and multipliers of a `choice`. Returns their price, if they fit."""
-        if start is None or not 0 <= start[0] < 1 or np.shape(start[1]) != self._limits.shape:
-            return None
-        (power_scale, rate_scale), odds = self._scales, start[0] / (1 - start[0])
-        self._start = real_array("start", start[1]) * ((1 + odds) * rate_scale)
-        return odds * rate_scale / power_scale
-
-    def is_bounded(self) -> bool:
-        """Whether there is a best rate."""
-        held = self._weights.reshape(-1, len(self.gamma))[self._limits < math.inf].any(axis=0)
-        return bool((held | np.isfinite(self._bounds[1]) | (self.gamma == 0)).all())
-
-    def choice(self, point: _Point) -> Choice:
-        power_scale, rate_scale = self._scales
-        odds = point.price * power_scale / rate_scale
-        alpha = odds / (1 + odds) if odds < math.inf else 1.0
-        return Choice(point.power, point.rate, point.multipliers / (1 + odds) / rate_scale, point.gap, alpha)
 
 
 def _unlimited_price(gamma: np.ndarray, rate: float) -> tuple[float, float]:

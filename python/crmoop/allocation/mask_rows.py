@@ -29,8 +29,10 @@ class _Cap(NamedTuple):
 
     @classmethod
     def of(cls, mask: Mask, waveform: Waveform, leakage_model: str) -> "_Cap":
-        freqs, half = np.array(waveform.carriers) / waveform.fft_len, mask.resolution / 2
-        levels, nothing = levels_at(mask, freqs), np.zeros(len(freqs))
+        freqs = np.array(waveform.carriers) / waveform.fft_len
+        half = mask.resolution / 2
+        levels = levels_at(mask, freqs)
+        nothing = np.zeros(len(freqs))
         # The prefix makes the spectrum ripple, so a window's content depends on its place between carriers.
         places = np.arange(_STEPS)[:, None] / _STEPS / waveform.fft_len
         share = _CAP_ROOM / leakage_rows(waveform, places + [-half, half], leakage_model).sum(axis=1).max()
@@ -48,7 +50,8 @@ class MaskRows:
     """
 
     def __init__(self, masks: Sequence[Mask], waveform: Waveform, leakage_model: str) -> None:
-        self.masks, self._waveform = tuple(masks), waveform
+        self.masks = tuple(masks)
+        self._waveform = waveform
         self.sampled = tuple(mask.sampled(waveform) for mask in masks)
         parts = [MaskWindows(mask, _step(mask, waveform)) for mask in self.sampled]
         self.owners = np.repeat(np.arange(len(parts)), [len(part.bands) for part in parts])

@@ -49,10 +49,14 @@ class MaskAccount:
     """
 
     def __init__(self, mask: Mask, samp_rate: float, pace: float, credit_len: float) -> None:
-        self.mask, self._windows = mask, sliding_windows(mask)
-        self._pace, self._credit_len = pace, credit_len
-        self._piece_len, self._average_len = _PIECE_TIME * samp_rate, _AVERAGE_TIME * samp_rate
+        self.mask = mask
+        self._windows = sliding_windows(mask)
+        self._pace = pace
+        self._credit_len = credit_len
+        self._piece_len = _PIECE_TIME * samp_rate
+        self._average_len = _AVERAGE_TIME * samp_rate
         self._bands = np.vstack([self._windows.bands, self._windows.references])
+        # Windows that reach beyond half the sample rate, where only the pulse can tell what they hold.
         self._far = np.flatnonzero(np.abs(self._windows.bands).max(axis=1, initial=0.0) > 0.5)
         self._far_bands = tuple((low, high) for low, high in self._windows.bands[self._far].tolist())
         # A link begins with short frames, which could not meet a relative mask one by one.
@@ -64,7 +68,9 @@ class MaskAccount:
         self, burst: np.ndarray, joint: np.ndarray, full_scale: float, pulse: Waveform | None
     ) -> Spending:
         """`joint` is the cross spectrum of its meeting with the last burst."""
-        count, rows, on_air = len(self._windows.bands), [], []
+        count = len(self._windows.bands)
+        rows = []
+        on_air = []
         beyond = shares_beyond(self._far_bands, pulse) if pulse and len(self._far) else None
         for piece, samples in _pieces(burst, self._piece_len):
             size = quick_len(int(max(len(piece) + _PADDING, _BINS / self.mask.resolution)))
@@ -90,7 +96,9 @@ class MaskAccount:
         return share * math.sqrt(self._history.power_that_fits(burst))
 
     def _share_for_the_buckets(self, spending: Spending) -> float:
-        windows, pieces = self._windows, len(spending.own)
+        """The greatest a up to 1 with own × a² + joint × a <= room, in each window of each piece."""
+        windows = self._windows
+        pieces = len(spending.own)
         own = spending.own.copy()
         own[0] += spending.joint  # which falls only as the amplitude, so it is bounded again below
         fixed = np.outer(spending.on_air, windows.watts)
@@ -151,7 +159,8 @@ def _pieces(burst: np.ndarray, length: float) -> list[tuple[np.ndarray, float]]:
     if count < 2:
         return [(burst, np.count_nonzero(is_on_air(burst)))]
     half = int(length) // 4
-    rise, cuts = power_taper(2 * half), np.linspace(0, len(burst), count + 1).astype(int)
+    rise = power_taper(2 * half)
+    cuts = np.linspace(0, len(burst), count + 1).astype(int)
     pieces = []
     for start, stop in zip(cuts[:-1], cuts[1:], strict=True):
         piece = burst[max(start - half, 0) : stop + half]

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..model.checks import MAX_NAME_LEN, FieldError, number
+from ..model.checks import MAX_NAME_LEN, FieldError
 from ..model.mask import MAX_MASKS, Mask, checked_masks
 from ..model.rules import preset_mask
 from ..model.waveform import Waveform
+from .envelope import read_active, read_valid_for
 from .misread import UNNAMED
 
 _FIELDS = {field.name for field in fields(Mask)} - {"name", "valid_for"}
@@ -53,7 +54,9 @@ class MaskRegistry:
         messages += [
             asdict(m) for name, m in given.items() if m != self._own.get(name) or name in self._misread
         ]
-        self._own, self._refusal, errors = given, "", []
+        self._own = given
+        self._refusal = ""
+        errors = []
         for message in messages:
             try:
                 self.update(message, now)
@@ -80,12 +83,12 @@ class MaskRegistry:
         if is_settled:
             self._misread.pop(name, None)
         mended = _fingerprint(message) if message.keys() - _ENVELOPE else None  # or a renewal would do
-        self._strays = [] if name == UNNAMED else [stray for stray in self._strays if stray != mended]
+        self._strays = [stray for stray in self._strays if stray != mended]
+        if name == UNNAMED:
+            self._strays.clear()
 
     def reasons(self, now: float) -> list[str]:
         """Why it is not safe to transmit, and what ends each cause."""
-        if not (self._misread or self._refusal or self._strays or self._lifetimes):
-            return []
         reasons = [
             f"the message about the mask {reprlib.repr(name)} was not understood: {why}. "
             "This ends with a message that gives that mask whole, or that withdraws it"
@@ -103,8 +106,6 @@ class MaskRegistry:
         return reasons + [text.format(name) for name in lapsed]
 
     def next_lapse(self, now: float) -> float:
-        if not self._lifetimes:
-            return math.inf
         return min((lapses for lapses in self._lifetimes.values() if lapses > now), default=math.inf)
 
     def _add_stray(self, fingerprint: str) -> None:
@@ -113,12 +114,8 @@ class MaskRegistry:
 
     def _apply(self, name: str, message: Mapping[str, Any], now: float) -> bool:
         """True if the message leaves nothing open about that mask."""
-        active = message.get("active", True)
-        if not isinstance(active, int | float) or active not in (0, 1):
-            raise FieldError("active", f"must be true or false, not {reprlib.repr(active)}")
-        valid_for = message.get("valid_for", self._valid_for.get(name))
-        if valid_for is not None and not (isinstance(valid_for, float) and valid_for == math.inf):
-            valid_for = number("valid_for", valid_for, 0)
+        active = read_active(message)
+        valid_for = read_valid_for(message, self._valid_for.get(name))
         changes = {key: value for key, value in message.items() if key not in _ENVELOPE}
         is_whole = "rule" in changes or {"points", "resolution"} <= changes.keys()
         mask = None if is_whole else self.active.get(name) or self._withdrawn.get(name)
@@ -127,10 +124,12 @@ class MaskRegistry:
         if active and name not in self.active and len(self.active) >= MAX_MASKS:
             raise ValueError(f"there are already {MAX_MASKS} masks")
 
-        (self._withdrawn if active else self.active).pop(name, None)
+        joins = self.active if active else self._withdrawn
+        leaves = self._withdrawn if active else self.active
+        leaves.pop(name, None)
         self._lifetimes.pop(name, None)
         if mask is not None and (active or name not in self._misread or is_whole):
-            (self.active if active else self._withdrawn)[name] = mask
+            joins[name] = mask
         else:  # what was known of it may be out of date, so it must not return
             self._withdrawn.pop(name, None)
         if active and valid_for is not None:

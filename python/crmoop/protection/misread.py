@@ -61,6 +61,8 @@ def _answer(message: Mapping[str, Any], changed: Set[str], senders: Set[str | No
 
 @dataclass
 class _Debt:
+    """The fields that are `owed` about one user, and the sources that can give them."""
+
     cause: str
     owed: set[str]
     senders: set[str | None]
@@ -101,26 +103,31 @@ class Misread:
 
     def add(self, name: str, message: Mapping[str, Any], error: Exception) -> None:
         """A bad message about the user `name`."""
-        key, is_report = name[: MAX_NAME_LEN + 1], "error" in message
+        key = name[: MAX_NAME_LEN + 1]
         if key not in self._debts and len(self._debts) >= _MOST_KEPT:
             self._add_stray(_Stray(set(), {}))
             return
-        cause = f"the message about {reprlib.repr(name)} was not understood: {error}"
+        is_report = "error" in message
+        if is_report:
+            cause = f"{name[:MAX_NAME_LEN]} reports: {error}"
+        else:
+            cause = f"the message about {reprlib.repr(name)} was not understood: {error}"
         before = self._debts.get(key, _Debt("", set(), set()))
-        cause = f"{name[:MAX_NAME_LEN]} reports: {error}" if is_report else cause
         senders = before.senders | {_source_of(message)}
-        senders = senders if len(senders) == 1 else {None}  # no one source can answer for them all
+        if len(senders) > 1:  # no one source can answer for them all
+            senders = {None}
         self._debts[key] = _Debt(cause, before.owed | _owed_by(message), senders, is_report)
 
     def add_unnamed(self, message: Mapping[str, Any]) -> None:
         """A message with no usable name. It is forgotten if it cannot have been about a user."""
         meant = {key: field_meant(key) for key in message}
-        owed = _owed_by(message) if any(meant.values()) else set()
-        if not any(meant.values()) or (message.get("active") is False and not owed):
+        owed = _owed_by(message)
+        only_withdraws = message.get("active") is False and not owed
+        if only_withdraws or not any(meant.values()):
             return
         plain = {key: value for key, value in message.items() if isinstance(value, str | int | float)}
         names = {str(value) for key, value in plain.items() if meant[key] == "name"}
-        values = {key: value for key, value in plain.items() if key in owed and value == value}
+        values = {key: value for key, value in plain.items() if key in owed and value == value}  # not NaN
         self._add_stray(_Stray(owed, values, names, _source_of(message)))
 
     def settle(
@@ -130,7 +137,8 @@ class Misread:
 
         `is_news` if it changed that user or brought it back, `is_known` if there is one.
         """
-        key, is_active = name[: MAX_NAME_LEN + 1], bool(message.get("active", True))
+        key = name[: MAX_NAME_LEN + 1]
+        is_active = bool(message.get("active", True))
         if debt := self._debts.get(key):
             debt.owed -= _answer(message, changed, debt.senders).keys()
             debt.in_force = is_active

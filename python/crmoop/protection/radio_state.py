@@ -29,6 +29,8 @@ _UNSETTLING = {
 }
 #: gr-uhd gives these to the receiver if `direction` is RX. The others reach the transmitter whatever it is.
 _DIRECTED = {*_TUNING, "lo_offset", "lo_freq", "dsp_freq", "gain"}
+#: A retune changes these too, so the same value again may be a change.
+_NEVER_A_REPEAT = ("lo_freq", "dsp_freq")
 #: gr-uhd abandons a command at a value of the wrong type, so a retune beside one may not happen.
 _NUMERIC = ("lo_offset", "gain", "power_dbm", "rate", "bandwidth", "chan", "mboard")
 #: A key that no radio knows, with one of these in it, is someone trying to tell us of a change.
@@ -40,7 +42,8 @@ class RadioState:
     """`full_scale_power` is None until a command has told it: the blocks' own arguments then hold."""
 
     def __init__(self, center_freq: float, samp_rate: float) -> None:
-        self.center_freq, self._samp_rate = center_freq, samp_rate
+        self.center_freq = center_freq
+        self._samp_rate = samp_rate
         self.full_scale_power: float | None = None
         self._unknown: dict[str, str] = {}  # what is unknown, and why
         self._settings: dict[str, Any] = {}  # those known to be in force, so that a repeat changes nothing
@@ -50,43 +53,18 @@ class RadioState:
         for_receiver = _is(command.get("direction"), "RX")
         ours = {key: value for key, value in command.items() if not (for_receiver and key in _DIRECTED)}
         caveat = _caveat(command)
-        faults: list[ValueError] = []
-        tuning = [key for key in _TUNING if key in ours]
-        if tuning:
-            try:
-                self._tune(ours, tuning, caveat)
-            except ValueError as error:
-                self._unknown[_FREQ] = f"its {error}"
-                faults.append(error)
-        if _RATE in ours:
-            self._set_rate(ours[_RATE], caveat)
-        slips = {key: _slip_for(key) for key in ours}
-        changes = [key for key, value in ours.items() if caveat or not _is(self._settings.get(key), value)]
-        for key in changes:
-            for unknown in _UNSETTLING.get(key, slips[key]):
-                self._unknown[unknown] = f"it sets {reprlib.repr(key)}"
-                self._forget_settings(unknown)
-        if _SCALE in ours and _SCALE not in self._unknown and not _is(ours[_SCALE], self.full_scale_power):
-            self._forget_settings(_SCALE)  # one of them was changed, and not by a command
-        for key, value in ours.items():
-            if key in _UNSETTLING and key not in _DIRECTED - {"gain"}:
-                self._settings[key] = None if caveat else value
-        if _SCALE in ours:
-            try:
-                self.full_scale_power = positive(_SCALE, ours[_SCALE], 1e12)
-                if not (caveat and ours.keys() & _UNSETTLING.keys()):
-                    self._unknown.pop(_SCALE, None)
-            except ValueError as error:
-                self._unknown[_SCALE] = f"its {error}"
-                faults.append(error)
-        if faults:
-            raise faults[0]
-        return any(slips.values()) or any(map(_is_known, command))
+        try:
+            self._take_tuning(ours, caveat)
+        finally:  # the radio may act on the rest even so
+            if _RATE in ours:
+                self._take_rate(ours[_RATE], caveat)
+            self._take_settings(ours, caveat)
+            if _SCALE in ours:
+                self._take_full_scale(ours, caveat)
+        return any(map(_slip_for, ours)) or any(map(_is_known, command))
 
     def reasons(self) -> list[str]:
         """Why it is not safe to transmit, and what ends each cause."""
-        if not self._unknown:
-            return []
         texts = {
             _FREQ: "the radio's frequency is unknown after a command: {}. This ends with 'freq' on cmd",
             _SCALE: "the radio's full scale is unknown after a command: {}. This ends with "
@@ -100,6 +78,39 @@ class RadioState:
         """One setting can undo another, as `power_dbm` does `gain`."""
         self._settings = {key: old for key, old in self._settings.items() if unknown not in _UNSETTLING[key]}
 
+    def _take_settings(self, command: Mapping[str, Any], caveat: str) -> None:
+        """Each setting that is not a repeat leaves something unknown."""
+        changed = [key for key, value in command.items() if caveat or not _is(self._settings.get(key), value)]
+        for key in changed:
+            for unknown in _UNSETTLING.get(key) or _slip_for(key):
+                self._unknown[unknown] = f"it sets {reprlib.repr(key)}"
+                self._forget_settings(unknown)
+        is_scale_new = _SCALE in command and not _is(command[_SCALE], self.full_scale_power)
+        if is_scale_new and _SCALE not in self._unknown:
+            self._forget_settings(_SCALE)  # one of them was changed, and not by a command
+        for key, value in command.items():
+            if key in _UNSETTLING and key not in _NEVER_A_REPEAT:
+                self._settings[key] = None if caveat else value
+
+    def _take_full_scale(self, command: Mapping[str, Any], caveat: str) -> None:
+        try:
+            self.full_scale_power = positive(_SCALE, command[_SCALE], 1e12)
+        except ValueError as error:
+            self._unknown[_SCALE] = f"its {error}"
+            raise
+        may_change_later = caveat and command.keys() & _UNSETTLING.keys()
+        if not may_change_later:
+            self._unknown.pop(_SCALE, None)
+
+    def _take_tuning(self, command: Mapping[str, Any], caveat: str) -> None:
+        keys = [key for key in _TUNING if key in command]
+        try:
+            if keys:
+                self._tune(command, keys, caveat)
+        except ValueError as error:
+            self._unknown[_FREQ] = f"its {error}"
+            raise
+
     def _tune(self, command: Mapping[str, Any], keys: list[str], caveat: str) -> None:
         targets = {positive(key, _target(key, command[key]), 1e12) for key in keys}
         for key in command.keys() & set(_NUMERIC):
@@ -111,7 +122,7 @@ class RadioState:
             self.center_freq = targets.pop()
             self._unknown.pop(_FREQ, None)
 
-    def _set_rate(self, rate: Any, caveat: str) -> None:
+    def _take_rate(self, rate: Any, caveat: str) -> None:
         if not (
             isinstance(rate, int | float) and math.isclose(rate, self._samp_rate, rel_tol=_RATE_TOLERANCE)
         ):

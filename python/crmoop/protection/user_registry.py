@@ -4,10 +4,11 @@ import math
 import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..model.checks import FieldError, number
+from ..model.checks import FieldError
 from ..model.primary_user import MAX_NAME_LEN, MAX_USERS, PrimaryUser, checked_users
+from .envelope import read_active, read_valid_for
 from .leases import Leases, is_only_a_renewal
 from .misread import Misread
 
@@ -16,6 +17,11 @@ USER_FIELDS = tuple(field.name for field in fields(PrimaryUser))
 #: Keys that are about the message, not the user.
 _ENVELOPE = ("active", "valid_for", "time", "source", "lease", "holder")
 _REASONS_GIVEN = 4
+
+
+class _Lifetime(NamedTuple):
+    valid_for: float
+    lapses: float
 
 
 class UserRegistry:
@@ -29,23 +35,25 @@ class UserRegistry:
         self.active = {user.name: user for user in checked_users(users)}
         self.withdrawn: dict[str, PrimaryUser] = {}
         self.informed = bool(self.active)
-        self._lifetimes: dict[str, tuple[float, float]] = {}  # name: (valid_for, when it lapses)
+        self._lifetimes: dict[str, _Lifetime] = {}
         self._sources: dict[str, str] = {}
         self._misread = Misread()
         self.leases = Leases()
 
     def update(self, message: Mapping[str, Any], now: float) -> None:
         """Apply a message. A bad one raises ValueError, and means silence if it may be about a user."""
-        name, source = message.get("name"), message.get("source")
+        name = message.get("name")
+        source = message.get("source")
         if not isinstance(name, str) or not name.strip():
             self._misread.add_unnamed(message)
             raise FieldError("name", "is missing, or is not text")
         if is_only_a_renewal(message):
             self.leases.renew(name, message["lease"], now)
             return
-        if isinstance(source, str) and self._sources.get(name, source) != source:
+        if isinstance(source, str) and self._sources.get(name, source) != source:  # the name is another's
             name = f"{name[: MAX_NAME_LEN // 2]} ({source[-MAX_NAME_LEN // 3 :]})"
-        before, known = self.active.get(name), self._known(name)
+        active_before = self.active.get(name)
+        known_before = self._known(name)
         try:
             self._apply(name, {**message, "name": name}, now)
         except Exception as error:  # a value of an unforeseen kind is misread too
@@ -54,8 +62,9 @@ class UserRegistry:
         user = self._known(name)
         if user and isinstance(source, str):
             self._sources[name] = source
-        changed = {key for key in USER_FIELDS if getattr(user, key, None) != getattr(known, key, None)}
-        self._misread.settle(name, message, changed, self.active.get(name) != before, user is not None)
+        changed = {key for key in USER_FIELDS if getattr(user, key, None) != getattr(known_before, key, None)}
+        is_news = self.active.get(name) != active_before
+        self._misread.settle(name, message, changed, is_news, is_known=user is not None)
         self.informed = True
 
     def reasons(self, now: float) -> list[str]:
@@ -75,6 +84,18 @@ class UserRegistry:
     def _known(self, name: str) -> PrimaryUser | None:
         return self.active.get(name) or self.withdrawn.get(name)
 
+    def _changed_user(self, name: str, changes: dict[str, Any], is_active: bool) -> PrimaryUser | None:
+        """None for the withdrawal of a user that was never known."""
+        known = self._known(name)
+        if known is not None:
+            return replace(known, **changes)
+        missing = [key for key in ("limit", "path_loss_db") if key not in changes]
+        if not missing:
+            return PrimaryUser(**changes)
+        if is_active:
+            raise FieldError(missing[0], "is missing, and this user is new")
+        return None
+
     def _apply(self, name: str, message: Mapping[str, Any], now: float) -> None:
         if "lease" in message or "holder" in message:
             self.leases.renew(message.get("holder"), message.get("lease"), now)
@@ -84,32 +105,22 @@ class UserRegistry:
         for key in changes:
             if key not in USER_FIELDS:
                 raise FieldError(reprlib.repr(key), "is not a field of a primary user")
-        active = message.get("active", True)
-        if not isinstance(active, int | float) or active not in (0, 1):
-            raise FieldError("active", f"must be true or false, not {reprlib.repr(active)}")
-        valid_for = message.get(
-            "valid_for", self._lifetimes[name][0] if active and name in self._lifetimes else None
-        )
-        if valid_for is not None and not (isinstance(valid_for, float) and valid_for == math.inf):
-            valid_for = number("valid_for", valid_for, 0)
-
-        user = self._known(name)
-        missing = [key for key in ("limit", "path_loss_db") if key not in changes]
-        if user is not None:
-            user = replace(user, **changes)
-        elif not missing:
-            user = PrimaryUser(**changes)
-        elif active:
-            raise FieldError(missing[0], "is missing, and this user is new")
-        if active and name not in self.active and len(self.active) >= MAX_USERS:
+        is_active = read_active(message)
+        lifetime = self._lifetimes.get(name)
+        valid_for = read_valid_for(message, lifetime.valid_for if lifetime and is_active else None)
+        user = self._changed_user(name, changes, is_active)
+        if is_active and name not in self.active and len(self.active) >= MAX_USERS:
             raise ValueError(f"there are already {MAX_USERS} users")
 
-        (self.withdrawn if active else self.active).pop(name, None)
+        # Nothing has changed so far, and nothing fails from here on.
+        joins = self.active if is_active else self.withdrawn
+        leaves = self.withdrawn if is_active else self.active
+        leaves.pop(name, None)
         self._lifetimes.pop(name, None)
         if user is not None:
-            (self.active if active else self.withdrawn)[name] = user
+            joins[name] = user
             if valid_for is not None:
-                self._lifetimes[name] = valid_for, now + valid_for
+                self._lifetimes[name] = _Lifetime(valid_for, now + valid_for)
         if len(self.withdrawn) > MAX_USERS:
             forgotten = next(iter(self.withdrawn))
             del self.withdrawn[forgotten]
@@ -119,6 +130,7 @@ class UserRegistry:
 
 def joined(reasons: list[str]) -> str:
     """Several causes of silence in a text of bounded length."""
-    return ". Also, ".join(
-        reasons[:_REASONS_GIVEN] + ["there are more causes"] * (len(reasons) > _REASONS_GIVEN)
-    )
+    given = reasons[:_REASONS_GIVEN]
+    if len(reasons) > _REASONS_GIVEN:
+        given.append("there are more causes")
+    return ". Also, ".join(given)
