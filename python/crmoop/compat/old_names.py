@@ -13,6 +13,7 @@ MOVED = {
     "blocks.base": "blocks.runtime.base",
     "blocks.burst_gate": "protection.burst_gate",
     "blocks.composite": "blocks.runtime.composite",
+    "blocks.dvbt": "flowgraphs.loopback.dvbt",
     "blocks.gateway": "blocks.runtime.gateway",
     "blocks.limit_messages": "blocks.messages.limits",
     "blocks.link_view": "blocks.display.link_view",

@@ -10,9 +10,9 @@ from gnuradio import blocks, gr
 
 from ...blocks.array_sink import array_sink
 from ...blocks.array_source import array_source
-from ...blocks.dvbt import dvbt_receiver, dvbt_transmitter
 from ...simulation.television import Television
 from ...simulation.transport_stream import TransportStream
+from .dvbt import dvbt_receiver, dvbt_transmitter
 
 _READ = 1 << 15  # samples at a time
 

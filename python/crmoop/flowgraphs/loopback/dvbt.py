@@ -2,7 +2,7 @@
 
 from gnuradio import blocks, digital, dtv, fft, gr
 
-from ..simulation.television import CARRIERS, DATA_CARRIERS, FFT_LEN, GUARD_LEN
+from ...simulation.television import CARRIERS, DATA_CARRIERS, FFT_LEN, GUARD_LEN
 
 _MAPPING = dtv.MOD_16QAM, dtv.NH
 _MODE = (*_MAPPING, dtv.C2_3, dtv.C2_3, dtv.GI_1_8, dtv.T2k, 0, 0)  # with no cell identifier
