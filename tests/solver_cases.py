@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import crmoop
 from gnuradio.crmoop import solver
+from gnuradio.crmoop.jit import forget_choices
 from gnuradio.crmoop.model.leakage import leakage_rows
 
 
@@ -14,10 +15,10 @@ def solver_path(request):
     """Runs every test of the module that imports it with and without Numba."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("CRMOOP_NO_NUMBA", "0" if request.param == "numba" else "1")
-        solver._engine.cache_clear()
+        forget_choices()
         assert solver.warm_up() == (request.param == "numba")
         yield request.param
-    solver._engine.cache_clear()
+    forget_choices()
 
 
 class Problem(NamedTuple):

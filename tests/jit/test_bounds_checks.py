@@ -1,4 +1,4 @@
-"""Under `.ci/bounds`, a stray index in a kernel is an IndexError, however that kernel was compiled.
+"""Under `.ci/bounds`, a stray index in a kernel is an IndexError, and so is one in a callee.
 
 Each stray index here lies past a view and inside the array under it, so it is harmless without the checks.
 """
@@ -8,9 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from gnuradio.crmoop.jit.acceleration import compile_kernel
-from gnuradio.crmoop.jit.compiled import compiled
-from gnuradio.crmoop.jit.engine import Doubles, callee, is_compiled, kernel
+from gnuradio.crmoop.jit import Doubles, callee, kernel, load_kernels
 from gnuradio.crmoop.modem.fec import ldpc
 from gnuradio.crmoop.modem.rx import sync_kernels as sync
 from gnuradio.crmoop.modem.rx.parts import receiver_parts
@@ -20,7 +18,8 @@ if os.environ.get("NUMBA_BOUNDSCHECK") != "1":
 pytest.importorskip("numba")
 
 
-def read_past_the_end(values):
+@kernel(math="strict")
+def read_past_the_end(values: Doubles) -> float:
     return values[len(values)]
 
 
@@ -40,18 +39,14 @@ def assert_is_checked(compiled_kernel):
         compiled_kernel(np.zeros(8)[:4])
 
 
-def test_the_links_kind_of_kernel_is_checked():
-    assert is_compiled(sys.modules[__name__])
+def test_a_kernel_is_checked():
+    assert load_kernels(sys.modules[__name__])
+    assert_is_checked(read_past_the_end)
+
+
+def test_a_callee_is_checked():
+    assert load_kernels(sys.modules[__name__])
     assert_is_checked(read_past_the_end_in_a_callee)
-
-
-def test_the_decoders_kind_of_kernel_is_checked():
-    (reader,) = compiled({read_past_the_end: "float64(float64[::1])"})
-    assert_is_checked(reader)
-
-
-def test_the_solvers_kind_of_kernel_is_checked():
-    assert_is_checked(compile_kernel(read_past_the_end, "v"))
 
 
 def test_the_receiver_runs_on_kernels_and_not_on_its_numpy_forms():

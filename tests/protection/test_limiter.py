@@ -111,5 +111,5 @@ def test_setting_slack_bands_aside_changes_no_gain(monkeypatch):
 
     with numpy_forms():  # the compiled loop sets none aside
         ours = gains()
-        monkeypatch.setattr("gnuradio.crmoop.protection.limiter._FEW_BANDS", 40)
+        monkeypatch.setattr("gnuradio.crmoop.protection.limiter_account._FEW_BANDS", 40)
         assert ours == gains() and min(ours) < 1

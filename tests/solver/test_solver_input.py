@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 from gnuradio.crmoop import solve, solver
+from gnuradio.crmoop.jit import forget_choices, loader
 from gnuradio.crmoop.solver import newton
 from solver_cases import neighbours, solver_path  # noqa: F401
 
@@ -100,8 +101,12 @@ def test_a_new_process_loads_the_cache_or_does_without_numba(solver_path):  # no
     subprocess.run([sys.executable, "-c", script], check=True, env=os.environ | {"CRMOOP_NO_NUMBA": ""})
 
 
-def test_a_numba_that_fails_costs_only_speed(monkeypatch, caplog):
+def test_a_numba_that_fails_costs_only_speed(monkeypatch, caplog, request):
     monkeypatch.setenv("CRMOOP_NO_NUMBA", "0")
-    monkeypatch.setattr(solver, "compile_kernel", lambda *_: 1 / 0)
-    assert solver._engine.__wrapped__() is solver._interpreted
-    assert "solving without Numba" in caplog.text
+    monkeypatch.setattr(loader, "_compiled_kernels", lambda _: 1 / 0)
+    monkeypatch.setattr(loader, "_is_loaded", {})
+    monkeypatch.setattr(loader, "_reported", set())
+    request.addfinalizer(forget_choices)
+    forget_choices()
+    assert solver._engine() is solver._interpreted
+    assert "working without Numba" in caplog.text

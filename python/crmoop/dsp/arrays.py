@@ -7,6 +7,7 @@ import numpy as np
 
 
 def power(values: np.ndarray) -> np.ndarray:
+    """|values|²."""
     return np.square(np.abs(values))
 
 
@@ -14,7 +15,8 @@ def phasors(phase: np.ndarray) -> np.ndarray:
     """exp(j phase) in single precision, several times faster than the complex exponential."""
     phase = phase.astype(np.float32, copy=False)
     result = np.empty(phase.shape, np.complex64)
-    result.real, result.imag = np.cos(phase), np.sin(phase)
+    result.real = np.cos(phase)
+    result.imag = np.sin(phase)
     return result
 
 

@@ -47,7 +47,8 @@ def noise_quantiles(window: np.ndarray, band: np.ndarray, dwell: int, tails: Seq
         """x and its normal deviate, at the s that lies exp(log_gap) of the way from the pole to 0."""
         s = -math.expm1(log_gap) / weights.max()
         tilted = weights / (1 - weights * s)
-        x, u = dwell * tilted.sum(), s * math.sqrt(dwell * np.sum(tilted**2))
+        x = dwell * tilted.sum()
+        u = s * math.sqrt(dwell * np.sum(tilted**2))
         if abs(u) < _NEAR_THE_MEAN:
             return x, u + skew
         w = math.copysign(math.sqrt(2 * (s * x + dwell * np.log1p(-weights * s).sum())), s)

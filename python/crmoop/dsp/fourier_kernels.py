@@ -15,23 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from ..jit.acceleration import numba_wanted
-from ..jit.engine import Floats, Ints, callee, kernel
-
-if numba_wanted():  # nothing here runs without it
-    from ..jit.lanes import (
-        FLOATS,
-        backs,
-        evens,
-        filled,
-        fronts,
-        imaginaries,
-        load,
-        odds,
-        reals,
-        store,
-        swapped,
-    )
+from ..jit import Floats, Ints, callee, kernel
+from ..jit.lanes import FLOATS, backs, evens, filled, fronts, imaginaries, load, odds, reals, store, swapped
 
 _TURN = np.array([-1, 1] * 4, np.float32)
 
@@ -44,20 +29,24 @@ def _root(roots: np.ndarray, power: int, turn: Any) -> tuple[Any, Any]:
 
 @callee
 def _roots(splitting: np.ndarray, place: int, turn: Any) -> tuple[Any, Any]:
+    """Four different roots, one in each lane, as `_times` takes them."""
     four = load(splitting, place)
     return reals(four, four), imaginaries(four, four) * turn
 
 
 @callee
 def _times(value: Any, root: tuple[Any, Any]) -> Any:
+    """The complex product. `root` is its real part, and its imaginary part times `turn`."""
     return value * root[0] + swapped(value, value) * root[1]
 
 
 @callee
 def _butterfly(source: np.ndarray, at: int, apart: int, turn: Any) -> tuple[Any, Any, Any, Any]:
     """The DFT of four vectors."""
-    a, b = load(source, at), load(source, at + apart)
-    c, d = load(source, at + 2 * apart), load(source, at + 3 * apart)
+    a = load(source, at)
+    b = load(source, at + apart)
+    c = load(source, at + 2 * apart)
+    d = load(source, at + 3 * apart)
     turned = swapped(b - d, b - d) * turn
     return (a + c) + (b + d), (a - c) - turned, (a + c) - (b + d), (a - c) + turned
 
@@ -66,6 +55,7 @@ def _butterfly(source: np.ndarray, at: int, apart: int, turn: Any) -> tuple[Any,
 def _split(
     source: np.ndarray, start: int, target: np.ndarray, splitting: np.ndarray, scale: Any, turn: Any
 ) -> None:
+    """The first pass: butterflies across the four quarters, transposed so that each output has a lane."""
     quarter = len(splitting) // 3
     for step in range(0, quarter, FLOATS):
         at = min(step, quarter - FLOATS)  # the last vector may overlap the one before it
@@ -81,9 +71,12 @@ def _split(
 
 @callee
 def _pass_of_four(source: np.ndarray, target: np.ndarray, stride: int, roots: np.ndarray, turn: Any) -> None:
-    apart, run = len(source) // 4, stride * FLOATS
+    """The module's equation for r = 4. The loop over q is innermost, since its roots do not change."""
+    apart = len(source) // 4
+    run = stride * FLOATS
     for p in range(apart // run):
-        first, second = _root(roots, stride * p, turn), _root(roots, 2 * stride * p, turn)
+        first = _root(roots, stride * p, turn)
+        second = _root(roots, 2 * stride * p, turn)
         third = _root(roots, 3 * stride * p, turn)
         for q in range(stride):
             a, b, c, d = _butterfly(source, p * run + q * FLOATS, apart, turn)
@@ -96,9 +89,11 @@ def _pass_of_four(source: np.ndarray, target: np.ndarray, stride: int, roots: np
 
 @callee
 def _last_pass_of_two(source: np.ndarray, target: np.ndarray) -> None:
+    """The module's equation for r = 2 and m = 1, where every root is 1."""
     half = len(source) // 2
     for at in range(0, half, FLOATS):
-        a, b = load(source, at), load(source, at + half)
+        a = load(source, at)
+        b = load(source, at + half)
         store(target, at, a + b)
         store(target, at + half, a - b)
 
@@ -111,21 +106,23 @@ def _odd_pass(radix: int) -> Callable[..., None]:
 
     @callee
     def odd_pass(source: np.ndarray, target: np.ndarray, stride: int, roots: np.ndarray, turn: Any) -> None:
-        apart, run = len(source) // radix, stride * FLOATS
+        apart = len(source) // radix
+        run = stride * FLOATS
         for p in range(apart // run):
             for k in range(1, radix // 2 + 1):
-                rising, falling = (
-                    _root(roots, stride * p * k, turn),
-                    _root(roots, stride * p * (radix - k), turn),
-                )
+                rising = _root(roots, stride * p * k, turn)
+                falling = _root(roots, stride * p * (radix - k), turn)
                 for q in range(stride):
-                    at, to = p * run + q * FLOATS, radix * p * run + q * FLOATS
+                    at = p * run + q * FLOATS
+                    to = radix * p * run + q * FLOATS
                     total = cosines = load(source, at)
                     sines = filled(np.float32(0))
                     for j in range(1, radix // 2 + 1):
-                        a, b = load(source, at + j * apart), load(source, at + (radix - j) * apart)
+                        a = load(source, at + j * apart)
+                        b = load(source, at + (radix - j) * apart)
                         cosine, sine = _root(roots, j * k % radix * (apart // FLOATS), turn)
-                        total, cosines = total + (a + b), cosines + (a + b) * cosine
+                        total = total + (a + b)
+                        cosines = cosines + (a + b) * cosine
                         sines = sines + swapped(a - b, a - b) * sine
                     store(target, to, total)
                     store(target, to + k * run, _times(cosines + sines, rising))
@@ -134,7 +131,9 @@ def _odd_pass(radix: int) -> Callable[..., None]:
     return odd_pass
 
 
-_pass_of_three, _pass_of_five, _pass_of_seven = map(_odd_pass, (3, 5, 7))
+_pass_of_three = _odd_pass(3)
+_pass_of_five = _odd_pass(5)
+_pass_of_seven = _odd_pass(7)
 
 
 @callee
@@ -151,10 +150,11 @@ def transform_row(
 ) -> None:
     """The transform of the stretch from `start`, or with a `direction` of -1 its inverse.
 
-    `radices` multiply to M: fours, then odd ones, then perhaps a two. `roots` are the M powers of w, and
-    `splitting` is exp(-2 pi i k m / (4 M)) for k from 1 to 3 and m < M.
+    `radices`, `splitting` and `roots` are `fourier.Tables`. The passes go to and fro between `target` and
+    `spare`, and start in whichever makes the last one end in `target`.
     """
-    turn, stride = load(_TURN, 0) * direction, 1
+    turn = load(_TURN, 0) * direction
+    stride = 1
     ours, other = (spare, target) if len(radices) % 2 else (target, spare)
     _split(source, start, ours, splitting, filled(np.float32(scale)), turn)
     for radix in radices:
@@ -168,23 +168,29 @@ def transform_row(
             _pass_of_five(ours, other, stride, roots, turn)
         else:
             _pass_of_seven(ours, other, stride, roots, turn)
-        ours, other, stride = other, ours, stride * radix
+        ours, other = other, ours
+        stride *= radix
 
 
 @kernel
 def transform(
-    source: Floats,
-    rows: int,
+    parts: Floats,
+    count: int,
+    size: int,
     step: int,
+    inverse: bool,
+    scale: float,
     radices: Ints,
     splitting: Floats,
     roots: Floats,
-    scale: float,
-    is_inverse: bool,
 ) -> np.ndarray:
-    """The transforms of `rows` stretches of `source`, `step` floats apart."""
-    length, direction = 4 * len(roots), -1.0 if is_inverse else 1.0
-    result, spare = np.empty((rows, length), np.float32), np.empty(length, np.float32)
-    for row in range(rows):
-        transform_row(source, row * step, result[row], spare, radices, splitting, roots, scale, direction)
+    """The transforms of `count` stretches of `size` samples, `step` samples apart, as (count, 2 size) floats.
+
+    One stretch goes through all its passes before the next begins, so that it stays in the processor's cache.
+    """
+    direction = -1.0 if inverse else 1.0
+    result = np.empty((count, 2 * size), np.float32)
+    spare = np.empty(2 * size, np.float32)
+    for row in range(count):
+        transform_row(parts, 2 * row * step, result[row], spare, radices, splitting, roots, scale, direction)
     return result

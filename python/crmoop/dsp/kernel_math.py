@@ -1,20 +1,18 @@
-"""What the other loops share."""
+"""Functions for kernels to call, where Numba's own are missing, slow to compile, or do not become SIMD."""
 
 import math
 
 import numpy as np
 
-from ..jit.engine import callee
+from ..jit import callee
 
-TINY = np.finfo(np.float32).tiny
+TINY = np.finfo(np.float32).tiny  # added to a divisor that may be zero
 
 # Taylor's series of sin(π x / 2) / x and cos(π x / 2) in x², right to 1e-7 for |x| <= 1. Highest power first.
-_SINE = tuple(
-    np.float32((-1) ** n * (np.pi / 2) ** (2 * n + 1) / math.factorial(2 * n + 1)) for n in range(6)
-)[::-1]
-_COSINE = tuple(np.float32((-1) ** n * (np.pi / 2) ** (2 * n) / math.factorial(2 * n)) for n in range(7))[
-    ::-1
-]
+_SINE = tuple(np.float32((-1) ** (n // 2) * (np.pi / 2) ** n / math.factorial(n)) for n in range(11, 0, -2))
+_COSINE = tuple(
+    np.float32((-1) ** (n // 2) * (np.pi / 2) ** n / math.factorial(n)) for n in range(12, -1, -2)
+)
 
 
 @callee
@@ -22,7 +20,9 @@ def phasor(phase: float) -> np.complex64:
     """exp(j phase), from the half angle. Unlike the library's sine, a loop of these becomes SIMD."""
     turns = phase * (0.5 / np.pi)
     x = np.float32(2 * (turns - np.rint(turns)))
-    y, s, c = x * x, _SINE, _COSINE
+    y = x * x
+    s = _SINE
+    c = _COSINE
     sine = x * (((((s[0] * y + s[1]) * y + s[2]) * y + s[3]) * y + s[4]) * y + s[5])
     cosine = (((((c[0] * y + c[1]) * y + c[2]) * y + c[3]) * y + c[4]) * y + c[5]) * y + c[6]
     return np.complex64(complex(cosine * cosine - sine * sine, np.float32(2) * sine * cosine))
@@ -41,16 +41,17 @@ def angle(value: complex) -> float:
 
 @callee
 def scaled(value: complex, factor: float) -> complex:
-    """Numba would make the factor complex first, and multiply four times."""
+    """`value * factor`. Numba would make the factor complex first, and multiply four times."""
     return complex(value.real * factor, value.imag * factor)
 
 
 @callee
 def smoothed(values: np.ndarray, width: int) -> np.ndarray:
-    """As `arrays.smoothed`, for doubles."""
+    """The mean over each entry and its neighbours, as `arrays.smoothed`. The long loop is the inner one."""
     count = len(values)
     width = min(width, count)
-    padded, means = np.zeros(count + width), np.zeros(count)
+    padded = np.zeros(count + width)
+    means = np.zeros(count)
     for k in range(count):
         padded[k + width // 2] = values[k]
     for shift in range(width):
@@ -65,9 +66,12 @@ def smoothed(values: np.ndarray, width: int) -> np.ndarray:
 @callee
 def ranked(values: np.ndarray, rank: int) -> float:
     """The value that sorting would put at `rank`, by Hoare's selection. It reorders them."""
-    low, high = 0, len(values) - 1
+    low = 0
+    high = len(values) - 1
     while low < high:
-        pivot, left, right = values[rank], low, high
+        pivot = values[rank]
+        left = low
+        right = high
         while left <= right:
             while values[left] < pivot:
                 left += 1
@@ -75,7 +79,8 @@ def ranked(values: np.ndarray, rank: int) -> float:
                 right -= 1
             if left <= right:
                 values[left], values[right] = values[right], values[left]
-                left, right = left + 1, right - 1
+                left = left + 1
+                right = right - 1
         if right < rank:
             low = left
         if rank < left:
@@ -85,28 +90,32 @@ def ranked(values: np.ndarray, rank: int) -> float:
 
 @callee
 def median(values: np.ndarray) -> float:
-    """It reorders them."""
+    """The median of `values`, which it reorders."""
     return (ranked(values, len(values) // 2) + ranked(values, (len(values) - 1) // 2)) / 2
 
 
 @callee
 def transform(values: np.ndarray) -> None:
     """The DFT in place, of a power of two of points. For use within a kernel, which cannot call SciPy."""
-    size, mirrored = len(values), 0
+    size = len(values)
+    mirrored = 0
     for k in range(1, size):
         bit = size >> 1
         while mirrored & bit:
-            mirrored, bit = mirrored ^ bit, bit >> 1
+            mirrored = mirrored ^ bit
+            bit = bit >> 1
         mirrored |= bit
         if k < mirrored:
             values[k], values[mirrored] = values[mirrored], values[k]
-    twiddles, half = np.empty(size // 2, np.complex64), 1
+    twiddles = np.empty(size // 2, np.complex64)
+    half = 1
     while half < size:
         for k in range(half):
             twiddles[k] = phasor(-np.pi * k / half)
         for start in range(0, size, 2 * half):
             for k in range(half):
-                low, high = np.uint64(start + k), np.uint64(start + half + k)
+                low = np.uint64(start + k)
+                high = np.uint64(start + half + k)
                 turned = values[high] * twiddles[k]
                 values[low], values[high] = values[low] + turned, values[low] - turned
         half *= 2

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from .energy import has_loops, peak
+from ..jit import load_kernels
+from . import energy_kernels
+from .energy import peak
 
 _LARGEST = 1e15  # squares of sums of samples must still fit in single precision
+_LEAST_STORE = 1 << 16  # samples: enough that what is kept seldom has to be moved
 
 
 class SampleBuffer:
@@ -12,16 +15,18 @@ class SampleBuffer:
 
     def __init__(self, lead_in: int = 0) -> None:
         self.end = 0
-        self._store = np.zeros(max(2 * lead_in, 1 << 16), np.complex64)
-        self._origin = self._first = -lead_in  # the indices of store[0], and of the oldest sample kept
-        has_loops()  # compiles now, and not in mid-stream
+        self._store = np.zeros(max(2 * lead_in, _LEAST_STORE), np.complex64)
+        self._origin = -lead_in  # the index of store[0]
+        self._first = -lead_in  # the index of the oldest sample kept
+        load_kernels(energy_kernels)
 
     def append(self, samples: np.ndarray) -> None:
         """Add samples. Those that are not finite, or absurdly large, become zeros."""
         if self.end + len(samples) - self._origin > len(self._store):
             kept = self.read(self._first, self.end - self._first)
             size = max(len(self._store), 2 * (len(kept) + len(samples)))
-            self._store, self._origin = np.empty(size, np.complex64), self._first
+            self._store = np.empty(size, np.complex64)
+            self._origin = self._first
             self._store[: len(kept)] = kept
         added = self._store[self.end - self._origin :][: len(samples)]
         added[:] = samples

@@ -1,8 +1,8 @@
-"""The twin of `SpectrumMeter`. It takes each window through all the steps while that is in the cache."""
+"""Welch's method for `SpectrumMeter`."""
 
 import numpy as np
 
-from ..jit.engine import Floats, Ints, kernel
+from ..jit import Floats, Ints, kernel
 from .fourier_kernels import transform_row
 
 
@@ -10,9 +10,15 @@ from .fourier_kernels import transform_row
 def summed_powers(
     parts: Floats, window: Floats, hops: int, scale: float, radices: Ints, splitting: Floats, roots: Floats
 ) -> np.ndarray:
-    """`scale` times the power in each bin, added up over `hops` windows that overlap by half."""
+    """total[k] = scale Σ |FFT(window x)[k]|², over `hops` stretches x that overlap by half.
+
+    `parts` and `window` have I and Q side by side. One stretch goes through all three steps before the next
+    begins, so that it stays in the processor's cache.
+    """
     size = len(window)
-    windowed, bins, spare = np.empty(size, np.float32), np.empty(size, np.float32), np.empty(size, np.float32)
+    windowed = np.empty(size, np.float32)
+    bins = np.empty(size, np.float32)
+    spare = np.empty(size, np.float32)
     total = np.zeros(size // 2)
     for hop in range(hops):
         source = parts[hop * (size // 2) :]
@@ -20,6 +26,7 @@ def summed_powers(
             windowed[i] = source[i] * window[i]
         transform_row(windowed, np.int64(0), bins, spare, radices, splitting, roots, 1.0, 1.0)
         for i in range(len(total)):
-            real, imaginary = bins[np.uint64(2 * i)], bins[np.uint64(2 * i + 1)]
+            real = bins[np.uint64(2 * i)]
+            imaginary = bins[np.uint64(2 * i + 1)]
             total[i] += np.float64(real * real + imaginary * imaginary) * scale
     return total

@@ -6,7 +6,7 @@ from importlib import import_module
 from types import ModuleType
 
 from .. import dsp, modem, protection, simulation, solver
-from ..jit.engine import is_compiled
+from ..jit import load_kernels
 from ..modem.fec import ldpc
 
 
@@ -26,4 +26,4 @@ def _compile_the_solver_and_ldpc() -> None:
 
 def _compile(package: ModuleType) -> None:
     modules = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
-    is_compiled(*(import_module(module.name) for module in modules if module.name.endswith("_kernels")))
+    load_kernels(*(import_module(module.name) for module in modules if module.name.endswith("_kernels")))

@@ -1,164 +1,50 @@
-"""SIMD vectors for Numba kernels, where the compiler's own vectoriser cannot keep values in registers.
+"""SIMD vectors for kernels, where the compiler's own vectoriser cannot keep values in registers.
 
-`load` takes so many neighbouring elements of a flat array as one value, and `store` puts them back. Neither
-checks its index. Such values have `+`, `-` and `*`, and integer ones `^` and `>>`, lane by lane and in the
-element's own type. A number beside one stands for that number in every lane. LLVM turns them into whatever
-the processor has, with the same results.
+A vector holds `SHORTS` int16s or `FLOATS` float32s, each in a lane. Vectors have `+`, `-` and `*`, and
+integer ones `^` and `>>`, lane by lane and in the element's own type. A number beside a vector stands for
+that number in every lane. LLVM turns them into whatever the processor has, with the same results.
 
-Importing this imports Numba, so import it only where that is known to work.
+This module only names the operations, so it needs no Numba. `lanes_llvm` writes their instructions.
 """
 
-import operator
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
-from llvmlite import ir
-from numba import extending, types
-from numba.extending import models, overload, register_model
-
-intrinsic: Callable[[Any], Any] = extending.intrinsic  # whose own annotation counts `typing` as an argument
-
-#: Two AVX2 registers of integers, so that one's latency hides behind the other's work; one of floats.
-SHORTS, FLOATS = 32, 8
+SHORTS = 32  # two AVX2 registers, so that one's latency hides behind the other's work
+FLOATS = 8  # one AVX2 register, or four complex numbers
 
 
-class _Lanes(types.Type):
-    def __init__(self, element: Any) -> None:
-        self.element, self.count = element, {types.int16: SHORTS, types.float32: FLOATS}[element]
-        super().__init__(f"Lanes({element} x {self.count})")
+@dataclass(frozen=True)
+class LaneOperation:
+    """What compiled code alone can call."""
+
+    name: str
+
+    def __call__(self, *arguments: Any) -> Any:
+        raise TypeError(f"lanes.{self.name} works only inside a compiled kernel")
 
 
-@register_model(_Lanes)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: _Lanes) -> None:
-        element = manager.lookup(lanes.element).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+#: `load(array, index)` takes a vector from a flat array, and `store(array, index, vector)` puts one back.
+#: Neither checks its index.
+load = LaneOperation("load")
+store = LaneOperation("store")
+#: `filled(number)` has an int16 or a float32 in every lane.
+filled = LaneOperation("filled")
 
+#: For integers: `where_less(a, b, x, y)` is `np.where(a < b, x, y)`, and `where_equal` is alike.
+where_less = LaneOperation("where_less")
+where_equal = LaneOperation("where_equal")
+#: `excess(a, b)` is max(a - b, 0), for integers that are taken as unsigned.
+excess = LaneOperation("excess")
 
-def _pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    vector = context.get_value_type(_Lanes(array_type.dtype))
-    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+#: For one vector of complex numbers, given twice: each number with its parts swapped, with its real part in
+#: both places, and with its imaginary part in both places.
+swapped = LaneOperation("swapped")
+reals = LaneOperation("reals")
+imaginaries = LaneOperation("imaginaries")
 
-
-def _order(places: list[int]) -> Any:
-    return ir.Constant(ir.VectorType(ir.IntType(32), len(places)), places)
-
-
-def _spread(context: Any, builder: Any, value: Any, given: Any, lanes: _Lanes) -> Any:
-    if given == lanes:
-        return value
-    empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
-    first = builder.insert_element(
-        empty, context.cast(builder, value, given, lanes.element), ir.IntType(32)(0)
-    )
-    return builder.shuffle_vector(first, empty, _order([0] * lanes.count))
-
-
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, *values), align=array.dtype.bitwidth // 8)
-
-    return _Lanes(array.dtype)(array, types.int64), generate
-
-
-@intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(
-            values[2], _pointer(context, builder, array, *values[:2]), align=array.dtype.bitwidth // 8
-        )
-
-    return types.none(array, types.int64, _Lanes(array.dtype)), generate
-
-
-@intrinsic
-def filled(typing: Any, number: Any) -> Any:
-    """An int16 or a float32 in every lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _spread(context, builder, values[0], number, signature.return_type)
-
-    return _Lanes(number)(number), generate
-
-
-def _typed(build: Callable[..., Any], *given: Any) -> Any:
-    """An intrinsic's signature and code, for lanes of one type among numbers. `build` gets only lanes."""
-    kinds = {kind for kind in given if not isinstance(kind, types.Number)}
-    if len(kinds) != 1 or not isinstance(lanes := kinds.pop(), _Lanes):
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values, signature.args, strict=True)
-        return build(builder, lanes.element, *(_spread(context, builder, *pair, lanes) for pair in pairs))
-
-    return lanes(*given), generate
-
-
-def _operator(function: Callable[..., Any], on_integers: str, on_floats: str = "") -> None:
-    def build(builder: Any, element: Any, first: Any, second: Any) -> Any:
-        if element == types.float32:  # a product and a sum may become one instruction
-            return getattr(builder, on_floats)(first, second, flags=("contract",))
-        return getattr(builder, on_integers)(first, second)
-
-    @intrinsic
-    def instruction(typing: Any, first: Any, second: Any) -> Any:
-        return _typed(build, first, second)
-
-    @overload(function)
-    def _(first, second):  # type: ignore[no-untyped-def]  # Numba wants both signatures the same
-        return (lambda first, second: instruction(first, second)) if _typed(build, first, second) else None
-
-
-_operator(operator.add, "add", "fadd")
-_operator(operator.sub, "sub", "fsub")
-_operator(operator.mul, "mul", "fmul")
-_operator(operator.xor, "xor")
-_operator(operator.rshift, "ashr")
-
-
-def _choice(comparison: str) -> Any:
-    def build(builder: Any, element: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
-        return builder.select(builder.icmp_signed(comparison, first, second), then, otherwise)
-
-    @intrinsic
-    def choose(typing: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
-        return _typed(build, first, second, then, otherwise)
-
-    return choose
-
-
-#: For integers: `where_less(a, b, x, y)` is `np.where(a < b, x, y)`.
-where_less, where_equal = _choice("<"), _choice("==")
-
-
-@intrinsic
-def excess(typing: Any, first: Any, second: Any) -> Any:
-    """max(first - second, 0), for integers that are taken as unsigned."""
-
-    def build(builder: Any, element: Any, first: Any, second: Any) -> Any:
-        is_more = builder.icmp_unsigned(">", first, second)
-        return builder.select(is_more, builder.sub(first, second), first.type(None))
-
-    return _typed(build, first, second)
-
-
-def _shuffle(*places: int) -> Any:
-    """Picks floats from two vectors, whose lanes are numbered on from the first into the second."""
-
-    @intrinsic
-    def pick(typing: Any, first: Any, second: Any) -> Any:
-        return _typed(
-            lambda builder, _, *both: builder.shuffle_vector(*both, _order([*places])), first, second
-        )
-
-    return pick
-
-
-#: For four complex numbers, given twice: each one's parts swapped, its real part twice, its other part twice.
-swapped, reals = _shuffle(1, 0, 3, 2, 5, 4, 7, 6), _shuffle(0, 0, 2, 2, 4, 4, 6, 6)
-imaginaries = _shuffle(1, 1, 3, 3, 5, 5, 7, 7)
-#: For the complex numbers a b c d and e f g h: a e c g, b f d h, a b e f, and c d g h.
-evens, odds = _shuffle(0, 1, 8, 9, 4, 5, 12, 13), _shuffle(2, 3, 10, 11, 6, 7, 14, 15)
-fronts, backs = _shuffle(0, 1, 2, 3, 8, 9, 10, 11), _shuffle(4, 5, 6, 7, 12, 13, 14, 15)
+#: For the two vectors of complex numbers a b c d and e f g h:
+evens = LaneOperation("evens")  # a e c g
+odds = LaneOperation("odds")  # b f d h
+fronts = LaneOperation("fronts")  # a b e f
+backs = LaneOperation("backs")  # c d g h

@@ -1,31 +1,42 @@
 """When, within a burst, its energy falls in each band."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from ..dsp.energy import as_argument, energy_between, has_loops, total_power
+from ..dsp import energy_kernels, fourier_kernels
+from ..dsp.energy import energy_between, total_power
 from ..dsp.fourier import quick_len, spectrum_of, transform
-from ..dsp.spectrum import Band, band_sums, skirt_gains
-from ..jit.engine import is_compiled
+from ..dsp.spectrum import Band, band_sums, bin_places, skirt_gains
+from ..jit import as_argument, load_kernels, replaced_by
 from ..model.leakage import beyond_samples, leakage
 from ..model.mask import MAX_MASKS
 from ..model.selectivity import Skirt
 from ..model.waveform import Waveform
-from . import band_meter_kernels as loops
+from . import band_meter_kernels
 
 _RINGING = 8  # a band's filter is followed for this many times 1 / its width, which leaves about 1% out
 _LEAST_REACH = 512  # samples; a shorter taper would itself leak into a deep notch
 _PADDING = 64  # samples that keep a burst's two ends apart in its FFT
 _FINE = 1024  # a narrower band's envelope is sampled twice over, since each point then stands for long
+_LEAST_ENERGY = 1e-300  # stands in as the divisor for a burst of zeros
 
 Skirts = tuple[tuple[int, Skirt], ...]  # each with the index of its band
 
 
-def has_band_loops() -> bool:
-    """Whether the steps between the FFTs are compiled. The first call compiles them."""
-    return has_loops() and is_compiled(loops)
+class _FilterGroup(NamedTuple):
+    """Bands whose inverse FFTs have one length, so that one call takes them all."""
+
+    rows: np.ndarray  # (bands,): their places among all the bands
+    bins: np.ndarray  # (bands, length): the bins that each takes, in FFT order
+    weights: np.ndarray  # (bands, length): amplitude gains; 1 inside the band, less on an edge, 0 beyond
+
+
+def load_band_meter() -> None:
+    """Load every kernel that these measurements use now, and not in mid-stream."""
+    load_kernels(energy_kernels, fourier_kernels, band_meter_kernels)
 
 
 def filter_reach(bands: tuple[Band, ...], most: int) -> int:
@@ -54,41 +65,50 @@ def energy_by_cell(
     size = quick_len(max(len(burst) + _PADDING, 2 * reach))
     spectrum = spectrum_of(burst, size)
     energy = np.zeros((len(bands), len(edges) - 1))
-    whole, groups = _filter_bank(bands, size, 1 << len(edges).bit_length())
+    edges = as_argument(edges, float)
+    least_points = 1 << len(edges).bit_length()  # of an envelope: more than one for each cell
+    whole, groups = _filter_bank(bands, size, least_points)
     for rows, bins, weights in groups:
-        filtered = (
-            loops.filtered(spectrum, bins, weights) if has_band_loops() else spectrum.take(bins) * weights
-        )
-        _enter_cells(transform(filtered, True, 1 / bins.shape[1]), edges, size, rows, energy)
+        envelopes = transform(_filtered(spectrum, bins, weights), inverse=True, scale=1 / bins.shape[1])
+        _enter_cells(envelopes.view(np.float32), edges, size, rows, energy)
+
     shares = None if pulse is None else shares_beyond(bands, pulse, skirts)
-    is_spread = skirts or shares is not None
-    if len(whole) or is_spread:
-        overall = energy[whole] = energy_between(burst[None], edges)[0]
-    if is_spread:
-        density, more = total_power(spectrum[None]), np.zeros(len(bands))
+    has_outside = bool(skirts) or shares is not None
+    if len(whole) or has_outside:
+        overall = energy_between(burst[None], edges)[0]
+        energy[whole] = overall
+    if has_outside:
+        density = total_power(spectrum[None])
+        outside = np.zeros(len(bands))
         if pulse is not None and shares is not None:
-            more += shares @ _around_carriers(density, pulse)
+            outside += shares @ _around_carriers(density, pulse)
         for row, skirt in skirts:
-            more[row] += density @ skirt_gains(skirt, size) / size
-        energy += np.outer(more, overall / max(overall.sum(), 1e-300))
+            outside[row] += density @ skirt_gains(skirt, size) / size
+        energy += np.outer(outside, overall / max(overall.sum(), _LEAST_ENERGY))
     return np.maximum(energy, 0)
 
 
+@replaced_by(band_meter_kernels.filtered)
+def _filtered(spectrum: np.ndarray, bins: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return spectrum.take(bins) * weights
+
+
+@replaced_by(band_meter_kernels.enter_cells)
 def _enter_cells(
     envelopes: np.ndarray, edges: np.ndarray, size: int, rows: np.ndarray, energy: np.ndarray
 ) -> None:
     """Fill in these `rows` of `energy`, from their filters' decimated outputs over `size` samples."""
-    if has_band_loops():
-        loops.enter_cells(envelopes.view(np.float32), as_argument(edges, float), size, rows, energy)
-        return
-    middle = (edges[-1] + size) / 2  # of the silence: before it the burst rings on, after it it leads
-    times, decimation = np.concatenate([[-size], edges[1:-1], [middle, size]]), envelopes.shape[1] / size
+    envelopes = envelopes.view(np.complex64)
+    decimation = envelopes.shape[1] / size
+    mid_silence = (edges[-1] + size) / 2  # before it the burst rings on, and after it the burst leads
+    times = np.concatenate([[-size], edges[1:-1], [mid_silence, size]])
     cells = energy_between(envelopes, times * decimation + 0.5) * decimation
     cells[:, 0] += cells[:, -1]
     energy[rows] = cells[:, :-1]
 
 
 def _around_carriers(density: np.ndarray, pulse: Waveform) -> np.ndarray:
+    """The energy within half a spacing of each subcarrier, from |FFT|²."""
     return band_sums(density, carrier_bands(pulse.fft_len)) / len(density)
 
 
@@ -114,16 +134,25 @@ def joint_spectrum(before: np.ndarray, after: np.ndarray, reach: int) -> np.ndar
     That is 2 Re B(f) A*(f). It matters for short bursts: a tone that is cut into many is wide in each
     of them, and narrow in the whole.
     """
-    before, after, fade = before[-reach:], after[:reach], _fade(reach)
-    size = quick_len(3 * reach)
-    if has_band_loops():
-        ends = as_argument(before, np.complex64), as_argument(after, np.complex64)
-        return loops.cross_spectrum(transform(loops.faded_ends(*ends, fade, size)))
+    before = as_argument(before[-reach:], np.complex64)
+    after = as_argument(after[:reach], np.complex64)
+    size = quick_len(3 * reach)  # both stretches, and room for a filter to ring
+    return _cross_spectrum(transform(_faded_ends(before, after, _fade(reach), size)))
+
+
+@replaced_by(band_meter_kernels.faded_ends)
+def _faded_ends(before: np.ndarray, after: np.ndarray, fade: np.ndarray, size: int) -> np.ndarray:
+    reach = len(fade)
     both = np.zeros((2, size), np.complex64)
     both[0, reach - len(before) : reach] = before * fade[reach - len(before) :]
     both[1, reach : reach + len(after)] = after * fade[::-1][: len(after)]
-    first, second = transform(both)
-    return (first * second.conj()).real * (2 / size)
+    return both
+
+
+@replaced_by(band_meter_kernels.cross_spectrum)
+def _cross_spectrum(spectra: np.ndarray) -> np.ndarray:
+    first, second = spectra
+    return (first * second.conj()).real * (2 / len(first))
 
 
 @lru_cache(maxsize=8)
@@ -133,19 +162,21 @@ def _edges(bands: tuple[Band, ...]) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def _fade(reach: int) -> np.ndarray:
-    return (np.sin(np.pi / 2 * np.minimum((np.arange(reach) + 0.5) / (reach / 2), 1)) ** 2).astype(
-        np.complex64
-    )
+    """A raised cosine that rises over the first half of `reach` samples, and then stays at 1."""
+    progress = np.minimum((np.arange(reach) + 0.5) / (reach / 2), 1)
+    return (np.sin(np.pi / 2 * progress) ** 2).astype(np.complex64)
 
 
 @lru_cache(maxsize=8)
-def _filter_bank(
-    bands: tuple[Band, ...], size: int, least: int
-) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray, np.ndarray]]]:
-    """The bands that take in every sample, and the rest in groups that share an inverse FFT's length."""
+def _filter_bank(bands: tuple[Band, ...], size: int, least: int) -> tuple[np.ndarray, list[_FilterGroup]]:
+    """The bands that take in the whole spectrum and need no filter, and the rest in groups.
+
+    A band's inverse FFT has at least its own bins, and `least`. Lengths are rounded up, to a power of two or
+    to a multiple of `_FINE`, so that there are few groups.
+    """
     cycles = np.reshape(bands, (-1, 2))
     is_whole = (cycles[:, 0] <= -0.5) & (cycles[:, 1] >= 0.5)
-    low, high = np.clip(cycles * size + size // 2 + 0.5, 0, size).T
+    low, high = bin_places(cycles, size).T
     counts = np.ceil(high) - np.floor(low)
     wanted = np.maximum(np.maximum(counts, np.minimum(2 * counts, _FINE)), least)
     lengths = np.where(wanted > _FINE, np.ceil(wanted / _FINE) * _FINE, 2 ** np.ceil(np.log2(wanted)))
@@ -156,7 +187,8 @@ def _filter_bank(
         bins = low[rows, None].astype(int) + np.arange(fft.next_fast_len(int(length)))
         inside = np.minimum(high[rows, None], bins + 1) - np.maximum(low[rows, None], bins)
         in_fft_order = (np.minimum(bins, size - 1) - size // 2) % size
-        groups.append((rows, in_fft_order, np.sqrt(inside.clip(0, 1)).astype(np.complex64)))
+        weights = np.sqrt(inside.clip(0, 1)).astype(np.complex64)
+        groups.append(_FilterGroup(rows, in_fft_order, weights))
     return np.flatnonzero(is_whole), groups
 
 
@@ -174,4 +206,7 @@ def shares_beyond(bands: tuple[Band, ...], pulse: Waveform, skirts: Skirts = ())
                 row += leakage(pulse, (start + stop) / 2, stop - start)
     for index, skirt in skirts:
         shares[index] += beyond_samples(pulse, skirt.stairs())
-    return shares[:, np.arange(pulse.fft_len).clip(pulse.bins[0], pulse.bins[-1])] if shares.any() else None
+    if not shares.any():
+        return None
+    nearest_in_use = np.arange(pulse.fft_len).clip(pulse.bins[0], pulse.bins[-1])
+    return shares[:, nearest_in_use]

@@ -7,13 +7,13 @@ import numpy as np
 from ..dsp.arrays import phasors
 from ..dsp.fourier import spectrum_of, transform, transform_stretches
 from ..dsp.sample_buffer import SampleBuffer
-from ..jit.engine import is_compiled
+from ..jit import choose, load_kernels, replaced_by
 from ..model.fading import Fading, Rayleigh, link_fading
 from ..model.primary_user import PrimaryUser
 from ..model.scenario import Link
 from ..model.user_signal import heard_density
 from ..model.waveform import Waveform
-from . import channel_kernels as simulated_air, noise
+from . import channel_kernels, noise
 from .playback import Playback
 
 _INTERPOLATOR_REACH = 16  # taps on each side of a fractional delay
@@ -28,12 +28,12 @@ def fading_generator(seed: int) -> np.random.Generator:
 
 class _CompiledRayleigh(Rayleigh):
     def taps(self, time: float) -> np.ndarray:
-        return simulated_air.sums_of_paths(self._paths, self._speeds, time)
+        return channel_kernels.sums_of_paths(self._paths, self._speeds, time)
 
 
 def seeded_fading(waveform: Waveform, link: Link, seed: int) -> Fading:
     """That of the channel with this seed."""
-    rayleigh = _CompiledRayleigh if is_compiled(simulated_air) else Rayleigh
+    rayleigh = choose(_CompiledRayleigh, Rayleigh, channel_kernels)
     return link_fading(waveform, link, fading_generator(seed), rayleigh)
 
 
@@ -71,7 +71,7 @@ class Channel:
         self.produced = 0
         self._playbacks: dict[PrimaryUser, Playback] = {}
         self.set_users(users)
-        self._is_compiled = is_compiled(simulated_air)
+        load_kernels(channel_kernels)
 
     def set_users(self, users: Sequence[PrimaryUser]) -> None:
         """The primary users whose signals reach our receiver, each while it is `on_air`."""
@@ -103,15 +103,8 @@ class Channel:
         spectra = transform_stretches(samples, len(self._ramp), self._size, self._step)
         block = self._noise.draw(self._noise_colour(), self.block_len // noise.HOP)
         rows = block.reshape(-1, self._step)
-        if self._is_compiled:
-            ends = first.view(np.float32), last.view(np.float32)
-            simulated_air.fade(spectra.view(np.float32), *ends, self._ramp)
-            simulated_air.add_ends(
-                transform(spectra, True, 1 / self._size).view(np.float32), rows.view(np.float32)
-            )
-        else:
-            spectra *= first + (last - first) * self._ramp[:, None]
-            rows += transform(spectra, True, 1 / self._size)[:, history:]
+        _fade(spectra.view(np.float32), first.view(np.float32), last.view(np.float32), self._ramp)
+        rows += transform(spectra, inverse=True, scale=1 / self._size)[:, history:]
         for playback in self._playbacks.values():
             playback.add_to(block, self.produced)
         self.produced += self.block_len
@@ -159,6 +152,14 @@ class Channel:
         if link.dc_spur or link.gain_db:
             block = (block + np.float32(np.sqrt(link.dc_spur))) * np.float32(10 ** (link.gain_db / 20))
         return block
+
+
+@replaced_by(channel_kernels.fade)
+def _fade(spectra: np.ndarray, first: np.ndarray, last: np.ndarray, ramp: np.ndarray) -> None:
+    """Multiply each row by the response that is its `ramp` of the way from `first` to `last`."""
+    responses = first + (last - first) * ramp[:, None]
+    bins = spectra.view(np.complex64)
+    bins *= responses.view(np.complex64)
 
 
 def gains_to_users(users: Sequence[PrimaryUser], seed: int) -> np.ndarray:

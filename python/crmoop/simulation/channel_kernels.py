@@ -8,10 +8,13 @@ import math
 import numpy as np
 
 from ..dsp.kernel_math import phasor
-from ..jit.engine import Doubles2, Floats, Floats2, Gains2, Words2, brief_kernel, callee, kernel
+from ..jit import Doubles2, Floats, Floats2, Gains2, Words2, callee, kernel
 
-_ONE, _TWO, _HALF = np.float32(1), np.float32(2), np.float32(0.5)
-_PI, _LN_2 = np.float32(math.pi), np.float32(math.log(2))
+_ONE = np.float32(1)
+_TWO = np.float32(2)
+_HALF = np.float32(0.5)
+_PI = np.float32(math.pi)
+_LN_2 = np.float32(math.log(2))
 _FRACTION_BITS = 23  # of a float32
 _ROOT_HALF_BITS = np.float32(math.sqrt(0.5)).view(np.int32)
 
@@ -49,11 +52,14 @@ def _uniform(word: np.uint32) -> np.float32:
 def gaussian_bins(levels: Words2, turns: Words2, watts: Floats, parts: Floats2) -> None:
     """Complex Gaussians of these `watts`, from two random words each (Box and Muller, 1958)."""
     for row in range(len(parts)):
-        level, turn, out = levels[row], turns[row], parts[row]
+        level = levels[row]
+        turn = turns[row]
+        out = parts[row]
         for i in range(len(watts)):
             radius = np.sqrt(abs(_log(_ONE - _uniform(level[i])) * watts[i]))
             half = _PI * (_uniform(turn[i]) - _HALF)  # of the angle less half a turn
-            sine, cosine = half * _series(_SINE, half * half), _series(_COSINE, half * half)
+            sine = half * _series(_SINE, half * half)
+            cosine = _series(_COSINE, half * half)
             out[np.uint64(2 * i)] = radius * (sine * sine - cosine * cosine)
             out[np.uint64(2 * i + 1)] = -radius * _TWO * sine * cosine
 
@@ -61,10 +67,13 @@ def gaussian_bins(levels: Words2, turns: Words2, watts: Floats, parts: Floats2) 
 @kernel
 def overlapped(rows: Floats2, rise: Floats, tail: Floats) -> np.ndarray:
     """The rows end to end, each faded into the next. The `tail` comes before the first, and gets the last."""
-    hop, fall = rows.shape[1] - len(rise), rise[::-1].copy()
+    hop = rows.shape[1] - len(rise)
+    fall = rise[::-1].copy()
     parts = np.empty((len(rows), hop), np.float32)
     for row in range(len(rows)):
-        source, ending, out = rows[row], rows[row, hop:], parts[row]
+        source = rows[row]
+        ending = rows[row, hop:]
+        out = parts[row]
         for i in range(hop):
             out[i] = source[i]
         for i in range(len(rise)):
@@ -74,18 +83,11 @@ def overlapped(rows: Floats2, rise: Floats, tail: Floats) -> np.ndarray:
     return parts
 
 
-@kernel
-def add_ends(rows: Floats2, target: Floats2) -> None:
-    """Add to each row of `target` as much of the end of the same one of `rows`."""
-    for row in range(len(rows)):
-        source, out = rows[row, rows.shape[1] - target.shape[1] :], target[row]
-        for i in range(len(out)):
-            out[i] += source[i]
-
-
-@brief_kernel
+@kernel(keep_gil=True)
 def sums_of_paths(paths: Gains2, speeds: Doubles2, time: float) -> np.ndarray:
-    taps, turns = np.zeros(len(paths), np.complex128), np.empty(paths.shape[1], np.complex64)
+    """taps[t] = Σ paths[t, n] exp(j speeds[t, n] time). The phasors have their own loop, to be SIMD."""
+    taps = np.zeros(len(paths), np.complex128)
+    turns = np.empty(paths.shape[1], np.complex64)
     for tap in range(len(paths)):
         for n in range(len(turns)):
             turns[n] = phasor(speeds[tap, n] * time)
@@ -98,13 +100,17 @@ def sums_of_paths(paths: Gains2, speeds: Doubles2, time: float) -> np.ndarray:
 def fade(spectra: Floats2, first: Floats, last: Floats, ramp: Floats) -> None:
     """Multiply each row by the response that is its `ramp` of the way from `first` to `last`."""
     for row in range(len(spectra)):
-        parts, share = spectra[row], ramp[row]
+        parts = spectra[row]
+        share = ramp[row]
         for i in range(len(first) // 2):
-            re, im = np.uint64(2 * i), np.uint64(2 * i + 1)
+            re = np.uint64(2 * i)
+            im = np.uint64(2 * i + 1)
             real = first[re] + (last[re] - first[re]) * share
             imaginary = first[im] + (last[im] - first[im]) * share
-            x, y = parts[re], parts[im]
-            parts[re], parts[im] = x * real - y * imaginary, x * imaginary + y * real
+            x = parts[re]
+            y = parts[im]
+            parts[re] = x * real - y * imaginary
+            parts[im] = x * imaginary + y * real
 
 
 @kernel

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import reprlib
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache, lru_cache
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..jit.acceleration import compile_kernel, numba_wanted
+from ..jit import machine_code
 from ..model.checks import number, positive
-from . import interior, kernel, kernel_loops
+from . import kernel, kernel_loops
 from .linear_systems import are_many
 
 _LN2 = math.log(2)
@@ -132,34 +129,8 @@ def real_array(name: str, values: ArrayLike) -> np.ndarray:
     raise ValueError(f"{name} must be an array of real numbers, not {reprlib.repr(values)}")
 
 
-@contextmanager
-def _explaining_a_wait() -> Iterator[None]:
-    """Loading from the cache takes a moment; compiling takes long enough to look like a hang."""
-    text = "compiling the solver, which takes 20 to 40 seconds and is then cached"
-    notice = threading.Timer(5, logging.getLogger(__name__).warning, [text])
-    notice.start()
-    try:
-        yield
-    finally:
-        notice.cancel()
-
-
-@cache
 def _engine() -> Callable[..., tuple[int, int]]:
-    try:
-        if numba_wanted():
-            with _explaining_a_wait():
-                _compiled_interior()
-                return compile_kernel(kernel_loops.solve_all, kernel.SIGNATURE)
-    except Exception as error:  # a Numba that does not suit this NumPy or this code fails in many ways
-        logging.getLogger(__name__).warning("solving without Numba, which failed: %.300s", error)
-    return _interpreted
-
-
-@cache
-def _compiled_interior() -> kernel.Interior:
-    """By itself, since Numba optimises a callee all over again within each of its callers."""
-    return compile_kernel(interior.interior_point, interior.SIGNATURE)
+    return machine_code(kernel_loops.solve_all) or _interpreted
 
 
 def _interpreted(*arguments: Any) -> tuple[int, int]:
@@ -190,7 +161,7 @@ def _solve_left(
     for b in np.flatnonzero(~np.isfinite(results[:, -1])).tolist():
         gains, *rest = (part[b, None] if len(part) > 1 else part for part in (gamma, *others))
         outputs = power[b, None], results[b, None]
-        status, _ = _interpreted(gains, weights, *rest, *prices, *outputs, _compiled_interior())
+        status, _ = _interpreted(gains, weights, *rest, *prices, *outputs, kernel_loops.interior_point)
         if status != kernel.SOLVED:
             return status, b
     return _DONE

@@ -3,11 +3,27 @@
 At a few rows by a few hundred carriers, a call into BLAS costs more than the arithmetic.
 """
 
+from types import FunctionType
+
 import numpy as np
 
-from ..jit.acceleration import compiled_as
+from ..jit import callee
+from ..jit.decorators import F
 
 _BLOCK = 64  # rows whose products stay in the cache
+
+
+def per_carrier(formula: F) -> F:
+    """A `callee` for a formula in three vectors. Compiled, it is one SIMD loop, which Numba's own is not."""
+    on_numbers = callee(math="strict")(FunctionType(formula.__code__, formula.__globals__))
+
+    def loop(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> np.ndarray:
+        result = np.empty(len(first))
+        for i in range(len(first)):
+            result[i] = on_numbers(first[i], second[i], third[i])
+        return result
+
+    return callee(math="strict", inline=True, body=loop)(formula)
 
 
 def _dot(left: np.ndarray, right: np.ndarray) -> float:
@@ -17,7 +33,7 @@ def _dot(left: np.ndarray, right: np.ndarray) -> float:
     return result
 
 
-@compiled_as(_dot)
+@callee(math="reordered", inline=True, body=_dot)
 def dot(left: np.ndarray, right: np.ndarray) -> float:
     return left.dot(right)
 
@@ -30,7 +46,7 @@ def _largest(values: np.ndarray) -> float:
     return np.nan if invalid else result
 
 
-@compiled_as(_largest)
+@callee(math="reordered", inline=True, body=_largest)
 def largest(values: np.ndarray) -> float:
     """The largest of `values` and zero; NaN if any is NaN."""
     return max(values[values.argmax()], 0.0) if len(values) else 0.0
@@ -46,7 +62,7 @@ def _row_sums(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
     return result
 
 
-@compiled_as(_row_sums)
+@callee(math="reordered", inline=True, body=_row_sums)
 def row_sums(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
     """`rows @ values`."""
     return rows.dot(values)
@@ -62,7 +78,7 @@ def _column_sums(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return result
 
 
-@compiled_as(_column_sums)
+@callee(math="reordered", inline=True, body=_column_sums)
 def column_sums(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """`values @ rows`."""
     return values.dot(rows)
@@ -87,7 +103,7 @@ def _store(values: np.ndarray, target: np.ndarray) -> None:
         target[i] = values[i]
 
 
-@compiled_as(_store)
+@callee(math="reordered", inline=True, body=_store)
 def store(values: np.ndarray, target: np.ndarray) -> None:
     """Copy `values` to the start of `target`."""
     target[: len(values)] = values
@@ -100,7 +116,7 @@ def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return result
 
 
-@compiled_as(_joined)
+@callee(math="reordered", inline=True, body=_joined)
 def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.concatenate((first, second))
 
@@ -117,7 +133,7 @@ def _within(values: np.ndarray, low: float, high: float) -> bool:
     return good == len(values)
 
 
-@compiled_as(_within)
+@callee(math="reordered", inline=True, body=_within)
 def within(values: np.ndarray, low: float, high: float) -> bool:
     """Whether every one of `values` is a number from `low` to `high`."""
     return not len(values) or (low <= values.item(values.argmin()) and values.item(values.argmax()) <= high)

@@ -9,8 +9,8 @@ cost + λ @ rows, and the x that suits that price is 1 / price - noise, clipped.
 
 import numpy as np
 
-from ..jit.acceleration import compilable, per_carrier
-from .algebra import column_sums, dot, largest, row_sums
+from ..jit import callee
+from .algebra import column_sums, dot, largest, per_carrier, row_sums
 
 TOLERANCE = 1e-12
 
@@ -21,7 +21,7 @@ def depth(level: np.ndarray, noise: np.ndarray, top: np.ndarray) -> np.ndarray:
     return np.minimum(np.maximum(level - noise, 0.0), top)
 
 
-@compilable
+@callee(math="strict")
 def certify(
     cost: np.ndarray,
     noise: np.ndarray,
@@ -34,7 +34,7 @@ def certify(
     return gap_at(noise, top, x, multipliers, row_sums(rows, x), cost + column_sums(multipliers, rows))
 
 
-@compilable
+@callee(math="strict")
 def gap_at(
     noise: np.ndarray,
     top: np.ndarray,

@@ -6,20 +6,16 @@ says what power its carrier gets. Here the powers are unknowns of their own.
 
 import numpy as np
 
-from ..jit.acceleration import compilable
+from ..jit import Doubles, Doubles2
 from .algebra import column_sums, dot, joined, largest, row_sums
 from .certificate import TOLERANCE, certify
 from .normal_equations import factorised, solve_factorised
 
-SIGNATURE = "vvw"  # `interior_point`'s arguments: two vectors and a matrix
 _PASSES = 400  # about 15 are usual, and 90 at 8192 capped carriers
 _ROUNDS = 5  # on some of the rows, which by then have cost about as much as one on them all
 
 
-@compilable
-def interior_point(
-    cost: np.ndarray, noise: np.ndarray, rows: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, float]:
+def interior_point(cost: Doubles, noise: Doubles, rows: Doubles2) -> tuple[np.ndarray, np.ndarray, float]:
     """x, the multipliers and the gap, by Mehrotra's predictor and corrector.
 
     `slack` stacks noise + x, x, 1 - x and 1 - rows @ x, and `dual` their partners. The first pairs

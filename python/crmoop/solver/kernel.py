@@ -12,7 +12,7 @@ from .newton import first_guess, newton
 from .working_set import working_set_newton
 
 SOLVED, BAD_VALUE, INFEASIBLE, UNBOUNDED = range(4)
-SIGNATURE = "rrrrrrssww"  # `solve_all`'s arguments: matrices that it reads or writes, and scalars
+SIGNATURE = "rrrrrrssww"  # `solve_all`'s arguments, as `compat.acceleration.compile_kernel` takes them
 FLOOR_ROUNDING = 1e-12  # a floor may pass a limit by this share
 FINITE = float(np.finfo(float).max)
 HUGE = 1e300

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit.acceleration import compilable, in_place
+from ..jit import ConstDoubles2, Doubles2, callee, kernel
+from . import interior
 from .algebra import store, within
 from .kernel import (
     BAD_VALUE,
@@ -45,18 +46,22 @@ class _Scaled(NamedTuple):
     x: np.ndarray
 
 
-@compilable
+#: Compiled by itself, since Numba optimises a callee all over again within each of its callers.
+interior_point = kernel(math="strict")(interior.interior_point)
+
+
+@kernel(math="strict")
 def solve_all(
-    gamma: np.ndarray,
-    weights: np.ndarray,
-    limits: np.ndarray,
-    floor: np.ndarray,
-    cap: np.ndarray,
-    start: np.ndarray,
+    gamma: ConstDoubles2,
+    weights: ConstDoubles2,
+    limits: ConstDoubles2,
+    floor: ConstDoubles2,
+    cap: ConstDoubles2,
+    start: ConstDoubles2,
     per_watt: float,
     per_nat: float,
-    power: np.ndarray,
-    results: np.ndarray,
+    power: Doubles2,
+    results: Doubles2,
 ) -> tuple[int, int]:
     """As `kernel.solve_all`, but beside `SOLVED` it counts the problems that it left with an infinite gap."""
     for values, most in ((weights, FINITE), (floor, FINITE), (limits, np.inf), (cap, np.inf)):
@@ -106,12 +111,12 @@ def solve_all(
     return SOLVED, left
 
 
-@compilable
+@callee(math="strict")
 def _row(values: np.ndarray, b: int) -> np.ndarray:
     return values[min(b, len(values) - 1)]
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _find_room(
     weights: np.ndarray, limits: np.ndarray, floor: np.ndarray, cap: np.ndarray, price: float, scaled: _Scaled
 ) -> bool:
@@ -143,7 +148,7 @@ def _find_room(
     return not crossed
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _scale(gamma: np.ndarray, weights: np.ndarray, floor: np.ndarray, price: float, scaled: _Scaled) -> float:
     """Each carrier's span, cost and noise. Returns how many have a span, or infinity if one has no bound."""
     slope, span, live, loose = scaled.slope, scaled.span, 0, 0
@@ -161,7 +166,7 @@ def _scale(gamma: np.ndarray, weights: np.ndarray, floor: np.ndarray, price: flo
     return np.inf if loose else live
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _take_start(start: np.ndarray, per_nat: float, scaled: _Scaled) -> bool:
     """Whether these multipliers are of use. At the optimum, scaled, they sum to less than N."""
     is_priced = False
@@ -173,7 +178,7 @@ def _take_start(start: np.ndarray, per_nat: float, scaled: _Scaled) -> bool:
     return is_priced
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _rest(scaled: _Scaled) -> float:
     """The answer where no carrier can rise from its floor."""
     for values in (scaled.x, scaled.multipliers):
@@ -182,7 +187,7 @@ def _rest(scaled: _Scaled) -> float:
     return 0.0
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _by_newton(
     weights: np.ndarray, scaled: _Scaled, is_warm: bool, is_few: bool, rows: np.ndarray, space: Space
 ) -> float:
@@ -201,7 +206,7 @@ def _by_newton(
         is_warm = False
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _unscale(
     gamma: np.ndarray,
     weights: np.ndarray,
@@ -232,7 +237,7 @@ def _unscale(
     results[count + 1] = gap / max(max(rate, price * watts), DEAD) if gap != 0 else 0.0
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _price_closed_rows(
     weights: np.ndarray, room: np.ndarray, gain: np.ndarray, multipliers: np.ndarray
 ) -> None:
@@ -249,7 +254,7 @@ def _price_closed_rows(
                 gain[i] -= multipliers[m] * weights[m, i]
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _nats(snr: np.ndarray, highest: float) -> float:
     """Σ ln(1 + `snr`), which it overwrites. Pairs fold into (1 + a)(1 + b) - 1, to share a logarithm."""
     size = len(snr)

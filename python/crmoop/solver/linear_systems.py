@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dgeqrf, dgesv, dpotrs
 
-from ..jit.acceleration import compilable, compiled_as
+from ..jit import callee
 
 Solver = Callable[[np.ndarray], np.ndarray]  # from a right-hand side to the unknowns
 
@@ -18,13 +18,13 @@ _FEW, _MANY = 64, 128  # rows: up to the first they win where it settles, and pa
 _SMALL = 8e6  # in between, they win up to this work
 
 
-@compilable
+@callee(math="strict")
 def are_few(rows: int, carriers: int) -> bool:
     """Whether a problem of this size never needs a working set."""
     return rows <= _HANDFUL or rows * rows * (carriers + rows) <= _SLIGHT
 
 
-@compilable
+@callee(math="strict")
 def are_many(rows: int, carriers: int) -> bool:
     """Whether a problem of this size is too large for compiled loops over every pair of rows."""
     return rows > _MANY or (rows > _FEW and rows * rows * (carriers + rows) > _SMALL)
@@ -86,7 +86,7 @@ def _triangle(rows: np.ndarray, squares: np.ndarray, diagonal: np.ndarray) -> np
     return result
 
 
-@compiled_as(_triangle)
+@callee(math="reordered", inline=True, body=_triangle)
 def triangle(rows: np.ndarray, squares: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
     """The upper triangle R with Rᵀ R = `rows @ diag(squares) @ rows.T + diag(diagonal)`.
 
@@ -113,7 +113,7 @@ def _solve_triangle(upper: np.ndarray, right: np.ndarray) -> np.ndarray:
     return result
 
 
-@compiled_as(_solve_triangle)
+@callee(math="reordered", inline=True, body=_solve_triangle)
 def solve_triangle(upper: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Solve Rᵀ R x = `right`."""
     return dpotrs(upper, right)[0] if len(right) else right

@@ -10,7 +10,7 @@ four rows at once, which is two to three times as fast as row by row.
 
 import numpy as np
 
-from ..jit.acceleration import compilable, loops
+from ..jit import callee
 from .algebra import largest
 from .certificate import TOLERANCE, depth, gap_at
 from .newton import HIGHEST, STRETCHED, reciprocal_pull, softened
@@ -29,7 +29,7 @@ _SLOW = 0.2  # of the error: a pass that leaves more gets a new factor
 _Rows = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
-@compilable
+@callee(math="strict")
 def narrow_newton(
     cost: np.ndarray,
     noise: np.ndarray,
@@ -83,7 +83,7 @@ def narrow_newton(
     return x, multipliers, np.inf
 
 
-@loops
+@callee(math="reordered")
 def _worst(loads: np.ndarray, multipliers: np.ndarray) -> float:
     """How far from its limit any row is that is broken or has a price, up to 1."""
     error = 0.0
@@ -92,7 +92,7 @@ def _worst(loads: np.ndarray, multipliers: np.ndarray) -> float:
     return min(error, 1.0)
 
 
-@loops
+@callee(math="reordered")
 def _centres(weights: np.ndarray) -> np.ndarray:
     """The carrier at each narrow row's centre of mass, and N for a wide row."""
     count, n = weights.shape
@@ -114,13 +114,13 @@ def _centres(weights: np.ndarray) -> np.ndarray:
     return centres
 
 
-@loops
+@callee(math="reordered")
 def _span(first: int, last: int, reach: int, n: int) -> tuple[np.uint64, np.uint64]:
     """The carriers of rows with centres from `first` to `last`. Numba vectorises only an unsigned range."""
     return np.uint64(0 if last == n else max(first - reach, 0)), np.uint64(min(last + reach + 1, n))
 
 
-@loops
+@callee(math="reordered")
 def _envelope(centres: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows in the order of their centres, and where the factor's rows start and end in one flat array.
 
@@ -143,7 +143,7 @@ def _envelope(centres: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     return order, ends
 
 
-@loops
+@callee(math="reordered")
 def _products(rows: _Rows, reach: int, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A `x` and `y` A, in one reading of the rows out to `reach`."""
     weights, by_row, by_column, centres, order = rows
@@ -168,7 +168,7 @@ def _products(rows: _Rows, reach: int, x: np.ndarray, y: np.ndarray) -> tuple[np
     return by_rows, by_columns
 
 
-@loops
+@callee(math="reordered")
 def _factorise(
     rows: _Rows,
     ends: np.ndarray,
@@ -198,7 +198,7 @@ def _factorise(
             lower[ours + j] = total * lower[theirs + j] if j < k else 1 / np.sqrt(total) if total > 0 else 0.0
 
 
-@loops
+@callee(math="reordered")
 def _substitute(
     lower: np.ndarray, order: np.ndarray, ends: np.ndarray, pull: np.ndarray, multipliers: np.ndarray
 ) -> np.ndarray:

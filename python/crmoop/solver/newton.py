@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..jit.acceleration import compilable, per_carrier
-from .algebra import column_sums, dot, row_sums, total, within
+from ..jit import callee
+from .algebra import column_sums, dot, per_carrier, row_sums, total, within
 from .certificate import TOLERANCE, certify, depth
 from .linear_systems import gram, solve_among
 
@@ -64,13 +64,13 @@ def newton(
     return x, multipliers, np.inf
 
 
-@compilable
+@callee(math="strict")
 def reciprocal_pull(loads: Any, filled: Any) -> Any:
     """One row's excess load, or each row's, stretched to make the step Newton's on 1 / `filled`."""
     return (loads - 1) * np.maximum(filled / np.maximum(filled + 1 - loads, 1e-3 * filled + 1e-100), 0.1)
 
 
-@compilable
+@callee(math="strict")
 def softened(
     level: np.ndarray, noise: np.ndarray, top: np.ndarray, x: np.ndarray, error: float
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit.acceleration import in_place
+from ..jit import callee
 from .certificate import TOLERANCE
 from .linear_systems import RIDGE, TINY
 from .newton import CLOSE, GUESS_RANGE, HIGHEST, reciprocal_pull
@@ -28,7 +28,7 @@ class Space(NamedTuple):
     rest: np.ndarray
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def first_guess(
     cost: np.ndarray,
     noise: np.ndarray,
@@ -50,7 +50,7 @@ def first_guess(
         multipliers[m] *= min(max(row_sum(rows, m, x), GUESS_RANGE[0]), GUESS_RANGE[1])
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def newton(
     cost: np.ndarray,
     noise: np.ndarray,
@@ -85,7 +85,7 @@ def newton(
     return np.inf
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def row_sum(rows: np.ndarray, m: int, values: np.ndarray) -> float:
     """`rows[m] @ values`."""
     total = 0.0
@@ -94,13 +94,13 @@ def row_sum(rows: np.ndarray, m: int, values: np.ndarray) -> float:
     return total
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _clipped(depth: float, top: float) -> float:
     depth = depth if depth > 0 else 0.0
     return depth if depth < top else top
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _add_rows(values: np.ndarray, rows: np.ndarray, target: np.ndarray) -> None:
     """`target += values @ rows`, four rows at once, which spares three quarters of the writes."""
     last = len(rows) - 1
@@ -112,14 +112,14 @@ def _add_rows(values: np.ndarray, rows: np.ndarray, target: np.ndarray) -> None:
                 target[i] += va * rows[a, i] + vb * rows[b, i] + vc * rows[c, i] + vd * rows[d, i]
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _price(cost: np.ndarray, multipliers: np.ndarray, rows: np.ndarray, price: np.ndarray) -> None:
     for i in range(len(cost)):
         price[i] = cost[i]
     _add_rows(multipliers, rows, price)
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _linearise(rows: np.ndarray, x: np.ndarray, multipliers: np.ndarray, space: Space) -> None:
     """Each row's pull, whether it is free to move, and the Hessian among those that are."""
     level, weighted, hessian, free = space.level, space.weighted, space.hessian, space.free
@@ -136,7 +136,7 @@ def _linearise(rows: np.ndarray, x: np.ndarray, multipliers: np.ndarray, space: 
             hessian[m, k] = hessian[k, m] = row_sum(weighted, k, weighted[m]) if free[m] and free[k] else 0.0
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _move(multipliers: np.ndarray, space: Space) -> float:
     """Head for H step = pull, holding at zero each multiplier that gets there. Returns step H step."""
     hessian, step, rest, size = space.hessian, space.step, space.rest, len(multipliers)
@@ -163,7 +163,7 @@ def _move(multipliers: np.ndarray, space: Space) -> float:
     return change
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _solve_among(matrix: np.ndarray, free: np.ndarray, work: np.ndarray, right: np.ndarray) -> None:
     """Replace `right` with the solution of the `free` rows and columns. The other unknowns are zero."""
     size = len(right)
@@ -185,7 +185,7 @@ def _solve_among(matrix: np.ndarray, free: np.ndarray, work: np.ndarray, right: 
         right[m] = total * work[m, m] if free[m] else 0.0
 
 
-@in_place
+@callee(math="reordered", inline=True, allocates=False)
 def _certify(
     noise: np.ndarray,
     rows: np.ndarray,

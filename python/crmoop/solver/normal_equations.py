@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit.acceleration import interpreted_instead_of
+from ..jit import callee
 from .linear_systems import Solver, are_many, cholesky, solve_triangle, triangle
 
 _HEAVY = 1e8  # the weight up to which the carriers' system keeps half of its digits
@@ -21,7 +21,7 @@ def _by_triangle(rows: np.ndarray, give: np.ndarray, row_give: np.ndarray) -> np
     return triangle(rows, give, row_give)
 
 
-@interpreted_instead_of(_by_triangle)
+@callee(math="strict", body=_by_triangle)
 def factorised(rows: np.ndarray, give: np.ndarray, row_give: np.ndarray) -> Any:
     """What `solve_factorised` needs, for A = `rows`, G = `give` and D = `row_give`."""
     if not are_many(*rows.shape):
@@ -38,7 +38,7 @@ def _with_triangle(factors: np.ndarray, right: np.ndarray) -> np.ndarray:
     return solve_triangle(factors, right)
 
 
-@interpreted_instead_of(_with_triangle)
+@callee(math="strict", body=_with_triangle)
 def solve_factorised(factors: Any, right: np.ndarray) -> np.ndarray:
     return factors(right)
 

@@ -6,9 +6,10 @@ import sys
 import numpy as np
 import py3gpp
 import pytest
-from gnuradio.crmoop.jit.acceleration import numba_wanted
+from gnuradio.crmoop.jit import numba_wanted
 from gnuradio.crmoop.modem.fec import ldpc
-from gnuradio.crmoop.modem.fec.ldpc import engine, rules
+from gnuradio.crmoop.modem.fec.ldpc import rules
+from numpy_forms import numpy_forms
 from py3gpp.nrDLSCHInfo import getCBSInfo
 from scipy.optimize import brentq
 from scipy.special import logsumexp
@@ -100,15 +101,16 @@ def test_the_decoder_is_within_a_quarter_db_of_a_published_curve(
     [(24, 27, 3), (90, 1400, 0), (500, 700, 2), (1500, 3100, 0.8), (4000, 4400, 3.7)]
     + [(250, 900, 0.4), (7500, 9600, 2.4)],  # with the last above, liftings of 192, 32 and 352 for `wide.py`
 )
-def test_numpy_and_numba_give_the_same_bits(fast, monkeypatch, size, coded, eb_n0_db):
+def test_numpy_and_numba_give_the_same_bits(fast, size, coded, eb_n0_db):
     code, rng = ldpc.code(size, coded), np.random.default_rng(0)
     bits = random_bits(code, 16, rng)
     llr = through_qpsk(code, bits, eb_n0_db, rng)
     llr[0], llr[1], llr[2] = 0, rng.integers(-128, 128, coded), certain(llr[2] > 0)
     compiled = code.encode(bits), *code._decode(llr)
     assert 0 < compiled[2][3:].mean() < 1
-    monkeypatch.setattr(engine, "kernels", lambda: engine.NUMPY)
-    for ours, theirs in zip((code.encode(bits), *code._decode(llr)), compiled, strict=True):
+    with numpy_forms():
+        plain = code.encode(bits), *code._decode(llr)
+    for ours, theirs in zip(plain, compiled, strict=True):
         assert np.array_equal(ours, theirs)
 
 

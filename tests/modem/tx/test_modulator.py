@@ -1,9 +1,18 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from gnuradio import blocks, digital, fft, gr
 from gnuradio.crmoop import Waveform
 from gnuradio.crmoop.modem.frame.layout import TAIL_LEN
 from gnuradio.crmoop.modem.tx.modulator import Modulator
+from numpy_forms import numpy_forms
+
+
+@pytest.fixture(params=[nullcontext, numpy_forms], ids=["numba", "numpy"])
+def either_form(request):
+    with request.param():
+        yield
 
 
 def stock(waveform, symbols):
@@ -32,10 +41,9 @@ def stock(waveform, symbols):
     ],
     ids=["two runs", "no flank", "a comb", "odd", "all prefix"],
 )
-@pytest.mark.parametrize(("quiet", "has_numba"), [(0, True), (2, True), (0, False), (2, False)])
-def test_bursts_are_those_of_the_stock_blocks(waveform, quiet, has_numba, monkeypatch):
-    if not has_numba:
-        monkeypatch.setattr("gnuradio.crmoop.modem.tx.modulator.is_compiled", lambda module: False)
+@pytest.mark.parametrize("quiet", [0, 2])
+@pytest.mark.usefixtures("either_form")
+def test_bursts_are_those_of_the_stock_blocks(waveform, quiet):
     rng, modulator, carriers = np.random.default_rng(0), Modulator(waveform), len(waveform.carriers)
     theta = rng.standard_normal((2, 2 * waveform.fft_len)).view(complex) / 10
     for count, cancellers in ((5, (np.array([1, waveform.bins[2]]), theta)), (1, None)):

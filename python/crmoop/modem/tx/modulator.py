@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ...dsp.energy import as_argument
-from ...dsp.fourier import compiled_passes, tables_for, transform
-from ...jit.engine import is_compiled
+from ...dsp import fourier_kernels
+from ...dsp.fourier import has_tables, tables_for, transform
+from ...jit import as_argument, load_kernels, replaced_by
 from ...model.leakage import pulse
 from ...model.waveform import Waveform
 from ..frame.layout import TAIL_LEN
+from . import modulator_kernels
 
 #: The cancellers' places in a per-subcarrier vector, and a row of `fft_len` weights for each.
 Weights = tuple[np.ndarray, np.ndarray]
@@ -24,26 +25,22 @@ class Modulator:
         self._waveform = waveform
         self._columns = np.array(waveform.carriers, np.int64) % waveform.fft_len  # in FFT order
         self._rise = np.repeat(pulse(waveform)[: waveform.flank_len], 2).astype(np.float32)  # for I and for Q
-        self._tables, self._kernel = tables_for(waveform.fft_len), None
-        if compiled_passes() and self._tables:
-            from . import modulator_kernels as modulator  # here, since it imports Numba
-
-            self._kernel = modulator.modulate if is_compiled(modulator) else None
+        self._tables = tables_for(waveform.fft_len)
+        load_kernels(fourier_kernels, modulator_kernels)
 
     def burst(
         self, points: np.ndarray, amplitudes: np.ndarray, cancellers: Weights | None, quiet_symbols: int
     ) -> np.ndarray:
         """`points` has a row for each symbol, and like `amplitudes` a column for each carrier in use."""
-        waveform, size = self._waveform, self._waveform.fft_len
+        waveform = self._waveform
+        size = self._waveform.fft_len
         if not points.shape[1:] == amplitudes.shape == self._columns.shape:
             raise ValueError(
                 f"points and amplitudes must have a column for each of {len(self._columns)} carriers"
             )
-        points, factors, columns = (
-            as_argument(points, np.complex64),
-            amplitudes.astype(np.float32),
-            self._columns,
-        )
+        points = as_argument(points, np.complex64)
+        factors = amplitudes.astype(np.float32)
+        columns = self._columns
         if cancellers:  # as further carriers, which replace any in their places
             bins, theta = cancellers
             weights = (theta[:, waveform.bins] * amplitudes).T.astype(np.complex64)
@@ -52,21 +49,36 @@ class Modulator:
             columns = np.append(columns, (bins - size // 2) % size)
         length = (len(points) + quiet_symbols) * waveform.symbol_len + waveform.flank_len + TAIL_LEN
         burst = np.empty(length, np.complex64)
-        shaping = 2 * waveform.cp_len, self._rise, burst.view(np.float32)
-        if self._kernel and self._tables:
-            self._kernel(points, factors, columns, *shaping, *self._tables)
-        else:
-            grid = np.zeros((len(points), size), np.complex64)
-            grid[:, columns] = points * factors
-            _add_prefixes(transform(grid, inverse=True).view(np.float32), *shaping)
+        parts = burst.view(np.float32)
+        _modulate(points, factors, columns, 2 * size, 2 * waveform.cp_len, self._rise, parts, *self._tables)
         return burst
 
 
-def _add_prefixes(symbols: np.ndarray, prefix: int, rise: np.ndarray, parts: np.ndarray) -> None:
-    (count, size), flank = symbols.shape, len(rise)
-    rows, rest = parts[: count * (prefix + size)].reshape(count, -1), parts[count * (prefix + size) :]
-    rows[:, prefix:], rows[:, :prefix], rest[:] = symbols, symbols[:, size - prefix :], 0
+@replaced_by(modulator_kernels.modulate, when=has_tables)
+def _modulate(
+    points: np.ndarray,
+    amplitudes: np.ndarray,
+    columns: np.ndarray,
+    size: int,
+    prefix: int,
+    rise: np.ndarray,
+    parts: np.ndarray,
+    *tables: np.ndarray,
+) -> None:
+    """Lay the symbols end to end in `parts`, with zeros behind them. `size` and `prefix` count floats."""
+    count = len(points)
+    grid = np.zeros((count, size // 2), np.complex64)
+    grid[:, columns] = points * amplitudes
+    symbols = transform(grid, inverse=True).view(np.float32)
+
+    end = count * (prefix + size)
+    rows = parts[:end].reshape(count, -1)
+    rows[:, prefix:] = symbols
+    rows[:, :prefix] = symbols[:, size - prefix :]
+    parts[end:] = 0
+
+    flank = len(rise)
     falling = symbols[:, :flank] * (1 - rise)
     rows[:, :flank] *= rise
     rows[1:, :flank] += falling[:-1]
-    rest[:flank] = falling[-1]
+    parts[end : end + flank] = falling[-1]

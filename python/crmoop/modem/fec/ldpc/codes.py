@@ -78,13 +78,13 @@ class Code:
 
     def add_parity(self, words: np.ndarray) -> None:
         """In place, to contiguous (blocks, word_len) bits."""
-        engine.kernels().encode(self._in_columns(words), *self._graph, self._layers)
+        engine.encode(self._in_columns(words), *self._graph, self._layers)
 
     def improve(self, beliefs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Decode contiguous (blocks, word_len) beliefs in place. Returns which hold, and their iterations."""
         valid, iterations = np.empty(len(beliefs), bool), np.empty(len(beliefs), np.int64)
         graph = *self._graph[:3], schedule(self.base_graph, self._layers), self._last_checks
-        engine.kernels().decode(self._in_columns(beliefs), *graph, valid, iterations)
+        engine.decode(self._in_columns(beliefs), *graph, valid, iterations)
         return valid, iterations
 
     def _without_repeats(self, llr: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ runs along such a stretch, with indices that cannot be negative, and so becomes 
 
 import numpy as np
 
+from ....jit import Bools, Bytes3, Ints, Shorts3, UnsignedShorts, callee, kernel
 from .graph import CORE_LAYERS, LIFTINGS
 from .rules import MAX_ITERATIONS, MAX_MESSAGE, PATIENCE, combined, hopeless
 
@@ -15,15 +16,13 @@ _LANES = 16  # loops are rounded up to whole vectors, and what the spare lanes c
 # than the LLVM of Numba 0.57 will test for, and it would not vectorise. `_negatives` reads the first.
 _SIGNS, _LEAST, _REST, _WHOLE, _END = (part * LIFTINGS[-1] for part in range(5))
 
-ENCODE_SIGNATURE = "void(u1[:, :, ::1], u2[::1], u2[::1], u2[::1], i8, i8)"
-DECODE_SIGNATURE = "void(i2[:, :, ::1], u2[::1], u2[::1], u2[::1], u2[::1], i8, b1[::1], i8[::1])"
 
-
+@kernel(math="strict")
 def encode(
-    words: np.ndarray,
-    starts: np.ndarray,
-    columns: np.ndarray,
-    shifts: np.ndarray,
+    words: Bytes3,
+    starts: UnsignedShorts,
+    columns: UnsignedShorts,
+    shifts: UnsignedShorts,
     core_shift: int,
     layers: int,
 ) -> None:
@@ -56,15 +55,16 @@ def encode(
             _repeat(twice, column, size)
 
 
+@kernel(math="strict")
 def decode(
-    beliefs: np.ndarray,
-    starts: np.ndarray,
-    columns: np.ndarray,
-    shifts: np.ndarray,
-    schedule: np.ndarray,
+    beliefs: Shorts3,
+    starts: UnsignedShorts,
+    columns: UnsignedShorts,
+    shifts: UnsignedShorts,
+    schedule: UnsignedShorts,
     last_checks: int,
-    valid: np.ndarray,
-    iterations: np.ndarray,
+    valid: Bools,
+    iterations: Ints,
 ) -> None:
     """Improve (blocks, columns, Z) beliefs in place. Only `last_checks` of the last layer's checks count.
 
@@ -146,17 +146,20 @@ def decode(
                 beliefs[block, column, i] = twice[column, offset + i]
 
 
+@callee(math="strict", inline=True)
 def _offset(shift: int, turn: int, size: int) -> np.uint16:
     """Where a column that is already rotated by `turn` starts, to be read rotated by `shift`."""
     difference = np.int64(shift) - np.int64(turn)
     return np.uint16(difference + size if difference < 0 else difference)
 
 
+@callee(math="strict", inline=True)
 def _repeat(twice: np.ndarray, column: int, size: int) -> None:
     for i in range(size):
         twice[column, np.uint16(size) + i] = twice[column, i]
 
 
+@callee(math="strict", inline=True)
 def _negatives(values: np.ndarray, size: int) -> np.int16:
     count = np.int16(0)
     for i in range(size):
@@ -164,6 +167,7 @@ def _negatives(values: np.ndarray, size: int) -> np.int16:
     return count
 
 
+@callee(math="strict", inline=True)
 def _decided(twice: np.ndarray, info_columns: int, size: int) -> bool:
     """Whether every information bit leans one way: beliefs of zero would pass for the all-zero word."""
     undecided = False
@@ -171,6 +175,3 @@ def _decided(twice: np.ndarray, info_columns: int, size: int) -> bool:
         for i in range(size):
             undecided |= twice[column, i] == 0
     return not undecided
-
-
-CALLEES = (combined, hopeless, _offset, _repeat, _negatives, _decided)

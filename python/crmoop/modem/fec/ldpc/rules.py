@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from ....jit import callee
+
 LLR_PER_NAT = 8  # an int8 then reaches 16 nat, an error in ten million
 _GAIN = 6  # from there to the decoder's units, in which weak messages survive rounding
 _BOLD_RATE = 0.7  # below it, `gain` is one more
@@ -42,6 +44,7 @@ def gain(rate: float) -> int:
     return _GAIN + (rate < _BOLD_RATE)
 
 
+@callee(math="strict", inline=True)
 def combined(first: Any, second: Any) -> Any:
     """How sure the sum of two bits is: min(a, b) - f(|a - b|) + f(a + b), with f(x) = ln(1 + exp(-x)).
 
@@ -54,6 +57,7 @@ def combined(first: Any, second: Any) -> Any:
     return np.int16(low - (np.int16(near * near - far * far + HALF) >> CURVATURE_BITS))
 
 
+@callee(math="strict", inline=True)
 def hopeless(failing: Any, failing_before: Any, checks: int) -> Any:
     """Whether to give up, from how many `checks` failed in this iteration and `PATIENCE` before it.
 

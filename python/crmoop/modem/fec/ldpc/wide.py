@@ -1,14 +1,15 @@
-"""The decoder of `loops.py`, faster, for liftings that are whole vectors. The bits are the same.
+"""The decoder of `kernels.py`, faster, for liftings that are whole vectors. The bits are the same.
 
 Blocks of over 5,300 bits all have such liftings. A vector of a layer's checks goes through all of its edges
 at a time, so that the running values stay in registers. A column is never rotated: its first vector is
-repeated behind its end, so that a vector can be read from any place in it. This module needs Numba.
+repeated behind its end, so that a vector can be read from any place in it.
 """
 
 from typing import Any
 
 import numpy as np
 
+from ....jit import Bools, Ints, Shorts3, UnsignedShorts, callee, kernel
 from ....jit.lanes import SHORTS, excess, filled, load, store, where_equal, where_less
 from .rules import CURVATURE_BITS, HALF, MAX_ITERATIONS, MAX_MESSAGE, PATIENCE, REACH, hopeless
 
@@ -17,24 +18,29 @@ _MOST_EDGES = 19  # of a layer, in either base graph
 _LANE_NUMBERS = np.arange(SHORTS, dtype=np.int16)
 
 
+@callee(math="strict", inline=True)
 def _least(first: Any, second: Any) -> Any:
     return where_less(first, second, first, second)
 
 
+@callee(math="strict", inline=True)
 def _most(first: Any, second: Any) -> Any:
     return where_less(second, first, first, second)
 
 
+@callee(math="strict", inline=True)
 def _magnitude(value: Any) -> Any:
     return where_less(value, 0, 0 - value, value)
 
 
+@callee(math="strict", inline=True)
 def _combined(first: Any, second: Any) -> Any:
     """As `rules.combined`."""
     near, far = excess(REACH, _magnitude(first - second)), excess(REACH, first + second)
     return _least(first, second) - ((near * near - far * far + HALF) >> CURVATURE_BITS)
 
 
+@callee(math="strict", inline=True)
 def _total(lanes: Any, spare: np.ndarray) -> int:
     store(spare, 0, lanes)
     total = 0
@@ -43,6 +49,7 @@ def _total(lanes: Any, spare: np.ndarray) -> int:
     return total
 
 
+@callee(math="strict", inline=True)
 def _hear(
     held: np.ndarray,
     messages: np.ndarray,
@@ -59,6 +66,7 @@ def _hear(
     return signs ^ q, _least(magnitude, least), _combined(rest, _most(magnitude, least))
 
 
+@callee(math="strict", inline=True)
 def _answer(
     held: np.ndarray,
     messages: np.ndarray,
@@ -76,11 +84,13 @@ def _answer(
     store(held, places[np.uint64(at)], q + message)
 
 
+@callee(math="strict", inline=True)
 def _concluded(heard: Any) -> Any:
     signs, least, rest = heard
     return signs, least, rest, _combined(rest, least)
 
 
+@callee(math="strict", inline=True)
 def _update(
     held: np.ndarray,
     messages: np.ndarray,
@@ -115,12 +125,14 @@ def _update(
     return failed
 
 
+@callee(math="strict", inline=True)
 def _edges(starts: np.ndarray, layer: int) -> tuple[Any, Any]:
     """A layer's first edge, and how many it has."""
     first = np.int64(starts[layer])
     return first, np.int64(starts[layer + 1]) - first
 
 
+@callee(math="strict", inline=True)
 def _places(
     starts: np.ndarray, columns: np.ndarray, shifts: np.ndarray, layers: int, size: int
 ) -> np.ndarray:
@@ -137,6 +149,7 @@ def _places(
     return places
 
 
+@callee(math="strict", inline=True)
 def _mend_repeat(held: np.ndarray, head: int, size: int, shift: int) -> None:
     """Make a column's first vector and its repeat agree: the vector that wrapped round wrote to that."""
     newest = where_less(load(_LANE_NUMBERS, 0), shift % SHORTS, load(held, head + size), load(held, head))
@@ -144,6 +157,7 @@ def _mend_repeat(held: np.ndarray, head: int, size: int, shift: int) -> None:
     store(held, head + size, newest)
 
 
+@callee(math="strict", inline=True)
 def _failures(held: np.ndarray, places: np.ndarray, first: int, edges: int, checks: int) -> Any:
     """How many of a layer's first `checks` fail, in each lane."""
     failed = filled(np.int16(0))
@@ -155,6 +169,7 @@ def _failures(held: np.ndarray, places: np.ndarray, first: int, edges: int, chec
     return failed
 
 
+@callee(math="strict", inline=True)
 def _undecided(held: np.ndarray, length: int) -> Any:
     """1 in the lanes that have a belief of zero, which would pass for the all-zero word."""
     found = filled(np.int16(0))
@@ -163,15 +178,16 @@ def _undecided(held: np.ndarray, length: int) -> Any:
     return found
 
 
+@kernel(math="strict")
 def decode(
-    beliefs: np.ndarray,
-    starts: np.ndarray,
-    columns: np.ndarray,
-    shifts: np.ndarray,
-    schedule: np.ndarray,
+    beliefs: Shorts3,
+    starts: UnsignedShorts,
+    columns: UnsignedShorts,
+    shifts: UnsignedShorts,
+    schedule: UnsignedShorts,
     last_checks: int,
-    valid: np.ndarray,
-    iterations: np.ndarray,
+    valid: Bools,
+    iterations: Ints,
 ) -> None:
     """Improve (blocks, columns, Z) beliefs in place. Only `last_checks` of the last layer's checks count."""
     blocks, count, size = beliefs.shape
@@ -217,9 +233,3 @@ def decode(
         for column in range(count):
             for at in range(0, size, SHORTS):
                 store(given, (block * count + column) * size + at, load(held, column * stride + at))
-
-
-CALLEES = (
-    *(_least, _most, _magnitude, _combined, _total, _hear, _answer, _concluded, _update),
-    *(_edges, _places, _mend_repeat, _failures, _undecided),
-)
