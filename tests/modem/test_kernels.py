@@ -14,7 +14,7 @@ from gnuradio.crmoop.modem.adaptation.forecast_kernels import CompiledForecast
 from gnuradio.crmoop.modem.fec.payload import Payload
 from gnuradio.crmoop.modem.fec.payload_kernels import CompiledPayload
 from gnuradio.crmoop.modem.frame.frame import SHIFTS_DB
-from gnuradio.crmoop.modem.frame.header_words import Header, Table, _sealed
+from gnuradio.crmoop.modem.frame.header_words import Header, Table, sealed
 from gnuradio.crmoop.modem.frame.layout import Layout
 from gnuradio.crmoop.modem.rx.parts import receiver_parts
 from gnuradio.crmoop.modem.rx.receiver import Receiver
@@ -109,7 +109,7 @@ def test_any_table_with_a_good_check_is_read_alike():
         assert layouts[0].pack_table(table) == table.pack()
         body = bytearray(table.pack()[: -rng.integers(2, 4)])
         body[rng.integers(len(body))] = rng.integers(256) * rng.integers(2)
-        one, other = (layout.unpack_table(_sealed(bytes(body))) for layout in layouts)
+        one, other = (layout.unpack_table(sealed(bytes(body))) for layout in layouts)
         assert (one and one.pack()) == (other and other.pack())
         read += one is not None
     assert 100 < read < 1400

@@ -6,10 +6,16 @@ import numpy as np
 
 
 class Outlook(NamedTuple):
-    """Each carrier's mean SNR for a watt, and its uncertainty. `cycles` is of the Doppler, in a symbol.
+    """The channel state information for one frame: all that `Frames` knows of the channel.
 
-    A header is too short to outlast a fade, so it has a margin of its own.
-    `unknowns` and `ldpc` are as in `Feedback`.
+    Attributes:
+        snr_per_watt: Each carrier's forecast mean SNR, linear, for one watt sent on it.
+        uncertainty: For each carrier, the share of that mean which the forecast does not know, from 0 to 1.
+        margin_db: The link margin: how far below the forecast the payload is loaded.
+        header_margin_db: The header's own margin, since a header is too short to outlast a fade.
+        unknowns: How many values the receiver's channel estimate must fit, for each cell. It sets the pilots.
+        doppler_per_symbol: The Doppler frequency, in cycles for each OFDM symbol.
+        has_ldpc: Whether the receiver keeps up with LDPC. If not, it gets the convolutional code.
     """
 
     snr_per_watt: np.ndarray
@@ -17,12 +23,12 @@ class Outlook(NamedTuple):
     margin_db: float
     header_margin_db: float
     unknowns: float
-    cycles: float
-    ldpc: bool
+    doppler_per_symbol: float
+    has_ldpc: bool
 
 
 class Mode(NamedTuple):
-    """The same `bits` on every carrier and one LDPC `rate`, whatever the channel."""
+    """A fixed modulation and coding scheme: the same `bits` on every carrier, and one LDPC code `rate`."""
 
     bits: int
     rate: float
