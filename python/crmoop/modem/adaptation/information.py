@@ -32,28 +32,29 @@ class _Tables(NamedTuple):
 
 
 class Carriers:
-    """Carriers with these mean SNRs and uncertainties. A `shift_db` is added to every SNR."""
+    """Looks up what a set of carriers can carry. A `shift_db`, such as a margin, is added to every SNR.
+
+    Args:
+        snr: Each carrier's mean SNR, linear.
+        uncertainty: For each carrier, the share of that mean which is not known, from 0 to 1.
+    """
 
     def __init__(self, snr: np.ndarray, uncertainty: np.ndarray) -> None:
         self._place = (10 * np.log10(snr + 1e-30) - SNRS_DB[0]) / STEP_DB
         self._uncertainty = uncertainty_class(uncertainty)
 
     def information(self, bits: np.ndarray, shift_db: float) -> float:
-        """The mean for each coded bit."""
-        return lookup_tables().information[self._uncertainty, self._index(shift_db), bits].sum() / max(
-            bits.sum(), 1
-        )
+        """The mean mutual information for each coded bit, with so many `bits` on each carrier."""
+        per_carrier = lookup_tables().information[self._uncertainty, self._index(shift_db), bits]
+        return per_carrier.sum() / max(bits.sum(), 1)
 
     def capacity(self, bits: np.ndarray, shifts_db: np.ndarray) -> np.ndarray:
         """The mean of log2(1 + SNR) over the carriers that have `bits`, at each shift."""
-        return (
-            lookup_tables()
-            .capacity[self._uncertainty, self._index(shifts_db[:, None])][:, bits > 0]
-            .mean(axis=1)
-        )
+        by_shift = lookup_tables().capacity[self._uncertainty, self._index(shifts_db[:, None])]
+        return by_shift[:, bits > 0].mean(axis=1)
 
     def bhattacharyya(self, bits: int, shift_db: float) -> np.ndarray:
-        """For each carrier, were it to carry so many bits."""
+        """The Bhattacharyya parameter of a coded bit on each carrier, were it to carry so many bits."""
         return lookup_tables().bhattacharyya[self._uncertainty, self._index(shift_db), bits]
 
     def load(self, shift_db: float, prices: np.ndarray, max_bits: int) -> tuple[np.ndarray, np.ndarray]:
@@ -61,16 +62,21 @@ class Carriers:
 
         A code falls short of the mutual information by about a fixed amount for each coded bit, so at that
         price this is the loading that carries the most. Higher prices give fewer and surer bits.
+
+        Returns:
+            The bit loadings, shape (prices, carriers); and each loading's information in a symbol, in bits.
         """
         offers = lookup_tables().information[self._uncertainty, self._index(shift_db), : max_bits + 1]
         bits = (offers - prices[:, None, None] * np.arange(max_bits + 1)).argmax(axis=2)
         return bits.astype(np.uint8), offers[np.arange(len(offers)), bits].sum(axis=1)
 
     def _index(self, shift_db: np.ndarray | float) -> np.ndarray:
+        """The entry of `SNRS_DB` nearest to each carrier's shifted SNR."""
         return np.rint(self._place + shift_db / STEP_DB).clip(0, len(SNRS_DB) - 1).astype(np.intp)
 
 
 def uncertainty_class(uncertainty: np.ndarray) -> np.ndarray:
+    """The look-up tables' first index, for each uncertainty."""
     return np.rint(np.sqrt(uncertainty) * (UNCERTAINTIES - 1)).astype(np.intp)
 
 

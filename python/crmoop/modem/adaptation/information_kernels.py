@@ -1,4 +1,8 @@
-"""The twin of `loading.information`."""
+"""`Carriers` with its table look-ups compiled by Numba.
+
+A `table` is one of `lookup_tables()`, indexed by uncertainty, SNR and perhaps bits. `place` and `uncertainty`
+are what `_places` gives, with one entry for each carrier k.
+"""
 
 import math
 
@@ -30,23 +34,28 @@ class CompiledCarriers(Carriers):
 
 @callee
 def uncertainty_class(uncertainty: float) -> int:
+    """The tables' first index. Any input gives a valid one, since kernels check no index."""
     return int(np.rint(math.sqrt(min(uncertainty, 1.0)) * (UNCERTAINTIES - 1))) if uncertainty > 0 else 0
 
 
 @callee
 def snr_place(snr: float) -> float:
+    """Where a linear SNR lies in `SNRS_DB`, as an index that is not yet rounded or clipped."""
     return (10 / math.log(10) * math.log(snr + 1e-30) - SNRS_DB[0]) / STEP_DB
 
 
 @callee
 def snr_index(place: float, shift_db: float) -> int:
+    """The entry of `SNRS_DB` nearest to a shifted place. Any input gives a valid one."""
     shifted = place + shift_db / STEP_DB
     return int(np.rint(min(shifted, len(SNRS_DB) - 1.0))) if shifted > 0 else 0
 
 
 @brief_kernel
 def _places(snr: Doubles, uncertainty: Doubles) -> tuple[np.ndarray, np.ndarray]:
-    place, classes = np.empty(len(snr)), np.empty(len(snr), np.int64)
+    """Each carrier's `snr_place` and `uncertainty_class`, so that later look-ups need no logarithm."""
+    place = np.empty(len(snr))
+    classes = np.empty(len(snr), np.int64)
     for k in range(len(snr)):
         place[k] = snr_place(snr[k])
         classes[k] = uncertainty_class(uncertainty[k])
@@ -55,9 +64,12 @@ def _places(snr: Doubles, uncertainty: Doubles) -> tuple[np.ndarray, np.ndarray]
 
 @brief_kernel
 def _information(table: Doubles3, place: Doubles, uncertainty: Ints, bits: Bytes, shift_db: float) -> float:
-    total, count = 0.0, 0
+    """The sum of the carriers' mutual information, over the sum of their bits."""
+    total = 0.0
+    count = 0
     for k in range(len(place)):
-        total, count = total + table[uncertainty[k], snr_index(place[k], shift_db), bits[k]], count + bits[k]
+        total = total + table[uncertainty[k], snr_index(place[k], shift_db), bits[k]]
+        count = count + bits[k]
     return total / max(count, 1)
 
 
@@ -65,12 +77,15 @@ def _information(table: Doubles3, place: Doubles, uncertainty: Ints, bits: Bytes
 def _capacity(
     table: Doubles2, place: Doubles, uncertainty: Ints, bits: Bytes, shifts_db: Doubles
 ) -> np.ndarray:
+    """For each shift, the mean of log2(1 + SNR) over the carriers that have bits."""
     means = np.empty(len(shifts_db))
     for shift in range(len(shifts_db)):
-        total, count = 0.0, 0
+        total = 0.0
+        count = 0
         for k in range(len(place)):
             if bits[k]:
-                total, count = total + table[uncertainty[k], snr_index(place[k], shifts_db[shift])], count + 1
+                total = total + table[uncertainty[k], snr_index(place[k], shifts_db[shift])]
+                count = count + 1
         means[shift] = total / count
     return means
 
@@ -79,14 +94,21 @@ def _capacity(
 def _load(
     table: Doubles3, place: Doubles, uncertainty: Ints, shift_db: float, prices: Doubles, max_bits: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    bits, carried = np.empty((len(prices), len(place)), np.uint8), np.zeros(len(prices))
+    """For each price, the b that maximises I(b) - price · b, shape (prices, carriers), and the sum of I.
+
+    The carriers are the outer loop, so that one row of the table serves every price.
+    """
+    bits = np.empty((len(prices), len(place)), np.uint8)
+    carried = np.zeros(len(prices))
     for k in range(len(place)):
         offers = table[uncertainty[k], snr_index(place[k], shift_db)]
         for row in range(len(prices)):
-            best, most = 0, offers[0]
+            best = 0
+            most = offers[0]
             for order in range(1, max_bits + 1):
                 if offers[order] - prices[row] * order > most:
-                    best, most = order, offers[order] - prices[row] * order
+                    best = order
+                    most = offers[order] - prices[row] * order
             bits[row, k] = best
             carried[row] += offers[best]
     return bits, carried

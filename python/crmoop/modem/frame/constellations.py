@@ -35,7 +35,8 @@ _GOLDEN = 382  # thousandths
 
 def modulate(coded: np.ndarray, bits: np.ndarray, stride: int, points: np.ndarray) -> None:
     """Write the `coded` bits into the cells of `points` that have `bits`. The others stay as they are."""
-    bits, axes = bits.ravel(), points.reshape(-1).view(np.float32)
+    bits = bits.ravel()
+    axes = points.reshape(-1).view(np.float32)
     count, used, source = _slots(bits, stride)
     places = np.zeros(used.shape, np.uint8)
     places[used] = coded[source]
@@ -54,10 +55,13 @@ def demodulate(matched: np.ndarray, snr: np.ndarray, bits: np.ndarray, stride: i
     axes = np.ascontiguousarray(matched, np.complex64).reshape(-1).view(np.float32)
     snr = np.ascontiguousarray(snr, np.float32).ravel()
     count, used, source = _slots(bits, stride)
-    unit, places = UNITS[bits].ravel(), np.zeros(used.shape, np.int8)
-    scale, top = snr.repeat(2) * unit, (1 << count).astype(np.float32)
+    unit = UNITS[bits].ravel()
+    places = np.zeros(used.shape, np.int8)
+    scale = snr.repeat(2) * unit
+    top = (1 << count).astype(np.float32)
     with np.errstate(all="ignore"):
-        place, weight = axes / scale, scale * unit * np.float32(LLR_PER_NAT)
+        place = axes / scale
+        weight = scale * unit * np.float32(LLR_PER_NAT)
         for depth in range(count.max()):
             far = np.abs(place)
             nearest = np.minimum(2 * np.floor(far / 2) + 1, top - 1)

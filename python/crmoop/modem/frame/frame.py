@@ -14,9 +14,18 @@ _NO_POINTS = np.zeros(0)
 
 @dataclass(frozen=True)
 class Frame:
-    """Points of at most unit mean power, the watts to scale each carrier to, and the mean that results.
+    """A frame's constellation points, and what the transmitter must remember to make sense of its report.
 
-    `told` are the amplitudes that the table tells, if there is one. `capacity` is at each of `SHIFTS_DB`.
+    Attributes:
+        points: Shape (symbols, carriers), with at most unit mean power on each carrier.
+        symbols: The frame's length, with its training and header.
+        power: The watts to scale each carrier's points to.
+        mean_power: The mean watts on each carrier that result.
+        bits: The bit loading: coded bits in a cell of each carrier.
+        header: The frame's number and sizes.
+        told: The amplitudes that the loading table tells, or None in a sounding frame.
+        code_rate: The payload's, or 0 in a sounding frame.
+        capacity: The mean log2(1 + SNR) of the loaded carriers, at each of `SHIFTS_DB` from the forecast.
     """
 
     points: np.ndarray
@@ -30,4 +39,5 @@ class Frame:
     capacity: np.ndarray | None = None
 
     def without_points(self) -> "Frame":
+        """A copy that is small enough to keep until the report comes."""
         return Frame(_NO_POINTS, *list(vars(self).values())[1:])

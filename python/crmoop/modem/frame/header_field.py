@@ -8,12 +8,15 @@ from ..fec import coding
 from ..fec.ldpc import LLR_PER_NAT
 from . import constellations
 
-SCRAMBLER, _FLIPS, _ORDER = -13, -12, -11  # seeds of `coding.noise_bits`
+# Seeds of `coding.noise_bits`.
+SCRAMBLER = -13
+_FLIPS = -12
+_ORDER = -11
 
 
 def least_cells(size: int, order: int) -> int:
     """The fewest cells of `order` bits that hold each coded bit of `size` bytes once."""
-    return -(-coding.coded_len(size, 0) // order)
+    return -(-coding.coded_len(size, coding.HALF_RATE) // order)
 
 
 class HeaderField:
@@ -23,13 +26,16 @@ class HeaderField:
     """
 
     def __init__(self, cells: np.ndarray, size: int, order: int) -> None:
-        self.cells, self.size, self.order = cells, size, order
+        self.cells = cells
+        self.size = size
+        self.order = order
         self._bits = np.full(len(cells), order, np.uint8)
-        self.source = _sources(len(cells) * order, coding.coded_len(size, 0))
+        self.source = _sources(len(cells) * order, coding.coded_len(size, coding.HALF_RATE))
         self.flips = coding.noise_bits(_FLIPS, len(self.source))  # so that repeats do not look alike
 
     def write(self, data: bytes, symbols: np.ndarray) -> None:
-        coded = coding.encode(data, 0, SCRAMBLER)[self.source] ^ self.flips
+        """Encode `data` into this field's cells of the header's `symbols`, shape (symbols, carriers)."""
+        coded = coding.encode(data, coding.HALF_RATE, SCRAMBLER)[self.source] ^ self.flips
         points = np.empty(len(self.cells), np.complex64)
         constellations.modulate(coded, self._bits, 1, points)
         symbols.ravel()[self.cells] = points
@@ -38,17 +44,19 @@ class HeaderField:
         """From the symbols' received · conj(gain) / noise, and each carrier's SNR."""
         llr = constellations.demodulate(matched.ravel()[self.cells], self._at_cells(snr), self._bits, 1)
         summed = self._gather(np.where(self.flips, -llr, llr)) / LLR_PER_NAT
-        return coding.decode(coding.soft_bits(summed), self.size, 0, SCRAMBLER, viterbi)
+        return coding.decode(coding.soft_bits(summed), self.size, coding.HALF_RATE, SCRAMBLER, viterbi)
 
     def mean_z(self, z: np.ndarray) -> float:
         """The mean Bhattacharyya parameter of the coded bits, given that of a bit on each carrier."""
         return float(np.exp(self._gather(self._at_cells(np.log(z + 1e-30)).repeat(self.order))).mean())
 
     def _at_cells(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each carrier to one for each cell."""
         return values[self.cells % len(values)]
 
     def _gather(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self.source, values, coding.coded_len(self.size, 0))
+        """For each coded bit, the sum of the values of its repeats."""
+        return np.bincount(self.source, values, coding.coded_len(self.size, coding.HALF_RATE))
 
 
 @lru_cache(maxsize=256)

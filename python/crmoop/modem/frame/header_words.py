@@ -13,6 +13,7 @@ import numpy as np
 
 from .constellations import MOST_BITS
 
+#: The bits of each field of `Header`, in order.
 _WIDTHS = (16, 3, 8, 13, 2, 8)
 _HEADER_CHECK_BITS = 22
 _TABLE_CHECK_LEN = 2  # a wrong table that passes only loses its frame
@@ -66,7 +67,8 @@ class Header:
     @classmethod
     def unpack(cls, data: bytes) -> "Header | None":
         """None if the check fails."""
-        word, values = int.from_bytes(data, "big") >> _HEADER_CHECK_BITS, []
+        word = int.from_bytes(data, "big") >> _HEADER_CHECK_BITS
+        values = []
         for width in reversed(_WIDTHS):
             word, value = divmod(word, 1 << width)
             values.append(value)
@@ -94,6 +96,7 @@ class Table:
 
     @property
     def is_sound(self) -> bool:
+        """Whether some carrier has bits, and each such carrier has a level that is told."""
         loaded = np.count_nonzero(self.bits)
         if UNTOLD not in self.levels.tobytes():  # as is usual, and quick to see
             return loaded > 0
@@ -101,6 +104,7 @@ class Table:
 
     @property
     def plain_word(self) -> int:
+        """What a plain frame's header has for a table: 8 bits of code, 3 of pilots, 2 of constellation."""
         return self.code << 5 | self.pilots << 2 | PLAIN_BITS.index(self.bits[0])
 
     @classmethod
@@ -133,19 +137,25 @@ def _runs(values: bytes) -> str:
 
     A change c is coded as its sign and |c|. The value before the first is -1, so no change is zero.
     """
-    before, parts = -1, list[str]()
+    before = -1
+    parts = list[str]()
     for run in _RUN.finditer(values):
-        change, before = values[run.start()] - before, values[run.start()]
-        parts += "1" if change > 0 else "0", _gamma(abs(change)), _gamma(run.end() - run.start())
+        value = values[run.start()]
+        change = value - before
+        sign = "1" if change > 0 else "0"
+        parts += [sign, _gamma(abs(change)), _gamma(run.end() - run.start())]
+        before = value
     return "".join(parts)
 
 
 @cache
 def _gamma(number: int) -> str:
+    """Elias's gamma code: a zero for each binary digit after the first, and then the digits."""
     return f"{number:0{2 * number.bit_length() - 1}b}"
 
 
 def _read_runs(text: str, at: int, count: int, most: int) -> tuple[np.ndarray, int]:
+    """Undo `_runs` from bit `at`: `count` values up to `most`, and where they end. Or ValueError."""
     values: list[int] = []
     value = -1
     while len(values) < count:
@@ -159,6 +169,7 @@ def _read_runs(text: str, at: int, count: int, most: int) -> tuple[np.ndarray, i
 
 
 def _read_gamma(text: str, at: int) -> tuple[int, int]:
+    """The number whose gamma code starts at bit `at`, and where that code ends."""
     stop = 2 * text.index("1", at) - at + 1
     if stop > len(text):
         raise ValueError("the table ends within a number")
@@ -166,9 +177,11 @@ def _read_gamma(text: str, at: int) -> tuple[int, int]:
 
 
 def sealed(body: bytes) -> bytes:
+    """A table's bytes with their CRC."""
     return body + zlib.crc32(body, _FORMAT).to_bytes(4, "big")[:_TABLE_CHECK_LEN]
 
 
 def unsealed(data: bytes) -> bytes | None:
+    """A table's bytes without their CRC, or None if the CRC fails."""
     body = data[:-_TABLE_CHECK_LEN]
     return body if sealed(body) == data else None

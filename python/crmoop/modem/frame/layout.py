@@ -31,7 +31,11 @@ _MOST_SYMBOLS = 255  # that the header can tell
 _HEADER_PILOT_SPACING = 8
 _HEADER_CELLS = [repeats * least_cells(HEADER_LEN, 2) for repeats in HEADER_REPEATS]
 GOLDEN = 40503  # the golden ratio's fraction, in 16 bits
-_TRAINING, _HEADER_PILOTS, FIRST_FRAME = -5, -14, 1 << 17  # seeds of the known points
+
+# Seeds of the known points. A payload's is `FIRST_FRAME` plus the frame's number.
+_TRAINING = -5
+_HEADER_PILOTS = -14
+FIRST_FRAME = 1 << 17
 
 
 def known_points(seed: int, rows: int, columns: int) -> np.ndarray:
@@ -40,6 +44,7 @@ def known_points(seed: int, rows: int, columns: int) -> np.ndarray:
 
 
 def qpsk(bits: np.ndarray) -> np.ndarray:
+    """A unit-power point for each pair of bits: I, then Q."""
     parts = bits.astype(np.float32)
     parts -= 0.5
     parts *= math.sqrt(2)
@@ -47,7 +52,13 @@ def qpsk(bits: np.ndarray) -> np.ndarray:
 
 
 class Layout:
-    """The sizes and places that follow from a waveform."""
+    """The sizes and places that follow from a waveform. A header's `size` indexes `HEADER_REPEATS`.
+
+    Attributes:
+        carriers: How many carriers are in use.
+        max_symbols: The longest frame, with its training and header.
+        header_sizes: The sizes of header that take at most half of the longest frame.
+    """
 
     def __init__(self, waveform: Waveform) -> None:
         self.waveform = waveform
@@ -77,9 +88,11 @@ class Layout:
         return -(-cells // self._per_symbol)
 
     def fixed_symbols(self, size: int) -> int:
+        """The symbols that a header of this size takes, without a table."""
         return self.symbols_for(_HEADER_CELLS[size])
 
     def least_header_symbols(self, size: int, table_len: int, table_order: int) -> int:
+        """The symbols that hold the header, and each coded bit of a table of `table_len` bytes once."""
         return self.symbols_for(_HEADER_CELLS[size] + least_cells(table_len, TABLE_ORDERS[table_order]))
 
     def is_sound(self, header: Header) -> bool:
@@ -96,7 +109,7 @@ class Layout:
         return self._header_fields[size]
 
     def table_field(self, header: Header) -> HeaderField:
-        """It takes the rest of the header's symbols."""
+        """The table's cells: the rest of the header's symbols."""
         return self._table_field(header.size, header.header_symbols, header.table, header.table_order)
 
     def header_pilots(self, symbols: int) -> np.ndarray:
@@ -114,10 +127,8 @@ class Layout:
         """The whole frame with everything but its data, in whose place are more known points."""
         points = known_points(FIRST_FRAME + header.number, self.symbols(header), self.carriers)
         points[:TRAINING_SYMBOLS] = self.training
-        cells, pilots = (
-            points[TRAINING_SYMBOLS:][: header.header_symbols],
-            self.header_pilots(header.header_symbols),
-        )
+        cells = points[TRAINING_SYMBOLS:][: header.header_symbols]
+        pilots = self.header_pilots(header.header_symbols)
         np.copyto(cells, pilots, where=pilots != 0)
         self.header_field(header.size).write(header.pack(), cells)
         if table:
@@ -125,7 +136,7 @@ class Layout:
         return points
 
     def payload_bits(self, table: Table, symbols: int) -> tuple[np.ndarray, int]:
-        """As the function, and their sum."""
+        """The bits in each cell of the payload, shape (symbols, carriers), and their sum."""
         bits = payload_bits(table, symbols)
         return bits, int(bits.sum())
 
@@ -160,6 +171,7 @@ def payload_bits(table: Table, symbols: int) -> np.ndarray:
 
 
 def pilot_count(table: Table, symbols: int) -> int:
+    """How many pilots a payload of so many symbols has."""
     return -(-symbols * int(np.count_nonzero(table.bits)) // PILOT_SPACINGS[table.pilots])
 
 
@@ -168,7 +180,8 @@ def _header_cells(carriers: int, symbols: int) -> tuple[np.ndarray, np.ndarray]:
     """The pilots, and the other cells in order of use: symbol by symbol, and far apart within each."""
     symbol, turn = np.indices((symbols, carriers))
     column = (turn * golden_stride(carriers) + 3 * symbol) % carriers
-    cells, count = symbol * carriers + column, -(-carriers // _HEADER_PILOT_SPACING)
+    cells = symbol * carriers + column
+    count = -(-carriers // _HEADER_PILOT_SPACING)
     is_pilot = np.zeros(symbols * carriers, bool)
     is_pilot[cells[:, :count]] = True
     pilots = known_points(_HEADER_PILOTS, symbols, carriers) * is_pilot.reshape(symbols, carriers)

@@ -11,8 +11,14 @@ from typing import Protocol
 
 from ...model.scenario import MAX_PACKET_LEN
 
-_FIRST, _LAST, _LENGTH = 0x8000, 0x4000, 0x3FFF
-_MARK_LEN, _CRC_LEN = 2, 4
+# The fields of a piece's mark.
+_FIRST = 0x8000
+_LAST = 0x4000
+_LENGTH = 0x3FFF
+
+_MARK_LEN = 2
+_CRC_LEN = 4
+#: The fewest bytes of payload that carry anything.
 MIN_ROOM = _MARK_LEN + 1
 #: Bytes of frame that a packet in one piece takes beyond its own.
 OVERHEAD = _MARK_LEN + _CRC_LEN
@@ -42,7 +48,8 @@ class PacketQueue:
     """At most `capacity` packets, of up to `longest` bytes, that wait for a frame."""
 
     def __init__(self, capacity: int, longest: int = MAX_PACKET_LEN) -> None:
-        self.capacity, self._longest = capacity, longest
+        self.capacity = capacity
+        self._longest = longest
         self.backlog = 0  # bytes of frame that would empty the queue
         self.sent = 0
         self.dropped = 0
@@ -71,8 +78,11 @@ class PacketQueue:
         """The next frame's payload, exactly `room` bytes."""
         payload = bytearray()
         while self._packets and room - len(payload) >= MIN_ROOM:
-            piece = self._packets[0][self._taken : self._taken + room - len(payload) - _MARK_LEN]
-            mark = len(piece) | (0 if self._taken else _FIRST)
+            piece_room = room - len(payload) - _MARK_LEN
+            piece = self._packets[0][self._taken : self._taken + piece_room]
+            mark = len(piece)
+            if self._taken == 0:
+                mark |= _FIRST
             self._taken += len(piece)
             self.backlog -= len(piece)
             if self._taken == len(self._packets[0]):
@@ -97,12 +107,12 @@ class Reassembler:
         damaged = at = delivered_to = 0
         while at + MIN_ROOM <= len(payload):
             mark = int.from_bytes(payload[at : at + _MARK_LEN], "big")
-            start, at = at + _MARK_LEN, at + _MARK_LEN + (mark & _LENGTH)
             if not mark:
                 break
-            if at == start or at > len(
-                payload
-            ):  # a bad length hides the rest, which was likely more of the same
+            start = at + _MARK_LEN
+            at = start + (mark & _LENGTH)
+            if at == start or at > len(payload):
+                # A bad length hides the rest, which likely held more packets of the same size.
                 size = len(packets[0]) + _MARK_LEN + _CRC_LEN if packets else len(payload)
                 return packets, damaged + 1 + (len(payload) - delivered_to) // size
             sealed = payload[start:at]
