@@ -1,4 +1,9 @@
-"""The twin of `forecast` and `adaptation`."""
+"""`ChannelForecast` and `Adaptation` with their per-carrier arithmetic compiled by Numba.
+
+Each kernel stands in for the method of the same name, and the model is explained in `forecast`. An array has
+one entry for each carrier k, unless its shape is given. `mean` is the mean power gain m, and `doppler` is f
+in hertz. An infinite error marks a carrier that was not heard.
+"""
 
 import math
 
@@ -15,10 +20,9 @@ from .forecast import DOPPLER_SPREAD, HEARD, LAGS, MODEL_ERROR, ChannelForecast,
 from .information import lookup_tables
 from .information_kernels import uncertainty_class
 
-_SERIES_REACH, _SERIES_TERMS = (
-    12.0,
-    30,
-)  # J0's power series is right to 1e-12 there, and Hankel's beyond to 1e-6
+# Up to this argument, J0's power series is right to 1e-12. Beyond it, Hankel's expansion is right to 1e-6.
+_SERIES_REACH = 12.0
+_SERIES_TERMS = 30
 
 
 class CompiledForecast(ChannelForecast):
@@ -59,7 +63,8 @@ class CompiledAdaptation(Adaptation):
     def _channel_of(
         self, feedback: Feedback, watts: np.ndarray, told: np.ndarray, head_symbols: int
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        gain, rounding = feedback.gain.astype(complex, copy=False), feedback.rounding or 0.0
+        gain = feedback.gain.astype(complex, copy=False)
+        rounding = feedback.rounding or 0.0
         return _channel_of(gain, feedback.noise, feedback.rows, rounding, watts, told, head_symbols)
 
     def _with_phases(self, gain: np.ndarray, reported: np.ndarray) -> np.ndarray:
@@ -77,7 +82,10 @@ class CompiledAdaptation(Adaptation):
 
 @callee
 def _covariance(lag: float, doppler: float) -> float:
-    """J0 is its power series, or far out Hankel's expansion (Abramowitz and Stegun, 9.1.12 and 9.2.5)."""
+    """J0(2π f t)² at a lag of t seconds, averaged over the values that f may have.
+
+    J0 is its power series, or far out Hankel's expansion (Abramowitz and Stegun, 9.1.12 and 9.2.5).
+    """
     total = 0.0
     for spread in DOPPLER_SPREAD:
         x = abs(2 * np.pi * doppler * spread * lag)
@@ -89,7 +97,8 @@ def _covariance(lag: float, doppler: float) -> float:
                 if abs(term) < 1e-13:
                     break
         else:
-            even, odd = 1 - 9 / (128 * x * x), 1 / (8 * x) - 75 / (1024 * x * x * x)
+            even = 1 - 9 / (128 * x * x)
+            odd = 1 / (8 * x) - 75 / (1024 * x * x * x)
             bessel = math.sqrt(2 / (np.pi * x)) * (
                 even * math.cos(x - np.pi / 4) + odd * math.sin(x - np.pi / 4)
             )
@@ -99,6 +108,7 @@ def _covariance(lag: float, doppler: float) -> float:
 
 @callee
 def _noise(error: float) -> float:
+    """The variance of a power gain of 1 whose complex gain has this error."""
     error = min(error, 1e6)
     return error * (2 + error) + MODEL_ERROR**2
 
@@ -107,11 +117,17 @@ def _noise(error: float) -> float:
 def _wiener(ages: Doubles, errors: Doubles, reports: Doubles2, doppler: float) -> tuple[Doubles, Doubles]:
     """Each carrier's forecast from its `reports`, and the share explained.
 
-    With C = L D Lᵀ, cᵀ C⁻¹ r is the sum of (L⁻¹ c) (L⁻¹ r) / D. The carriers are eliminated side by side.
+    `reports` has the shape (taps, carriers), holds r = gain / m - 1, and is overwritten. The forecast is
+    cᵀ C⁻¹ r, where C is the covariance among the reports with their errors, and c their covariance with the
+    time to predict. With C = L D Lᵀ, that is the sum of (L⁻¹ c) (L⁻¹ r) / D, so forward elimination will do.
+    The carriers are the innermost loop, so that their small systems are solved side by side, in SIMD.
     """
     taps, count = reports.shape
-    system, cross = np.empty((taps, taps, count)), np.empty((taps, count))
-    forecast, explained, ratio = np.zeros(count), np.zeros(count), np.empty(count)
+    system = np.empty((taps, taps, count))
+    cross = np.empty((taps, count))
+    forecast = np.zeros(count)
+    explained = np.zeros(count)
+    ratio = np.empty(count)
     for i in range(taps):
         cross[i] = _covariance(ages[i], doppler)
         for j in range(i):
@@ -137,12 +153,19 @@ def _wiener(ages: Doubles, errors: Doubles, reports: Doubles2, doppler: float) -
 def _remembered(
     time: float, times: Doubles, gains: Doubles, errors: Doubles, mean: float, doppler: float
 ) -> tuple[Doubles, Doubles]:
-    older, explained, cross = np.empty(len(times)), np.empty(len(times)), 0.0
+    """The gain in units of m, and the share explained, from each carrier's last good report alone.
+
+    Neighbouring carriers were mostly heard at the same time, so the covariance is reused along such a run.
+    """
+    older = np.empty(len(times))
+    explained = np.empty(len(times))
+    cross = 0.0
     for k in range(len(times)):
         if not k or times[k] != times[k - 1]:
             cross = _covariance(time - times[k], doppler)
         weight = cross / (1 + _noise(errors[k] / mean))
-        older[k], explained[k] = 1 + weight * (gains[k] / mean - 1), weight * cross
+        older[k] = 1 + weight * (gains[k] / mean - 1)
+        explained[k] = weight * cross
     return older, explained
 
 
@@ -158,23 +181,33 @@ def _at(
     mean: float,
     doppler: float,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Each carrier's expected power gain at `time`, and the share of that gain which is not known.
+
+    `gains` and `errors` are the recent reports, shape (taps, carriers). The `last_` arrays are each carrier's
+    last good report. The results overwrite `forecast` and `explained`, which saves two allocations.
+    """
     taps, count = gains.shape
-    ages, reports, worst = np.empty(taps), np.empty((taps, count)), np.zeros(count)
+    ages = np.empty(taps)
+    reports = np.empty((taps, count))
+    worst = np.zeros(count)
     for i in range(taps):
         ages[i] = time - times[i]
         for k in range(count):
-            reports[i, k], worst[k] = gains[i, k] / mean - 1, max(worst[k], errors[i, k] / mean)
+            reports[i, k] = gains[i, k] / mean - 1
+            worst[k] = max(worst[k], errors[i, k] / mean)
     forecast, explained = _wiener(ages, worst, reports, doppler)
     older, older_explained = _remembered(time, last_times, last_gains, last_errors, mean, doppler)
     for k in range(count):
         unknown = max(1 - math.sqrt(min(max(explained[k], older_explained[k]), 1.0)), 1e-9)
         gain = max(older[k] if older_explained[k] > explained[k] else 1 + forecast[k], unknown)
-        forecast[k], explained[k] = gain * mean, unknown / gain
+        forecast[k] = gain * mean
+        explained[k] = unknown / gain
     return forecast, explained
 
 
 @brief_kernel
 def _explained(ages: Doubles, error: float, doppler: float) -> float:
+    """The share of a gain's variance that reports of these ages and this relative error explain."""
     errors = np.empty(1)
     errors[0] = error
     return _wiener(ages, errors, np.zeros((len(ages), 1)), doppler)[1][0]
@@ -182,6 +215,7 @@ def _explained(ages: Doubles, error: float, doppler: float) -> float:
 
 @brief_kernel
 def _within(duration: float, doppler: float) -> float:
+    """The mean covariance of two moments within `duration` seconds, by the midpoint rule."""
     total = 0.0
     for step in range(LAGS):
         total += 2 * (1 - (step + 0.5) / LAGS) * _covariance((step + 0.5) / LAGS * duration, doppler)
@@ -190,13 +224,23 @@ def _within(duration: float, doppler: float) -> float:
 
 @brief_kernel
 def _heard(channel: Gains, error: Doubles) -> tuple[np.ndarray, np.ndarray, float, float]:
-    gain, counted, least, total, count = np.empty(len(error)), np.empty(len(error)), math.inf, 0.0, 0
+    """A report's power gains and errors, the mean gain of the heard carriers, and the least error."""
+    gain = np.empty(len(error))
+    counted = np.empty(len(error))
+    least = math.inf
+    total = 0.0
+    count = 0
     for k in range(len(error)):
         least = min(least, error[k])
     for k in range(len(error)):
-        is_heard = error[k] <= HEARD * least
-        gain[k], counted[k] = (norm(channel[k]) - error[k], error[k]) if is_heard else (0.0, math.inf)
-        total, count = total + gain[k], count + is_heard
+        if error[k] <= HEARD * least:
+            gain[k] = norm(channel[k]) - error[k]
+            counted[k] = error[k]
+            total += gain[k]
+            count += 1
+        else:
+            gain[k] = 0.0
+            counted[k] = math.inf
     return gain, counted, total / count, least
 
 
@@ -204,9 +248,12 @@ def _heard(channel: Gains, error: Doubles) -> tuple[np.ndarray, np.ndarray, floa
 def _keep_last(
     time: float, gain: Doubles, error: Doubles, times: Doubles, gains: Doubles, errors: Doubles, good: float
 ) -> None:
+    """Update each carrier's last good report in `times`, `gains` and `errors`, in place."""
     for k in range(len(gain)):
         if error[k] < math.inf and error[k] <= max(good, errors[k]):
-            times[k], gains[k], errors[k] = time, gain[k], error[k]
+            times[k] = time
+            gains[k] = gain[k]
+            errors[k] = error[k]
 
 
 @brief_kernel
@@ -220,7 +267,9 @@ def _filled_level(
     mean: float,
     doppler: float,
 ) -> float:
-    older, total = _remembered(time, times, gains, errors, mean, doppler)[0], 0.0
+    """The mean gain of all carriers, with an unheard one predicted from its last good report."""
+    older = _remembered(time, times, gains, errors, mean, doppler)[0]
+    total = 0.0
     for k in range(len(gain)):
         total += gain[k] if error[k] < math.inf else older[k] * mean
     return total / len(gain)
@@ -228,8 +277,12 @@ def _filled_level(
 
 @brief_kernel
 def _centred(channel: Gains, error: Doubles, mean: float) -> np.ndarray:
-    """In units of the `mean` gain, which single precision holds at any level."""
-    centred, step = np.empty((1, len(channel)), np.complex64), 0j
+    """The channel with its mean delay taken out, shape (1, carriers), ready for the inverse FFT.
+
+    It is in units of the `mean` gain, which single precision holds at any level.
+    """
+    centred = np.empty((1, len(channel)), np.complex64)
+    step = 0j
     for k in range(len(channel)):
         centred[0, k] = scaled(channel[k], 1 / math.sqrt(mean)) if error[k] < math.inf else 0j
         step += centred[0, k] * centred[0, k - 1].conjugate() if k else 0j
@@ -241,20 +294,25 @@ def _centred(channel: Gains, error: Doubles, mean: float) -> np.ndarray:
 
 @brief_kernel
 def _follow_profile(profile: Doubles, response: Points2, weight: float) -> float:
+    """Average the impulse `response`, shape (1, delays), into the `profile` p; give (Σ p)² / Σ p²."""
     total = squares = 0.0
     for n in range(len(profile)):
         profile[n] += weight * (norm(np.complex128(response[0, n])) - profile[n])
-        total, squares = total + profile[n], squares + profile[n] * profile[n]
+        total += profile[n]
+        squares += profile[n] * profile[n]
     return total * total / (squares + 1e-300)
 
 
 @brief_kernel
 def _change(gain: Doubles, error: Doubles, old_gain: Doubles, old_error: Doubles) -> float:
-    total, count = 0.0, 0
+    """The mean square change of the amplitudes beyond their errors. NaN if no carrier was heard twice."""
+    total = 0.0
+    count = 0
     for k in range(len(gain)):
         if error[k] + old_error[k] < math.inf:
             step = math.sqrt(abs(gain[k] + error[k])) - math.sqrt(abs(old_gain[k] + old_error[k]))
-            total, count = total + step * step - (error[k] + old_error[k]) / 2, count + 1
+            total = total + step * step - (error[k] + old_error[k]) / 2
+            count += 1
     return total / count if count else math.nan
 
 
@@ -268,37 +326,51 @@ def _channel_of(
     told: Doubles,
     head_symbols: int,
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    count, width, heard, sent = len(gain), NEIGHBOURS, 0.0, 0.0
-    channel, error, untold, is_told = (
-        np.empty(count, np.complex128),
-        np.empty(count),
-        np.empty(count),
-        np.empty(count),
-    )
+    """The complex channel gain / √watts, the variance of its error, and the median noise.
+
+    The first pass prepares what is smoothed across carriers, and the second adds up the error. In between,
+    `error` holds a copy of the noise for the median.
+    """
+    count = len(gain)
+    width = NEIGHBOURS
+    heard = 0.0
+    sent = 0.0
+    channel = np.empty(count, np.complex128)
+    error = np.empty(count)
+    untold = np.empty(count)
+    is_told = np.empty(count)
     for k in range(count):
-        channel[k], error[k], is_told[k] = scaled(gain[k], 1 / math.sqrt(watts[k])), noise[k], told[k] > 0
+        channel[k] = scaled(gain[k], 1 / math.sqrt(watts[k]))
+        error[k] = noise[k]
+        is_told[k] = told[k] > 0
         untold[k] = math.sqrt(watts[k]) / told[k] if told[k] else 0.0
-        heard, sent = heard + norm(gain[k]), sent + watts[k]
-    usual, nearby, share = median(error), smoothed(untold, width), smoothed(is_told, width)
+        heard += norm(gain[k])
+        sent += watts[k]
+    usual = median(error)
+    nearby = smoothed(untold, width)
+    share = smoothed(is_told, width)
     for k in range(count):
         blur = ((untold[k] - nearby[k] / max(share[k], 1e-9)) * told[k]) ** 2 * heard / sent
-        error[k] = (noise[k] / (symbols if told[k] else min(symbols, head_symbols)) + blur) / watts[
-            k
-        ] + rounding * heard / sent
+        known_symbols = symbols if told[k] else min(symbols, head_symbols)
+        quantisation = rounding * heard / sent
+        error[k] = (noise[k] / known_symbols + blur) / watts[k] + quantisation
     return channel, error, usual
 
 
 @brief_kernel
 def _mean_variance(table: Doubles, uncertainty: Doubles, snr: Doubles) -> float:
+    """The mean of the gains' variance in dB², weighted by SNR / (1 + SNR). `table` is by uncertainty."""
     total = weights = 0.0
     for k in range(len(snr)):
         weight = snr[k] / (1 + snr[k]) + 1e-30
-        total, weights = total + table[uncertainty_class(uncertainty[k])] * weight, weights + weight
+        total += table[uncertainty_class(uncertainty[k])] * weight
+        weights += weight
     return total / weights
 
 
 @brief_kernel
 def _with_phases(gain: Doubles, reported: Gains) -> np.ndarray:
+    """A complex channel with this power `gain`, and the phases that were `reported`."""
     channel = np.empty(len(gain), np.complex128)
     for k in range(len(gain)):
         size = abs(reported[k])
@@ -308,7 +380,9 @@ def _with_phases(gain: Doubles, reported: Gains) -> np.ndarray:
 
 @brief_kernel
 def _surprise_db(capacity: float, curve: Doubles) -> float:
-    met, above = capacity + 1e-9, 0
+    """The shift in dB at which the `curve`, given at `SHIFTS_DB`, meets `capacity`. Linear in its log."""
+    met = capacity + 1e-9
+    above = 0
     while above < len(curve) and curve[above] <= met:
         above += 1
     if above in (0, len(curve)):
@@ -319,7 +393,9 @@ def _surprise_db(capacity: float, curve: Doubles) -> float:
 
 @brief_kernel
 def _watts_sent(power: Doubles, gain: float) -> np.ndarray:
-    watts, most = np.empty(len(power)), 0.0
+    """Each carrier's power after the limiter's `gain`, never quite zero."""
+    watts = np.empty(len(power))
+    most = 0.0
     for k in range(len(power)):
         most = max(most, power[k])
     for k in range(len(power)):

@@ -68,8 +68,8 @@ def _information(table: Doubles3, place: Doubles, uncertainty: Ints, bits: Bytes
     total = 0.0
     count = 0
     for k in range(len(place)):
-        total = total + table[uncertainty[k], snr_index(place[k], shift_db), bits[k]]
-        count = count + bits[k]
+        total += table[uncertainty[k], snr_index(place[k], shift_db), bits[k]]
+        count += bits[k]
     return total / max(count, 1)
 
 
@@ -84,8 +84,8 @@ def _capacity(
         count = 0
         for k in range(len(place)):
             if bits[k]:
-                total = total + table[uncertainty[k], snr_index(place[k], shifts_db[shift])]
-                count = count + 1
+                total += table[uncertainty[k], snr_index(place[k], shifts_db[shift])]
+                count += 1
         means[shift] = total / count
     return means
 

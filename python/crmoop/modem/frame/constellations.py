@@ -22,15 +22,18 @@ def pam_levels(bits: int) -> np.ndarray:
     return level
 
 
+#: The most bits on one axis.
 DEPTH = MOST_BITS // 2
 _ORDERS = np.arange(MOST_BITS + 1)
 #: The bits on I and on Q, for each order.
 COUNTS = np.stack([(_ORDERS + 1) // 2, _ORDERS // 2], axis=1)
 #: Half the distance between neighbouring levels on each axis, for unit power.
 UNITS = np.sqrt(np.where(_ORDERS == 1, 3, 1.5)[:, None] / np.maximum(4.0**COUNTS - 1, 1)).astype(np.float32)
+#: The odd integer level, by the axis's number of bits and its label.
 LEVELS = np.array([np.resize(pam_levels(bits), 1 << DEPTH) for bits in range(DEPTH + 1)], np.float32)
+#: The largest log-likelihood ratio, which int8 holds with either sign.
 SUREST = 127
-_GOLDEN = 382  # thousandths
+_GOLDEN = 382  # the golden section, in thousandths: integers, so that both ends agree
 
 
 def modulate(coded: np.ndarray, bits: np.ndarray, stride: int, points: np.ndarray) -> None:
@@ -51,7 +54,8 @@ def demodulate(matched: np.ndarray, snr: np.ndarray, bits: np.ndarray, stride: i
     levels are the odd integers, a bit at distance u from its nearest boundary has the ratio
     (u + 1)² - (u - q)², with q the level nearest to u. Folding the axis at that boundary gives the next bit.
     """
-    bits, llr = bits.ravel(), np.empty(int(bits.sum()), np.int8)
+    bits = bits.ravel()
+    llr = np.empty(int(bits.sum()), np.int8)
     axes = np.ascontiguousarray(matched, np.complex64).reshape(-1).view(np.float32)
     snr = np.ascontiguousarray(snr, np.float32).ravel()
     count, used, source = _slots(bits, stride)
