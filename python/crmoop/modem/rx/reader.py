@@ -221,7 +221,7 @@ class Reader:
     def _lock(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, Lock | None]:
         training = yield from self._training(position, offset)
         if training is not None and is_expected:
-            match = self._sync.match(training[1][:1] + training[1][1:])
+            match = self._sync.find_channel(training[1][:1] + training[1][1:])
             if match is not None and abs(match[1]) > self._layout.waveform.cp_len / 4:
                 position += match[1]
                 training = yield from self._training(position, offset)
@@ -230,7 +230,7 @@ class Reader:
         if training is None:
             return None
         lock, turn, deviation = self._lock_on(position, offset, *training)
-        measured, shift = offset + self._sync.offset_error(turn), round(lock.delay - self._sync.early)
+        measured, shift = offset + self._sync.offset_error(turn), round(lock.delay - self._sync.nominal_delay)
         in_a_fade = _FADE_TURNS * 2 * np.pi * self._tracker.memory.fading
         slack = self._sync.offset_error(4 * deviation + _TURN_SLACK + in_a_fade)
         best = self._offset if self._offset is not None and abs(measured - self._offset) < slack else measured
@@ -254,10 +254,10 @@ class Reader:
     ) -> tuple[Lock, float, float]:
         """Also the turn from the first symbol to the second, and its standard deviation."""
         gain, noise, trusting, turn, match = self._compared(gains, scale)
-        gain = self._tracker.smooth(gain, noise / TRAINING_SYMBOLS, self._sync.early)[0]
+        gain = self._tracker.smooth(gain, noise / TRAINING_SYMBOLS, self._sync.nominal_delay)[0]
         reach = self._layout.waveform.cp_len / 2
         delay = self._sync.mean_delay(gain / np.sqrt(noise))
-        delay = min(max(delay, self._sync.early - reach), self._sync.early + reach)
+        delay = min(max(delay, self._sync.nominal_delay - reach), self._sync.nominal_delay + reach)
         lock = Lock(position, offset, scale, gain, noise, delay, trusting)
         return lock, turn, math.sqrt(match + len(gain) / 2) / (match + 1e-9)
 
