@@ -1,124 +1,223 @@
-"""The twin of `channel_fit`."""
+"""Compiled forms of `channel_fit`, whose docstring has the equation and the symbols used here.
+
+The precision is real and symmetric. So only one triangle of each set of products is kept, with the pair
+(i, j ≤ i) at place i (i + 1) / 2 + j, and I and Q are solved for as two real problems: a complex array with
+a row for each time vector j becomes a real array, with I in row 2 j and Q in row 2 j + 1.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...dsp.kernel_math import phasor, scaled
 from ...jit.engine import Doubles, Doubles2, Floats, Floats2, Ints, Points, callee, kernel
 from ...model.waveform import Waveform
-from .channel_fit import LEAST_WORTH, Cells, ChannelFit, Fit, fit_of, nearest_cycles, time_shapes
+from .channel_fit import (
+    MIN_COEFFICIENT_SNR,
+    MIN_TIME_VECTORS,
+    ChannelFit,
+    FittedChannel,
+    Subband,
+    doppler_index,
+    time_basis,
+)
+from .estimates import KnownCells
+
+_DOF_ROW = 0  # the rows of `totals`
+_ENERGY_ROW = 1
+
+
+class _PackedSubband(NamedTuple):
+    """A `Subband` as the arguments of `_solve_subband`."""
+
+    basis: np.ndarray
+    products: np.ndarray
+    first_used: int
+    kept_start: int
+    kept_stop: int
+
+    @classmethod
+    def of(cls, subband: Subband) -> "_PackedSubband":
+        rows, columns = np.tril_indices(subband.basis.shape[1])
+        products = np.ascontiguousarray(subband.basis[:, rows] * subband.basis[:, columns])
+        basis = np.ascontiguousarray(subband.basis.T)
+        return cls(basis, products, subband.used.start, subband.kept.start, subband.kept.stop)
 
 
 class CompiledChannelFit(ChannelFit):
+    """A `ChannelFit` that visits only the known cells, and calls no LAPACK."""
+
     def __init__(self, waveform: Waveform) -> None:
         super().__init__(waveform)
-        self._unknowns = len(self._stretches) * self._stretches[0].shapes.shape[1]
-        self._parts = []
-        for used, kept, shapes, _ in self._stretches:
-            first, second = np.tril_indices(shapes.shape[1])
-            products = np.ascontiguousarray(shapes[:, first] * shapes[:, second])
-            self._parts.append((np.ascontiguousarray(shapes.T), products, used.start, kept.start, kept.stop))
+        self._packed_subbands = [_PackedSubband.of(subband) for subband in self._subbands]
 
     def __call__(
-        self, cells: Cells, amplitude: np.ndarray, noise: np.ndarray, delay: float, cycles: float
-    ) -> Fit:
-        times, variances = time_shapes(cells.length, nearest_cycles(cycles))
-        centring = self._turns * (delay + self._late)
-        grams, sums = _projections(*cells[:4], amplitude, noise, centring, times, variances, self._unknowns)
-        spectra, tally = np.empty(sums.shape), np.zeros((2, len(sums) // 2))
-        for part in self._parts:
-            _fit_stretch(grams, sums, *part, spectra, tally)
-        return fit_of(_gain(spectra, amplitude, centring, times), *tally.tolist())
+        self, cells: KnownCells, amplitude: np.ndarray, noise: np.ndarray, delay: float, doppler: float
+    ) -> FittedChannel:
+        times, variances = time_basis(cells.frame_len, doppler_index(doppler))
+        centring = self._centring_phase(delay)
+        grams, projections = _sums_over_time(
+            cells.symbols,
+            cells.columns,
+            cells.correlation,
+            cells.energy,
+            amplitude,
+            noise,
+            centring,
+            times,
+            variances,
+            self._frequency_vectors,
+        )
+        responses = np.empty(projections.shape)
+        totals = np.zeros((2, len(projections) // 2))
+        for subband in self._packed_subbands:
+            _solve_subband(grams, projections, *subband, responses, totals)
+        dof, energy = totals.tolist()
+        return FittedChannel.of(_expand(responses, amplitude, centring, times), dof, energy)
 
 
 @kernel
-def _projections(
+def _sums_over_time(
     symbols: Ints,
     columns: Ints,
-    seen: Points,
+    correlation: Points,
     energy: Floats,
     amplitude: Doubles,
     noise: Doubles,
     centring: Doubles,
     times: Floats2,
     variances: Doubles,
-    unknowns: int,
+    frequency_vectors: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """On each carrier, for the shapes in time that are worth it: their products' sums, and the cells' sums.
+    """Choose how many vectors of T (`times`) to use, and sum each carrier's known cells against them.
 
-    The first has a row for each pair of shapes, and the second a real and an imaginary row for each shape.
+        grams[(i, j), k]  = Σ T[t, i] T[t, j] energy amplitude[k]² / noise[k]
+        projections[j, k] = Σ T[t, j] correlation exp(j centring[k]) amplitude[k] / noise[k]
+
+    Their shapes are (pairs of time vectors, carriers) and (2 · time vectors, carriers). The cells are the
+    outer loop, since the pilots are scattered and each cell is then looked up only once.
     """
-    carriers, snr, count = len(noise), 0.0, 0
-    weight, turning = np.empty(carriers), np.empty(carriers, np.complex128)
+    carriers = len(noise)
+    carrier_snr = np.empty(carriers)
+    weights = np.empty(carriers, np.complex128)
     for k in range(carriers):
-        weight[k] = amplitude[k] ** 2 / noise[k]
-        turning[k] = scaled(np.complex128(phasor(centring[k])), amplitude[k] / noise[k])
+        carrier_snr[k] = amplitude[k] ** 2 / noise[k]
+        weights[k] = scaled(np.complex128(phasor(centring[k])), amplitude[k] / noise[k])
+
+    coefficient_snr = 0.0
     for cell in range(len(symbols)):
-        snr += weight[columns[cell]] * energy[cell] / unknowns
+        coefficient_snr += carrier_snr[columns[cell]] * energy[cell] / frequency_vectors
+    worthwhile = 0
     for variance in variances:
-        count += variance * snr > LEAST_WORTH
-    count = min(max(count, 2), len(variances))
-    grams, sums = np.zeros((count * (count + 1) // 2, carriers)), np.zeros((2 * count, carriers))
+        if variance * coefficient_snr > MIN_COEFFICIENT_SNR:
+            worthwhile += 1
+    time_vectors = min(max(worthwhile, MIN_TIME_VECTORS), len(variances))
+
+    grams = np.zeros((time_vectors * (time_vectors + 1) // 2, carriers))
+    projections = np.zeros((2 * time_vectors, carriers))
     for cell in range(len(symbols)):
-        symbol, k, pair = np.uint64(symbols[cell]), np.uint64(columns[cell]), 0
-        value, worth = seen[cell] * turning[k], energy[cell] * weight[k]
-        for i in range(count):
-            sums[2 * i, k] += times[symbol, i] * value.real
-            sums[2 * i + 1, k] += times[symbol, i] * value.imag
+        symbol = np.uint64(symbols[cell])
+        k = np.uint64(columns[cell])
+        matched = correlation[cell] * weights[k]
+        cell_snr = energy[cell] * carrier_snr[k]
+        first_pair = 0
+        for i in range(time_vectors):
+            projections[2 * i, k] += times[symbol, i] * matched.real
+            projections[2 * i + 1, k] += times[symbol, i] * matched.imag
             for j in range(i + 1):
-                grams[pair + j, k] += worth * times[symbol, i] * times[symbol, j]
-            pair += i + 1
-    return grams, sums
+                grams[first_pair + j, k] += cell_snr * times[symbol, i] * times[symbol, j]
+            first_pair += i + 1
+    return grams, projections
 
 
 @kernel
-def _fit_stretch(
+def _solve_subband(
     grams: Doubles2,
-    sums: Doubles2,
-    shapes: Doubles2,
+    projections: Doubles2,
+    basis: Doubles2,
     products: Doubles2,
-    first: int,
-    kept_from: int,
-    kept_to: int,
-    spectra: Doubles2,
-    tally: Doubles2,
+    first_used: int,
+    kept_start: int,
+    kept_stop: int,
+    responses: Doubles2,
+    totals: Doubles2,
 ) -> None:
-    """Write its kept carriers of `spectra`, and add to each shape's freedom spent and energy found."""
-    (size, used), count = shapes.shape, len(sums) // 2
-    order, share = count * size, (kept_to - kept_from) / used
-    matrix, block = np.empty((order, order)), np.empty(products.shape[1])
-    for i in range(count):
+    """Solve for one subband's coefficients, c = U Uᵀ (right side), where U Uᵀ is the precision's inverse.
+
+    Coefficient n belongs to time vector n // size and frequency vector n % size. Both products run along the
+    rows of U from the diagonal on, so that they read memory in order and skip the zeros.
+
+    Args:
+        grams: From `_sums_over_time`.
+        projections: From `_sums_over_time`.
+        basis: F transposed, of shape (size, used carriers).
+        products: Of each pair of F's vectors, of shape (used carriers, pairs).
+        first_used: The subband's first carrier.
+        kept_start: The first of the used carriers whose result is kept.
+        kept_stop: One past the last of them.
+        responses: Shaped as `projections`. The kept carriers get Σ c[j, i] F[k, i] for each time vector j.
+        totals: Of shape (2, time vectors). The degrees of freedom and the coefficients' energy are added.
+    """
+    size, used_carriers = basis.shape
+    time_vectors = len(projections) // 2
+    unknowns = time_vectors * size
+    kept_share = (kept_stop - kept_start) / used_carriers
+    root = _inverse_root(_precision(grams, products, first_used, time_vectors, size))
+    for n in range(unknowns):
+        error_variance = _dot(root[n, n:], root[n, n:])
+        totals[_DOF_ROW, n // size] += kept_share * (1 - error_variance)
+
+    for axis in range(2):  # I, then Q
+        halfway = np.zeros(unknowns)  # Uᵀ (right side)
+        for n in range(unknowns):
+            right_side = _dot(basis[n % size], projections[n // size * 2 + axis, first_used:])
+            _add_scaled(halfway[n:], right_side, root[n, n:])
+        for j in range(time_vectors):
+            response = responses[2 * j + axis, first_used + kept_start : first_used + kept_stop]
+            response[:] = 0
+            for n in range(j * size, (j + 1) * size):
+                coefficient = _dot(root[n, n:], halfway[n:])
+                totals[_ENERGY_ROW, j] += kept_share * coefficient * coefficient
+                _add_scaled(response, coefficient, basis[n - j * size, kept_start:])
+
+
+@callee
+def _precision(
+    grams: np.ndarray, products: np.ndarray, first_used: int, time_vectors: int, size: int
+) -> np.ndarray:
+    """A subband's precision matrix. Only the blocks on and below its diagonal are filled.
+
+    Each pair of time vectors has a symmetric block of `size` rows: Σ grams[pair, k] F[k, a] F[k, b] over the
+    carriers k. The carriers are the outer loop of that sum, so the inner loop runs along a row of `products`.
+    """
+    precision = np.empty((time_vectors * size, time_vectors * size))
+    block = np.empty(products.shape[1])
+    for i in range(time_vectors):
         for j in range(i + 1):
             block[:] = 0
-            for k in range(used):
-                _add(block, grams[i * (i + 1) // 2 + j, first + k], products[k])
+            for k in range(len(products)):
+                _add_scaled(block, grams[i * (i + 1) // 2 + j, first_used + k], products[k])
             for a in range(size):
                 for b in range(a + 1):
-                    value = block[a * (a + 1) // 2 + b] + (i == j and a == b)
-                    matrix[i * size + a, j * size + b] = matrix[i * size + b, j * size + a] = value
-    root = _inverse_root(matrix)
-    for n in range(order):
-        tally[0, n // size] += share * (1 - _dot(root[n, n:], root[n, n:]))
-    for part in range(2):
-        half = np.zeros(order)
-        for n in range(order):
-            _add(half[n:], _dot(shapes[n % size], sums[n // size * 2 + part, first:]), root[n, n:])
-        for i in range(count):
-            spectrum = spectra[2 * i + part, first + kept_from : first + kept_to]
-            spectrum[:] = 0
-            for n in range(i * size, (i + 1) * size):
-                fitted = _dot(root[n, n:], half[n:])
-                tally[1, i] += share * fitted * fitted
-                _add(spectrum, fitted, shapes[n - i * size, kept_from:])
+                    value = block[a * (a + 1) // 2 + b]
+                    precision[i * size + a, j * size + b] = value
+                    precision[i * size + b, j * size + a] = value
+    for n in range(time_vectors * size):
+        precision[n, n] += 1  # the prior
+    return precision
 
 
 @callee
 def _inverse_root(matrix: np.ndarray) -> np.ndarray:
-    """The upper triangular U for which U Uᵀ is the inverse. It overwrites `matrix` with a Cholesky factor."""
-    order = len(matrix)
-    root = np.zeros((order, order))
-    for i in range(order):
+    """The upper triangular U for which U Uᵀ is the inverse of a positive definite `matrix`.
+
+    It reads the lower triangle, and overwrites what is below the diagonal with the Cholesky factor L. U is
+    L⁻¹ transposed. Row i of L gives column i of U at once, and with U stored so, every sum runs along rows.
+    """
+    size = len(matrix)
+    root = np.zeros((size, size))
+    for i in range(size):
         for j in range(i):
             total = matrix[i, j]
             for k in range(j):
@@ -135,7 +234,7 @@ def _inverse_root(matrix: np.ndarray) -> np.ndarray:
 
 @callee
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    """Over the length of the `first`."""
+    """The dot product over the length of `first`. `second` may be longer."""
     total = 0.0
     for n in range(len(first)):
         total += first[n] * second[n]
@@ -143,24 +242,34 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
 
 
 @callee
-def _add(total: np.ndarray, factor: float, values: np.ndarray) -> None:
+def _add_scaled(total: np.ndarray, factor: float, values: np.ndarray) -> None:
+    """total += factor · values, over the length of `total`, with no temporary array."""
     for n in range(len(total)):
         total[n] += factor * values[n]
 
 
 @kernel
-def _gain(spectra: Doubles2, amplitude: Doubles, centring: Doubles, times: Floats2) -> np.ndarray:
-    count, carriers = len(spectra) // 2, len(amplitude)
-    parts, gain = np.empty((count, 2 * carriers), np.float32), np.zeros((len(times), carriers), np.complex64)
+def _expand(responses: Doubles2, amplitude: Doubles, centring: Doubles, times: Floats2) -> np.ndarray:
+    """gain[t, k] = amplitude[k] exp(-j centring[k]) Σ T[t, j] responses[j, k], of shape (symbols, carriers).
+
+    The factors for each carrier go onto the few responses first. T is real, so the sum for a symbol is then a
+    real loop along I and Q together, which becomes SIMD.
+    """
+    time_vectors = len(responses) // 2
+    carriers = len(amplitude)
+    interleaved = np.empty((time_vectors, 2 * carriers), np.float32)
+    gain = np.zeros((len(times), carriers), np.complex64)
     for k in range(carriers):
-        turning = scaled(np.complex128(phasor(-centring[k])), amplitude[k])
-        for i in range(count):
-            value = complex(spectra[2 * i, k], spectra[2 * i + 1, k]) * turning
-            parts[i, 2 * k], parts[i, 2 * k + 1] = value.real, value.imag
+        factor = scaled(np.complex128(phasor(-centring[k])), amplitude[k])
+        for j in range(time_vectors):
+            response = complex(responses[2 * j, k], responses[2 * j + 1, k]) * factor
+            interleaved[j, 2 * k] = response.real
+            interleaved[j, 2 * k + 1] = response.imag
+
     axes = gain.view(np.float32)
     for symbol in range(len(times)):
-        for i in range(count):
-            weight = times[symbol, i]
+        for j in range(time_vectors):
+            weight = times[symbol, j]
             for n in range(2 * carriers):
-                axes[symbol, n] += weight * parts[i, n]
+                axes[symbol, n] += weight * interleaved[j, n]
     return gain

@@ -1,72 +1,108 @@
 """Noise plus interference on each carrier: averaged over frames, but quick to follow a jump.
 
-A mean of n residuals is gamma-distributed with shape n. Thermal noise gives a frame a dozen or more for three
-carriers, but what leaks from a loud neighbour is much the same on all of them, and gives only about four.
+The noise is measured from *residuals*, the squared differences between known cells and what the channel
+estimate predicts for them. A mean of n residuals is gamma-distributed with shape n, which tells a jump from
+chance. Thermal noise gives a frame a dozen or more independent residuals for three carriers. What leaks from
+a loud neighbour is much the same on all three, and gives only about four.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaincinv
 
 from ...dsp.arrays import smoothed
 
-NOISE_FLOOR = 1e-6  # of the frame's mean power: no carrier is believed to be cleaner than 60 dB
-
-MEMORY = 150.0  # residuals on each carrier, which is good to 0.35 dB
+#: Of the frame's mean power: no carrier is believed to be cleaner than 60 dB.
+NOISE_FLOOR = 1e-6
+#: The most residuals that a carrier's average remembers, which makes the average good to 0.35 dB.
+MAX_RESIDUALS = 150.0
 #: A frame's measure is outside these multiples of the level once in 500 by chance, even with four residuals.
-LOW, HIGH = gammaincinv(4, [0.001, 0.999]) / 4
-#: A carrier this many times noisier than most, as a canceller is, says nothing of a quiet neighbour.
-CLIFF = 30.0
+STEADY_LOW, STEADY_HIGH = gammaincinv(4, [0.001, 0.999]) / 4
+#: A carrier this many times noisier than the median, as a canceller is, says nothing of a quiet neighbour.
+OUTLIER_RATIO = 30.0
+#: Carriers whose residuals are pooled: each carrier's with its two neighbours'.
+POOLED_CARRIERS = 3
+#: Carriers over which the training's single residuals are averaged, to see whether the noise has jumped.
+JUMP_TEST_CARRIERS = 9
 
 
-def _is_steady(measured: np.ndarray, level: np.ndarray) -> np.ndarray:
-    return (measured > LOW * level) & (measured < HIGH * level)
-
-
+@dataclass(frozen=True, eq=False)
 class NoiseLevel:
-    """It does not change: `after` gives the next one, which the caller may keep or not."""
+    """The running estimate. `updated` gives the next one, which the caller keeps only if the frame was sound.
 
-    def __init__(self, level: np.ndarray, count: np.ndarray) -> None:
-        self.level, self.count = level, count
+    Attributes:
+        level: Each carrier's noise power, in the stream's own units. It is zero until the first frame.
+        count: How many residuals each carrier's level rests on.
+    """
+
+    level: np.ndarray
+    count: np.ndarray
 
     @classmethod
     def unknown(cls, carriers: int) -> "NoiseLevel":
+        """The estimate before any frame."""
         return cls(np.zeros(carriers), np.zeros(carriers))
 
-    def guess(self, difference: np.ndarray) -> np.ndarray:
-        """The level to decode a header with, given one residual for each carrier."""
-        rough = smoothed(difference, 9)
-        is_steady = _is_steady(rough, smoothed(self.level, 9))
-        return (
-            self.level
-            if is_steady.all()
-            else np.where(is_steady, self.level, np.maximum(rough, smoothed(difference, 3)))
-        )
+    def from_training(self, residual: np.ndarray) -> np.ndarray:
+        """The noise for a new frame's header: the running level, except where the training shows a jump.
 
-    def wary(self, guess: np.ndarray) -> np.ndarray:
-        """A `guess` in which no carrier has become quieter by more than most have.
+        Args:
+            residual: One for each carrier, from the difference between the two training symbols.
+        """
+        wide_mean = smoothed(residual, JUMP_TEST_CARRIERS)
+        is_steady = _is_steady(wide_mean, smoothed(self.level, JUMP_TEST_CARRIERS))
+        if is_steady.all():
+            return self.level
+        # The wide mean alone would understate a narrow interferer.
+        jumped = np.maximum(wide_mean, smoothed(residual, POOLED_CARRIERS))
+        return np.where(is_steady, self.level, jumped)
+
+    def cautious(self, noise: np.ndarray) -> np.ndarray:
+        """The `noise` of `from_training`, but with no carrier's having fallen by more than the median's.
 
         A cancellation carrier is the same in both training symbols, and so looks clean there, but is noise in
-        every other. The header was planned for the noise that we reported, so it can spare those carriers.
+        every other symbol. The header was planned for the noise that we reported, so it can spare those
+        carriers.
         """
-        if guess is self.level or not self.level.any():
-            return guess
-        return np.maximum(guess, self.level * min(float(np.median(guess / self.level)), 1.0))
+        if noise is self.level or not self.level.any():
+            return noise
+        common_fall = min(float(np.median(noise / self.level)), 1.0)
+        return np.maximum(noise, self.level * common_fall)
 
-    def after(self, residual: np.ndarray, count: np.ndarray) -> "NoiseLevel":
-        """With each carrier's sum of squared residuals, which has `count` degrees of freedom."""
+    def updated(self, residual: np.ndarray, count: np.ndarray) -> "NoiseLevel":
+        """The estimate with one more frame averaged in. A carrier whose noise has jumped starts afresh.
+
+        Args:
+            residual: Each carrier's sum of residuals in the frame.
+            count: The degrees of freedom of each sum.
+        """
         residual, count = _pooled(residual, count)
-        known = self.count * _is_steady(residual / count, self.level)
-        total = known + count
-        return NoiseLevel((self.level * known + residual) / total, np.minimum(total, MEMORY))
+        kept_count = np.where(_is_steady(residual / count, self.level), self.count, 0.0)
+        total_count = kept_count + count
+        level = (self.level * kept_count + residual) / total_count
+        return NoiseLevel(level, np.minimum(total_count, MAX_RESIDUALS))
+
+
+def _is_steady(measured: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """For each carrier, whether chance explains how far `measured` is from `level`."""
+    return (measured > STEADY_LOW * level) & (measured < STEADY_HIGH * level)
 
 
 def _pooled(residual: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each carrier's sums with its two neighbours', but not with one that is up a cliff."""
+    """Each carrier's residual and count summed with its neighbours', unless an outlier would swamp them."""
+    pooled_residual = _neighbour_sums(residual)
+    pooled_count = _neighbour_sums(count)
     level = residual / count
-    is_high = level > CLIFF * np.partition(level, len(level) // 2)[len(level) // 2]
-    pooled = 3 * smoothed(residual, 3), 3 * smoothed(count, 3)
-    if is_high.any():
-        below = ~is_high & (pooled[0] / pooled[1] > CLIFF / 3 * level)
-        for sums, values in zip(pooled, (residual, count), strict=True):
-            sums[below] = 3 * smoothed(values * ~is_high, 3)[below]
-    return pooled
+    middle = len(level) // 2
+    is_outlier = level > OUTLIER_RATIO * np.partition(level, middle)[middle]
+    if is_outlier.any():
+        is_swamped = ~is_outlier & (pooled_residual / pooled_count > OUTLIER_RATIO / POOLED_CARRIERS * level)
+        pooled_residual[is_swamped] = _neighbour_sums(np.where(is_outlier, 0, residual))[is_swamped]
+        pooled_count[is_swamped] = _neighbour_sums(np.where(is_outlier, 0, count))[is_swamped]
+    return pooled_residual, pooled_count
+
+
+def _neighbour_sums(values: np.ndarray) -> np.ndarray:
+    """Sums over `POOLED_CARRIERS`. At the band's edges the sum is scaled up for the missing neighbour."""
+    return POOLED_CARRIERS * smoothed(values, POOLED_CARRIERS)

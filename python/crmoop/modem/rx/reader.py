@@ -1,9 +1,7 @@
-"""Reads one frame, at a place where the training seems to be."""
+"""Reads one frame, at a place where its training seems to be: header, table, payload, and the feedback."""
 
-import cmath
 import math
-from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,292 +15,303 @@ from ..frame.header_field import HeaderField
 from ..frame.header_words import FRAME_NUMBERS, Header, Table
 from ..frame.layout import TRAINING_SYMBOLS, Layout, pilot_count
 from ..frame.packets import Reassembler
-from .channel_fit import Cells
-from .noise_level import NOISE_FLOOR
+from .estimates import ChannelEstimate, KnownCells
 from .symbols import Symbols
-from .tracker import Estimate, Tracker
+from .tracker import Tracker
+from .training import Lock, TrainingReader
 
-HEADER_PHASE_PRIOR = 5.0  # a header symbol's phase is expected within about 0.3 rad of the symbol before's
-CAPACITY_SYMBOLS = 16  # of a payload, from which its capacity is taken
-FADE_WIDTH = 31  # carriers, over which the mean gain is taken: a faded one changes as fast as any
-_ACCIDENTS = 3  # failures in a symbol, after which a surprising frame is believed
-_TURN_SLACK = 0.15  # radians a symbol, beyond the training's own error, that do not count as a new offset
-_MISJUDGED = 10  # times: a carrier's noise that may be this far out is worth another try at a header
-_FADE_TURNS = 15  # in a deep fade the phase turns at up to so many times the Doppler frequency
+#: The weight, as an SNR, of the phase of the header symbol before: a symbol is expected within about 0.3 rad.
+HEADER_PHASE_PRIOR = 5.0
+#: A payload's capacity is taken from at most so many of its symbols, which saves time.
+CAPACITY_SYMBOLS = 16
+#: Carriers over which the mean power gain is taken, since a faded carrier changes as fast as any.
+FADE_WIDTH = 31
 
-
-@dataclass
-class Lock:
-    """A frame's place, and what its training shows, in units of `scale`.
-
-    `trusting` is the noise if carriers that have gone quiet are believed.
-    """
-
-    position: int
-    offset: float
-    scale: float
-    gain: np.ndarray
-    noise: np.ndarray
-    delay: float
-    trusting: np.ndarray
+_MAX_ACCIDENTS = 3  # failed payloads in a row, after which a surprising frame is believed
+_MAX_REPORTED_SYMBOLS = 255  # that an estimate is said to be worth, which fits a byte
+_MAX_HEAD_TRUST = 0.5  # the most of a head's own phase step that goes into a known carrier offset
 
 
 class _Head(NamedTuple):
-    """`received` has all the frame's symbols, and `words` the table's bytes."""
+    """A frame whose header is decoded. `received` has all its symbols, and `table` is None if it failed."""
 
     lock: Lock
     header: Header
     received: np.ndarray
-    words: bytes
+    table_bytes: bytes
     table: Table | None
 
     @property
     def lacks_table(self) -> bool:
-        return bool(self.header.payload_symbols) and self.table is None
+        return self.header.payload_symbols > 0 and self.table is None
+
+
+class _PayloadFigures(NamedTuple):
+    """The fields of `Feedback` that only a payload which was followed to its end can give."""
+
+    capacity: float
+    doppler: float
+    unknowns: float
 
 
 class Reader:
-    """Each frame is found afresh. Only the offsets, the noise and the Doppler frequency are remembered.
+    """Reads frame 2. Each frame is found afresh: only the offsets, the noise and the Doppler are remembered.
 
-    `on_table` gets each payload's report, the amplitudes that its table told, and the sample at its end.
+    Args:
+        layout: The frame's layout.
+        stream: The samples.
+        viterbi: The decoder of the convolutional code.
+
+    Attributes:
+        on_table: Called for each payload, with its feedback, the amplitudes that its table gave, and the
+            sample at the frame's end.
     """
 
     _payload_class = Payload
+    _tracker_class = Tracker
+    _training_class = TrainingReader
 
-    def __init__(
-        self, layout: Layout, stream: Symbols, viterbi: coding.Viterbi, tracker: type[Tracker] = Tracker
-    ) -> None:
-        self._layout, self._stream, self._sync, self._viterbi = layout, stream, stream.sync, viterbi
-        self._tracker = tracker(layout.waveform)
+    def __init__(self, layout: Layout, stream: Symbols, viterbi: coding.Viterbi) -> None:
+        self._layout = layout
+        self._stream = stream
+        self._viterbi = viterbi
+        self._tracker = self._tracker_class(layout.waveform)
+        self._training = self._training_class(layout, stream, self._tracker)
         self._reassembler = Reassembler()
-        self._offset: float | None = None
-        self._has_ldpc, self._has_carrier_at_dc = ldpc.is_fast(), 0 in layout.waveform.carriers
-        self._number = self._failures = 0  # the last frame's, and how many payloads in a symbol had errors
-        self.on_table: Callable[[Feedback, np.ndarray, int], None] = lambda report, told, end: None
+        self._has_ldpc = ldpc.is_fast()
+        self._has_carrier_at_dc = 0 in layout.waveform.carriers
+        self._known_offset: float | None = None
+        self._last_number = 0
+        self._failures_in_a_row = 0
+        self.on_table: Callable[[Feedback, np.ndarray, int], None] = lambda report, amplitudes, end: None
 
     def read(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, Reading | None]:
-        """None if there is no frame 2 here. One that `is_expected` follows the last, give or take a gap."""
-        first, found = (yield from self._lock(position, offset, is_expected)), None
-        for lock in () if first is None else self._opinions(first):
-            found = (yield from self._read_header_and_table(lock)) or found
-            if found and not found.lacks_table:
-                break
-        if found is None:
-            return None
-        layout, (lock, header, received, words, table) = self._layout, found
-        head_symbols = TRAINING_SYMBOLS + (0 if found.lacks_table else header.header_symbols)
-        sent = layout.known(header, words)
-        head = self._tracker.sounding(received[:head_symbols], sent[:head_symbols], lock.noise, lock.scale)
-        if not _is_finite(head):
-            return None
-        if table is None:
-            return self._reading(header, lock, head, [], int(header.payload_symbols > 0))
-        return self._read_payload(header, table, lock, received, sent, head)
+        """Read a frame. This is a generator, which yields each count of samples that it waits for.
 
-    def _opinions(self, lock: Lock) -> Iterator[Lock]:
-        """The lock, and for a header that fails, other views of which carriers are noise."""
-        yield lock
-        if np.any(lock.noise > _MISJUDGED * lock.trusting):
-            yield replace(lock, noise=lock.trusting)
-        # Cancellers that are new to us: in the training they are strong, with phases that no channel has.
-        gain = power(lock.gain)
-        suspects = self._tracker.is_ragged(lock.gain, lock.delay) & (gain > _MISJUDGED * lock.noise)
-        if suspects.any():
-            yield replace(lock, noise=lock.noise + suspects * _MISJUDGED * gain)
+        Args:
+            position: About where the first FFT window starts.
+            offset: About the carrier offset, in subcarriers.
+            is_expected: The place is not from a search, but follows the last frame, give or take a gap.
 
-    def _read_header_and_table(self, lock: Lock) -> Generator[int, None, _Head | None]:
+        Returns:
+            The packets, the feedback and the next frame's place, or None if there is no frame 2 here.
+        """
+        lock = yield from self._training.lock(position, offset, is_expected, self._known_offset)
+        if lock is None:
+            return None
+        head = yield from self._read_best_head(lock)
+        if head is None:
+            return None
+
+        # What was decoded is coded again, so that its cells serve as pilots.
+        sent = self._layout.known(head.header, head.table_bytes)
+        head_len = TRAINING_SYMBOLS
+        if not head.lacks_table:
+            head_len += head.header.header_symbols
+        estimate = self._tracker.estimate_head(
+            head.received[:head_len], sent[:head_len], head.lock.noise, head.lock.scale
+        )
+        if not estimate.is_finite:
+            return None
+        if head.table is None:  # a sounding frame, or a payload that is lost with its table
+            return self._finish(head, estimate, [], damaged=int(head.lacks_table))
+        return self._read_payload(head, head.table, sent, estimate)
+
+    def _read_best_head(self, lock: Lock) -> Generator[int, None, _Head | None]:
+        """Try each view of the noise until header and table both pass. A header alone is second best."""
+        best = None
+        for hypothesis in self._training.noise_hypotheses(lock):
+            head = yield from self._read_head(hypothesis)
+            if head is not None:
+                best = head
+                if not head.lacks_table:
+                    break
+        return best
+
+    def _read_head(self, lock: Lock) -> Generator[int, None, _Head | None]:
+        """Decode the header, wait for the whole frame, and decode the table."""
         header = yield from self._read_header(lock)
         if header is None:
             return None
-        layout, words, table = self._layout, b"", None
+        layout = self._layout
         received = yield from self._read_symbols(lock, 0, layout.symbols(header))
+        table_bytes = b""
+        table = None
         if header.is_plain:
             table = Table.plain(header.table, layout.carriers)
         elif header.payload_symbols:
-            words = self._read_field(
-                layout.table_field(header), received[TRAINING_SYMBOLS:][: header.header_symbols], lock
-            )
-            table = layout.unpack_table(words)
-        is_sound = table is not None and is_code(table.code) and table.is_sound
-        return _Head(lock, header, received, words, table if is_sound else None)
-
-    def _read_payload(
-        self,
-        header: Header,
-        table: Table,
-        lock: Lock,
-        received: np.ndarray,
-        sent: np.ndarray,
-        head: Estimate,
-    ) -> Reading:
-        (bits, coded_len), start = self._layout.payload_bits(table, header.payload_symbols), int(head.symbols)
-        payload = self._payload_class(table.code, coded_len)
-        if not payload.size:
-            return self._reading(header, lock, head, [], 1)
-        cells = self._known_cells(received, sent, table, bits)
-        estimate = self._tracker.frame(cells, head, table.amplitudes, lock.delay, lock.scale)
-        # The estimate's error adds to the noise, by the share of the pilots' worth that its unknowns take.
-        pilots = pilot_count(table, header.payload_symbols)
-        error = max(estimate.unknowns / pilots, 0.5 / estimate.symbols)
-        gain, noise = estimate.gain[start:], estimate.noise * (1 + error)
-        llr, capacity = self._ratios(received[start:], gain, noise, table, bits, coded_len)
-        if not (_is_finite(estimate) and math.isfinite(capacity + error)):
-            return self._reading(header, lock, head, [], 1)
-        data, is_wrong = payload.decode(llr, header.number, self._viterbi)
-        packets, damaged = self._reassembler.take(data)
-        # A packet that began in a frame which we missed, or got wrong, is no fault of this one.
-        is_inherited = self._failures > 0 or header.number != (self._number + 1) % FRAME_NUMBERS
-        damaged = max(damaged - is_inherited, int(is_wrong))
-
-        if damaged and self._failures < _ACCIDENTS and estimate.is_surprising:
-            # Samples were lost, or something struck in mid-frame. That says nothing of the channel.
-            return self._reading(header, lock, head, packets, damaged)
-        facts = {
-            "capacity": capacity,
-            "doppler": estimate.memory.fading / self._layout.waveform.symbol_time,
-            "unknowns": estimate.unknowns / (header.payload_symbols * np.count_nonzero(table.bits)),
-        }
-        reading = self._reading(header, lock, estimate, packets, damaged, **facts)
-        self.on_table(reading.feedback, table.amplitudes, reading.position)
-        return reading
-
-    def _known_cells(self, received: np.ndarray, sent: np.ndarray, table: Table, bits: np.ndarray) -> Cells:
-        is_known = np.ones(sent.shape, bool)
-        is_known[-len(bits) :] = bits != table.bits
-        return Cells.of(received, sent, is_known)
-
-    def _ratios(
-        self,
-        received: np.ndarray,
-        gain: np.ndarray,
-        noise: np.ndarray,
-        table: Table,
-        bits: np.ndarray,
-        count: int,
-    ) -> tuple[np.ndarray, float]:
-        """The log-likelihood ratios of a payload's `count` coded bits, and the mean capacity of its cells."""
-        weights = (1 / noise).astype(np.float32)
-        snr, stride = power(gain) * weights, constellations.spreading_stride(count, len(bits))
-        llr = constellations.demodulate(received * gain.conj() * weights, snr, bits, stride)
-        return llr, float(np.log2(1 + snr[:: 1 + len(snr) // CAPACITY_SYMBOLS, table.bits > 0]).mean())
-
-    def _reading(
-        self,
-        header: Header,
-        lock: Lock,
-        estimate: Estimate,
-        packets: list[bytes],
-        damaged: int,
-        **facts: float,
-    ) -> Reading:
-        layout, step, symbols = self._layout, self._layout.waveform.symbol_len, self._layout.symbols(header)
-        self._tracker.memory, self._number = estimate.memory, header.number
-        if header.payload_symbols:
-            self._failures = self._failures + 1 if damaged else 0
-        # Every frame starts alike, so on a carrier at DC only the payload averages out.
-        first = symbols - header.payload_symbols if self._has_carrier_at_dc else 0
-        if first < symbols - 1:
-            self._stream.track_spur(lock.position + first * step, (symbols - 1 - first) * step)
-        gain, share = estimate.gain[-1], 1.0
-        if not facts:
-            gain, share = self._tracker.smooth(gain, estimate.noise / estimate.symbols, lock.delay)
-        gain, noise = gain.astype(complex) * lock.scale, estimate.noise * lock.scale**2
-        worth = min(max(round(estimate.symbols / share), 1), 255)
-        report = Feedback(header.number, gain, noise, worth, len(packets), damaged, self._has_ldpc, **facts)
-        # A few symbols tell the offset less well than the frames before them did.
-        is_new = lock.offset != self._offset
-        trust = 1.0 if is_new or facts else min(estimate.symbols / layout.max_symbols, 0.5)
-        self._offset = lock.offset + trust * self._sync.offset_error(estimate.turn)
-        end = lock.position + layout.samples(symbols) + self._sync.timing_error(gain / np.sqrt(noise))
-        # If samples were lost, the next frame has begun within what we took for this one.
-        resume = lock.position + TRAINING_SYMBOLS * step if damaged else end - 2 * step
-        return Reading(packets, report, end, self._offset, resume)
-
-    def _lock(self, position: int, offset: float, is_expected: bool) -> Generator[int, None, Lock | None]:
-        training = yield from self._training(position, offset)
-        if training is not None and is_expected:
-            match = self._sync.find_channel(training[1][:1] + training[1][1:])
-            if match is not None and abs(match[1]) > self._layout.waveform.cp_len / 4:
-                position += match[1]
-                training = yield from self._training(position, offset)
-            elif match is None:
-                return None
-        if training is None:
-            return None
-        lock, turn, deviation = self._lock_on(position, offset, *training)
-        measured, shift = offset + self._sync.offset_error(turn), round(lock.delay - self._sync.nominal_delay)
-        in_a_fade = _FADE_TURNS * 2 * np.pi * self._tracker.memory.fading
-        slack = self._sync.offset_error(4 * deviation + _TURN_SLACK + in_a_fade)
-        best = self._offset if self._offset is not None and abs(measured - self._offset) < slack else measured
-        if best == offset and abs(shift) <= 1:
-            return lock
-        training = yield from self._training(position + shift, best)
-        return None if training is None else self._lock_on(position + shift, best, *training)[0]
-
-    def _training(
-        self, position: int, offset: float
-    ) -> Generator[int, None, tuple[float, np.ndarray] | None]:
-        """The root mean square of the training's symbols, and their gains in units of that."""
-        symbols = yield from self._stream.read(position, offset, 0, TRAINING_SYMBOLS)
-        scale = float(np.sqrt(np.mean(np.abs(symbols).astype(float) ** 2)))
-        if not 1e-30 < scale < 1e30:
-            return None
-        return scale, symbols * (self._layout.training.conj() / np.float32(scale))
-
-    def _lock_on(
-        self, position: int, offset: float, scale: float, gains: np.ndarray
-    ) -> tuple[Lock, float, float]:
-        """Also the turn from the first symbol to the second, and its standard deviation."""
-        gain, noise, trusting, turn, match = self._compared(gains, scale)
-        gain = self._tracker.smooth(gain, noise / TRAINING_SYMBOLS, self._sync.nominal_delay)[0]
-        reach = self._layout.waveform.cp_len / 2
-        delay = self._sync.mean_delay(gain / np.sqrt(noise))
-        delay = min(max(delay, self._sync.nominal_delay - reach), self._sync.nominal_delay + reach)
-        lock = Lock(position, offset, scale, gain, noise, delay, trusting)
-        return lock, turn, math.sqrt(match + len(gain) / 2) / (match + 1e-9)
-
-    def _compared(
-        self, gains: np.ndarray, scale: float
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
-        """The two symbols' mean gain, both views of the noise, and the phase and size of their product."""
-        first, second = gains
-        likeness = np.mean(2 * second * first.conj() / (power(first) + power(second) + NOISE_FLOOR))
-        second = second * np.complex64(np.exp(-1j * np.angle(likeness)))
-        level, gain = self._tracker.memory.noise, (first + second) / 2
-        guess = level.guess(power(second - first) / 2 * scale**2)
-        noise, trusting = np.maximum(np.array([level.wary(guess), guess]) / scale**2, NOISE_FLOOR)
-        product = complex(np.sum(second * first.conj() / noise))
-        return gain, noise, trusting, float(np.angle(likeness) + np.angle(product)), abs(product)
+            header_symbols = received[TRAINING_SYMBOLS:][: header.header_symbols]
+            table_bytes = self._read_field(layout.table_field(header), header_symbols, lock)
+            table = layout.unpack_table(table_bytes)
+        if table is not None and not (is_code(table.code) and table.is_sound):
+            table = None
+        return _Head(lock, header, received, table_bytes, table)
 
     def _read_header(self, lock: Lock) -> Generator[int, None, Header | None]:
         """Try each length in turn: a longer header starts as the shorter ones do."""
         for size in self._layout.header_sizes:
             symbols = yield from self._read_symbols(lock, TRAINING_SYMBOLS, self._layout.fixed_symbols(size))
-            if header := Header.unpack(self._read_field(self._layout.header_field(size), symbols, lock)):
+            header = Header.unpack(self._read_field(self._layout.header_field(size), symbols, lock))
+            if header is not None:
                 return header if self._layout.is_sound(header) else None
         return None
-
-    def _read_field(self, field: HeaderField, symbols: np.ndarray, lock: Lock) -> bytes:
-        return field.read(*self._matched(symbols, lock), self._viterbi)
-
-    def _matched(self, symbols: np.ndarray, lock: Lock) -> tuple[np.ndarray, np.ndarray]:
-        """Header symbols times conj(gain) / noise, with the phase followed by their pilots; and the SNRs."""
-        ageing = 2 * (np.pi * self._tracker.memory.doppler * (1 + len(symbols) / 2)) ** 2  # in Clarke's model
-        noise = lock.noise * (1 + 1 / TRAINING_SYMBOLS) + ageing * smoothed(power(lock.gain), FADE_WIDTH)
-        matched = symbols * (lock.gain.conj() / noise).astype(np.complex64)
-        phase, heading = np.empty(len(matched)), 1 + 0j
-        for symbol, pilot_sum in enumerate(
-            (matched * self._layout.header_pilots(len(symbols)).conj()).sum(axis=1)
-        ):
-            heading = pilot_sum + HEADER_PHASE_PRIOR * heading / abs(heading)
-            phase[symbol] = np.angle(heading)
-        return matched * phasors(-phase)[:, None], power(lock.gain) / noise
 
     def _read_symbols(self, lock: Lock, first: int, count: int) -> Generator[int, None, np.ndarray]:
         return self._stream.read(lock.position, lock.offset, first, count, lock.scale)
 
+    def _read_field(self, field: HeaderField, symbols: np.ndarray, lock: Lock) -> bytes:
+        """Decode the header or the table from the header's `symbols`, with the training's gain."""
+        # That gain's error adds to the noise: the training's own noise, and the channel's change since then.
+        # In Clarke's model, the change after t symbols is 2 (π f t)² of the mean power gain.
+        mean_age = 1 + len(symbols) / 2
+        ageing = 2 * (np.pi * self._tracker.memory.doppler * mean_age) ** 2
+        noise = lock.noise * (1 + 1 / TRAINING_SYMBOLS) + ageing * smoothed(power(lock.gain), FADE_WIDTH)
+        matched = symbols * (lock.gain.conj() / noise).astype(np.complex64)
 
-def _is_finite(estimate: Estimate) -> bool:
-    """Its memory too, which every later frame would inherit."""
-    remembered = estimate.memory.drift + estimate.memory.doppler + estimate.memory.swing
-    return cmath.isfinite(estimate.gain[-1].dot(estimate.noise) + estimate.turn + remembered)
+        # Each symbol's common phase comes from its pilots, and from the phase of the symbol before.
+        pilot_sums = (matched * self._layout.header_pilots(len(symbols)).conj()).sum(axis=1)
+        phase = np.empty(len(matched))
+        reference = 1 + 0j
+        for symbol, pilot_sum in enumerate(pilot_sums):
+            reference = pilot_sum + HEADER_PHASE_PRIOR * reference / abs(reference)
+            phase[symbol] = np.angle(reference)
+        return field.read(matched * phasors(-phase)[:, None], power(lock.gain) / noise, self._viterbi)
+
+    def _read_payload(
+        self, head: _Head, table: Table, sent: np.ndarray, head_estimate: ChannelEstimate
+    ) -> Reading:
+        """Estimate the channel from all the known cells, then demap and decode the payload."""
+        header = head.header
+        lock = head.lock
+        cell_bits, coded_len = self._layout.payload_bits(table, header.payload_symbols)
+        payload = self._payload_class(table.code, coded_len)
+        if not payload.size:
+            return self._finish(head, head_estimate, [], damaged=1)
+
+        cells = self._known_cells(head.received, sent, table, cell_bits)
+        estimate = self._tracker.estimate_frame(
+            cells, head_estimate, table.amplitudes, lock.delay, lock.scale
+        )
+        # The estimate's error adds to the noise, by the share of the pilots that its unknowns use up. It is
+        # at least half the last symbol's error.
+        pilots = pilot_count(table, header.payload_symbols)
+        error = max(estimate.pilot_dof / pilots, 0.5 / estimate.equivalent_symbols)
+        noise = estimate.noise * (1 + error)
+        start = int(head_estimate.equivalent_symbols)
+        llr, capacity = self._demap(
+            head.received[start:], estimate.gain[start:], noise, table, cell_bits, coded_len
+        )
+        if not (estimate.is_finite and math.isfinite(capacity + error)):
+            return self._finish(head, head_estimate, [], damaged=1)
+
+        packets, damaged = self._decode(payload, llr, header.number)
+        if damaged and self._failures_in_a_row < _MAX_ACCIDENTS and estimate.is_surprising:
+            # Samples were lost, or something struck in mid-frame. That says nothing of the channel.
+            return self._finish(head, head_estimate, packets, damaged)
+        figures = _PayloadFigures(
+            capacity=capacity,
+            doppler=estimate.memory.fading_doppler / self._layout.waveform.symbol_time,
+            unknowns=estimate.pilot_dof / (header.payload_symbols * np.count_nonzero(table.bits)),
+        )
+        reading = self._finish(head, estimate, packets, damaged, figures)
+        self.on_table(reading.feedback, table.amplitudes, reading.position)
+        return reading
+
+    def _known_cells(
+        self, received: np.ndarray, sent: np.ndarray, table: Table, cell_bits: np.ndarray
+    ) -> KnownCells:
+        """All the head's cells, and the payload's pilots: its cells with no bits on a loaded carrier."""
+        is_known = np.ones(sent.shape, bool)
+        is_known[-len(cell_bits) :] = cell_bits != table.bits
+        return KnownCells.of(received, sent, is_known)
+
+    def _demap(
+        self,
+        received: np.ndarray,
+        gain: np.ndarray,
+        noise: np.ndarray,
+        table: Table,
+        cell_bits: np.ndarray,
+        coded_len: int,
+    ) -> tuple[np.ndarray, float]:
+        """The LLRs of the payload's coded bits, deinterleaved, and the mean log2(1 + SNR) of its cells.
+
+        `received`, `gain` and `cell_bits` have shape (payload symbols, carriers).
+        """
+        weights = (1 / noise).astype(np.float32)
+        snr = power(gain) * weights
+        stride = constellations.spreading_stride(coded_len, len(cell_bits))
+        llr = constellations.demodulate(received * gain.conj() * weights, snr, cell_bits, stride)
+        sampled_snr = snr[:: 1 + len(snr) // CAPACITY_SYMBOLS, table.bits > 0]
+        return llr, float(np.log2(1 + sampled_snr).mean())
+
+    def _decode(self, payload: Payload, llr: np.ndarray, number: int) -> tuple[list[bytes], int]:
+        """The good packets that frame `number` completes, and how many it damaged."""
+        data, has_errors = payload.decode(llr, number, self._viterbi)
+        packets, damaged = self._reassembler.take(data)
+        # A packet that began in a frame which we missed, or got wrong, is no fault of this frame.
+        if self._failures_in_a_row > 0 or number != (self._last_number + 1) % FRAME_NUMBERS:
+            damaged = max(damaged - 1, 0)
+        if has_errors:
+            damaged = max(damaged, 1)
+        return packets, damaged
+
+    def _finish(
+        self,
+        head: _Head,
+        estimate: ChannelEstimate,
+        packets: list[bytes],
+        damaged: int,
+        figures: _PayloadFigures | None = None,
+    ) -> Reading:
+        """Remember what the frame showed, and report on it. With no `figures`, `estimate` is the head's."""
+        header = head.header
+        lock = head.lock
+        self._tracker.memory = estimate.memory
+        self._last_number = header.number
+        if header.payload_symbols:
+            self._failures_in_a_row = self._failures_in_a_row + 1 if damaged else 0
+        self._track_spur(head)
+
+        # A head's few symbols tell the offset less well than the frames before them did.
+        trust = 1.0
+        if figures is None and lock.offset == self._known_offset:
+            trust = min(estimate.equivalent_symbols / self._layout.max_symbols, _MAX_HEAD_TRUST)
+        self._known_offset = lock.offset + trust * self._stream.sync.offset_error(estimate.phase_step)
+
+        report = self._feedback(head, estimate, len(packets), damaged, figures)
+        timing_error = self._stream.sync.timing_error(report.gain / np.sqrt(report.noise))
+        end = lock.position + self._layout.samples(self._layout.symbols(header)) + timing_error
+        symbol_len = self._layout.waveform.symbol_len
+        resume = end - 2 * symbol_len
+        if damaged:  # if samples were lost, the next frame has begun within what we took for this frame
+            resume = lock.position + TRAINING_SYMBOLS * symbol_len
+        return Reading(packets, report, end, self._known_offset, resume)
+
+    def _track_spur(self, head: _Head) -> None:
+        """Measure the DC in the frame's samples, up to its last symbol."""
+        symbols = self._layout.symbols(head.header)
+        symbol_len = self._layout.waveform.symbol_len
+        first = 0
+        if (
+            self._has_carrier_at_dc
+        ):  # every frame starts alike, so on that carrier only a payload averages out
+            first = symbols - head.header.payload_symbols
+        count = symbols - 1 - first
+        if count > 0:
+            self._stream.track_spur(head.lock.position + first * symbol_len, count * symbol_len)
+
+    def _feedback(
+        self, head: _Head, estimate: ChannelEstimate, good: int, damaged: int, figures: _PayloadFigures | None
+    ) -> Feedback:
+        """The last symbol's gain and the noise in the stream's own units, and the counts of packets."""
+        gain = estimate.gain[-1]
+        symbols = estimate.equivalent_symbols
+        if figures is None:  # the head's estimate is of each carrier by itself
+            gain, error_share = self._tracker.smooth(gain, estimate.noise / symbols, head.lock.delay)
+            symbols /= error_share
+        gain = gain.astype(complex) * head.lock.scale
+        noise = estimate.noise * head.lock.scale**2
+        rows = min(max(round(symbols), 1), _MAX_REPORTED_SYMBOLS)
+        extra = {} if figures is None else figures._asdict()
+        return Feedback(head.header.number, gain, noise, rows, good, damaged, self._has_ldpc, **extra)

@@ -1,8 +1,11 @@
-"""Follows the channel through each frame, and what lasts from one frame to the next.
+"""Estimates the channel through each frame, and remembers what lasts from one frame to the next.
 
-    received[t, k] = gain[t, k] exp(j (phase[t] + drift t k)) sent[t, k] + noise[k]
+For symbol t and carrier k,
 
-The gain is `channel_fit`'s, and the phase `phase`'s. Each is fitted in turn with the other held.
+    received[t, k] = gain[t, k] exp(j phase[t, k]) sent[t, k] + noise
+
+`channel_fit` estimates the gain, and `phase` the oscillators' phase. Each is fitted in turn with the other
+held. What they leave of the known cells, the residual, measures the noise.
 """
 
 import math
@@ -12,250 +15,373 @@ import numpy as np
 
 from ...dsp.arrays import phasors, power, smoothed, weighted_rows
 from ...model.waveform import Waveform
-from .channel_fit import CYCLES, Cells, ChannelFit, Fit
+from .channel_fit import DOPPLER_GRID, ChannelFit, FittedChannel
+from .estimates import ChannelEstimate, KnownCells, TrackerMemory
 from .noise_level import NOISE_FLOOR, NoiseLevel
-from .phase import WALK_WORTH, Course, Pilots, smooth_walk, unwrapped
+from .phase import MIN_PHASE_NOISE_DOF, MatchedCells, PhaseModel, smooth_phase_noise, unwrapped
 
-#: Carriers over which a gain is averaged where the levels are not told.
+#: Carriers over which a gain is averaged where no table gives their powers.
 NEIGHBOURS = 5
+#: Carriers over which the gains' scatter about that average is judged, since one carrier's is too noisy.
+SCATTER_CARRIERS = 3 * NEIGHBOURS
+#: In a head of more symbols than this, the channel's own change would pass for noise.
+LONG_HEAD = 5
+#: The rate of change is measured between about so many symbols of a frame.
+CHANGE_SAMPLES = 12
+#: On `DETAIL_CARRIERS` carriers, what the smooth fit leaves is seldom this many times the noise by chance.
+DETAIL_THRESHOLD = 1.6
+DETAIL_CARRIERS = 9
+#: The share of the known cells' degrees of freedom that a fit is taken to spend, however many it claims.
+MAX_SPENT_SHARE = 0.8
+#: The degrees of freedom that a carrier's residual has at least, so that its noise stays defined.
+MIN_RESIDUAL_DOF = 0.2
+#: The least share of a measured clock drift that is taken, so that the drift converges even in fading.
+MIN_DRIFT_TRUST = 0.03
 
-_MOST_CLOCK_OFFSET = 2e-4
-_REFIT_HASTE = 1.6  # a fit that suggests so much more Doppler than it assumed is made again
-_MOST_HASTE, _MOST_FITS = 8.0, 4  # which gets from a still channel to the fastest within one frame
+_MAX_CLOCK_OFFSET = 2e-4  # 200 ppm
+_REFIT_RATIO = 1.6  # a fit that suggests so many times the Doppler frequency it assumed is made again
+_MAX_REFIT_RATIO = 8.0  # with `_MAX_FITS`, this gets from a still channel to the fastest within one frame
+_MAX_FITS = 4
 _DOPPLER_FRAMES = 6  # over which the Doppler frequency is averaged
-_FADING_FRAMES = 20  # and the channel's own, which must span several fades
-_DOPPLER_ROOM = 1.3  # the fit allows for this much more, since too little costs far more than too much
-_STILL = 0.1  # cycles a frame, below which the pilots' common phase is the oscillators' and not the fading's
-LONG_HEADER = 5  # symbols
-PLACES = 12  # symbols of a frame between which its rate of change is measured
-ROUGH = 1.6  # times the noise: what the smooth fit leaves on nine carriers this seldom reaches by chance
-MOST_SPENT = 0.8  # of the known cells' degrees of freedom, however many the fit claims
-_SURPRISE = 2.5  # times the header's residual, in the payload's pilots
-_TURN_TRUST = (0.05, 0.5)  # the share of a frame's turn that the offset takes, in fast fading and otherwise
-LEAST_DRIFT_TRUST = 0.03
+_FADING_FRAMES = 20  # and the channel's own Doppler frequency, which must span several fades
+_DOPPLER_MARGIN = 1.3  # the fit allows for this much more, since too little costs far more than too much
+_STILL_CYCLES = 0.1  # a frame. Below this, the pilots' common phase is the oscillators' and not the fading's
+_SURPRISING_RESIDUAL = 2.5  # times the head's noise, in the payload's pilots
+_OFFSET_LOOP_GAIN = 0.5  # the share of a frame's phase step that goes into the carrier offset
+_FADING_OFFSET_LOOP_GAIN = 0.05  # and the share in fast fading, which turns the phase too
 _PHASE_JUMP = 1.0  # radians from one carrier to the next. An echo at a quarter of a symbol makes under 0.8
 
 
-class Memory(NamedTuple):
-    """`drift` is in radians a symbol and a carrier. The fit follows `doppler`, in cycles a symbol.
+class Residuals(NamedTuple):
+    """What the known cells show once the channel is fitted.
 
-    `swing` and `snr` are running sums of squares: of the change in the gain's size a symbol, and of the size.
+    Attributes:
+        noise: The running noise estimate, with this frame in it.
+        detail_share: The mean share of its own detail that a carrier was given, beyond the smooth fit.
+        pilot_residual: The sum over the payload's pilots of the squared residual over the noise.
     """
 
     noise: NoiseLevel
-    drift: float = 0.0
-    doppler: float = 0.0
-    swing: float = 0.0
-    snr: float = 0.0
-
-    @property
-    def fading(self) -> float:
-        """The channel's own Doppler frequency in cycles a symbol, which no fault of an oscillator adds to."""
-        return math.sqrt(self.swing / (self.snr + 1e-30)) / math.pi
+    detail_share: float
+    pilot_residual: float
 
 
-class Estimate(NamedTuple):
-    """`gain` has the frame's symbols, or just one. `turn` is the radians a symbol to add to the offset.
+class ChannelChange(NamedTuple):
+    """How a fitted gain changes through its frame. Its units are as in `PhaseModel` and `TrackerMemory`."""
 
-    The last gain is as exact as so many known `symbols` would make it. `memory` is for the next frame.
-    `unknowns` are the degrees of freedom that rest on the payload's pilots. A frame `is_surprising` if its
-    pilots do not follow from its header as earlier frames' did.
-    """
+    phase_step: float
+    clock_drift: float
+    doppler: float
+    envelope_change: float
+    envelope_power: float
 
-    gain: np.ndarray
-    noise: np.ndarray
-    turn: float
-    symbols: float
-    memory: Memory
-    unknowns: float = 0.0
-    is_surprising: bool = False
+
+class _JointFit(NamedTuple):
+    """The `cells` have the `phase` removed. `doppler` is what the last fit assumed, in cycles a frame."""
+
+    channel: FittedChannel
+    cells: KnownCells
+    doppler: float
+    phase: PhaseModel
+    phase_noise_dof: float
 
 
 class Tracker:
-    """Gains and noise are in units of `scale`, which keeps them within single precision."""
+    """The channel estimator. Gains and noise are in units of each frame's `scale`.
+
+    Args:
+        waveform: The link's waveform.
+        fit: The Wiener filter's class, compiled or not.
+
+    Attributes:
+        memory: What the frames so far have shown. No method here changes it: the caller stores an
+            estimate's memory once the frame has proved sound.
+    """
 
     def __init__(self, waveform: Waveform, fit: type[ChannelFit] = ChannelFit) -> None:
         carriers = np.array(waveform.carriers, np.float32)
-        self._levers = carriers - carriers.mean()
-        self._most_drift = 2 * np.pi * _MOST_CLOCK_OFFSET * waveform.symbol_len / waveform.fft_len
-        self._radians = 2 * np.pi / waveform.fft_len  # from one carrier to the next, for a sample of delay
+        self._centred_carriers = carriers - carriers.mean()
+        self._max_drift = 2 * np.pi * _MAX_CLOCK_OFFSET * waveform.symbol_len / waveform.fft_len
+        self._radians_per_delay = 2 * np.pi / waveform.fft_len  # from a carrier to the next, for one sample
         self._fit = fit(waveform)
-        self.memory = Memory(NoiseLevel.unknown(len(carriers)))
+        self.memory = TrackerMemory(NoiseLevel.unknown(len(carriers)))
 
-    def sounding(self, received: np.ndarray, sent: np.ndarray, noise: np.ndarray, scale: float) -> Estimate:
-        """From symbols that are known throughout, with their powers not told: each carrier by itself."""
-        seen, energy, time = received * sent.conj(), power(sent), np.arange(len(sent)) - (len(sent) - 1) / 2
-        seen *= phasors(np.outer((time - time[0]) * -self.memory.drift, self._levers))
-        phase = unwrapped(weighted_rows(seen, (seen[0] + seen[1]).conj() / noise))
-        seen *= phasors(-phase)[:, None]
-        gain = seen.sum(axis=0) / energy.sum(axis=0)
-        left = (seen - gain * energy) / np.sqrt(energy)
-        residual, count = power(left).sum(axis=0), len(sent) - 1.0
-        if len(sent) > LONG_HEADER:  # in which the channel's own change would pass for noise
-            residual, count = residual - power(weighted_rows(left.T, time)) / (time @ time), count - 1
-        level = self._noise_after(residual, np.full(len(gain), count), scale)
-        turn = float(phase @ time / (time @ time))
-        return Estimate(
-            gain[None], level.level / scale**2, turn, len(sent), self.memory._replace(noise=level)
-        )
+    def estimate_head(
+        self, received: np.ndarray, sent: np.ndarray, noise: np.ndarray, scale: float
+    ) -> ChannelEstimate:
+        """Estimate each carrier's gain by itself, by least squares, from symbols that are known throughout.
+
+        Args:
+            received: The head's points, of shape (symbols, carriers).
+            sent: What was sent in the same cells, before each carrier's power was applied.
+            noise: A first estimate of each carrier's noise, to weight the carriers by.
+            scale: The unit of `received`, in the stream's own units.
+        """
+        symbols = len(sent)
+        time = np.arange(symbols) - (symbols - 1) / 2
+        energy = power(sent)
+        correlation = received * sent.conj()
+        correlation *= phasors(np.outer((time - time[0]) * -self.memory.clock_drift, self._centred_carriers))
+        training_gain = correlation[0] + correlation[1]
+        common_phase = unwrapped(weighted_rows(correlation, training_gain.conj() / noise))
+        correlation *= phasors(-common_phase)[:, None]
+        gain = correlation.sum(axis=0) / energy.sum(axis=0)
+
+        errors = (correlation - gain * energy) / np.sqrt(energy)
+        residual = power(errors).sum(axis=0)
+        dof = symbols - 1.0
+        if symbols > LONG_HEAD:  # take out each carrier's slope in time
+            residual = residual - power(weighted_rows(errors.T, time)) / (time @ time)
+            dof -= 1
+        level = self._updated_noise(residual, np.full(len(gain), dof), scale)
+        phase_step = float(common_phase @ time / (time @ time))
+        memory = self.memory._replace(noise=level)
+        return ChannelEstimate(gain[None], level.level / scale**2, phase_step, symbols, memory)
 
     def smooth(self, gain: np.ndarray, error: np.ndarray, delay: float) -> tuple[np.ndarray, float]:
-        """Average gains whose levels are not told, as far as neighbours differ by their `error` alone.
+        """Average gains across carriers, as far as neighbours differ by their error alone.
 
-        Also gives the share of the error that is left.
+        This is for carriers whose powers are not known, so that the gain may truly step between them.
+
+        Args:
+            gain: Each carrier's gain.
+            error: The variance of each gain's error.
+            delay: The channel's mean delay in samples, whose phase slope is kept out of the average.
+
+        Returns:
+            The smoothed gains, and the share of the error's variance that is left.
         """
-        centring = phasors(self._levers * (delay * self._radians))
+        centring = self._centring(delay)
         mean = smoothed(gain * centring / error, NEIGHBOURS) / smoothed(1 / error, NEIGHBOURS) / centring
-        standing = smoothed(power(gain - mean) / error, 3 * NEIGHBOURS) / (1 - 1 / NEIGHBOURS)
-        own = 1 - 1 / np.maximum(standing, 1)
-        return mean + (gain - mean) * own, (1 + (NEIGHBOURS - 1) * float(own.sum()) / len(own)) / NEIGHBOURS
+        scatter = smoothed(power(gain - mean) / error, SCATTER_CARRIERS) / (1 - 1 / NEIGHBOURS)  # 1 in noise
+        detail = 1 - 1 / np.maximum(scatter, 1)  # the Wiener factor for a carrier's difference from the mean
+        error_share = (1 + (NEIGHBOURS - 1) * float(detail.sum()) / len(detail)) / NEIGHBOURS
+        return mean + (gain - mean) * detail, error_share
 
-    def is_ragged(self, gain: np.ndarray, delay: float) -> np.ndarray:
-        """The carriers at and beside a jump of the phase, which no echo within the prefix would make."""
-        centred = gain * phasors(self._levers * (delay * self._radians))
-        jumps = np.abs(np.angle(centred[1:] * centred[:-1].conj())) > _PHASE_JUMP
-        return np.convolve(jumps, np.ones(4))[1:-1] > 0
+    def near_phase_jump(self, gain: np.ndarray, delay: float) -> np.ndarray:
+        """Mark the two carriers on each side of any jump in phase that no echo within the prefix makes."""
+        centred = gain * self._centring(delay)
+        is_jump = np.abs(np.angle(centred[1:] * centred[:-1].conj())) > _PHASE_JUMP
+        return np.convolve(is_jump, np.ones(4))[1:-1] > 0
 
-    def frame(
-        self, cells: Cells, head: Estimate, amplitude: np.ndarray, delay: float, scale: float
-    ) -> Estimate:
-        """`head` is the `sounding` of the symbols before the payload, and `amplitude` is the table's."""
-        length, noise, found = cells.length, head.noise, self._course(cells, head)
-        turn, drift, walk = found or Course(0.0, self.memory.drift, np.zeros(length))
-        amplitude = amplitude * math.sqrt(self._mean_gain(head, amplitude))
-        expected = min(max(_DOPPLER_ROOM * self.memory.doppler * length, CYCLES[0]), CYCLES[-1])
-        fit, cells, cycles, course, walk_unknowns = self._fit_with_walk(
-            cells, Course(turn, drift, walk), amplitude, noise, delay, expected
+    def estimate_frame(
+        self, cells: KnownCells, head: ChannelEstimate, amplitude: np.ndarray, delay: float, scale: float
+    ) -> ChannelEstimate:
+        """Estimate the gain in every cell of a frame that has a payload.
+
+        Args:
+            cells: The head's cells, and the payload's pilots.
+            head: The result of `estimate_head` for this frame.
+            amplitude: Each carrier's amplitude relative to the strongest, by the table. It is zero for a
+                carrier whose power the table does not give.
+            delay: The channel's mean delay, in samples from the FFT window's start.
+            scale: The unit of the cells, in the stream's own units.
+        """
+        phase = self._fit_phase(cells, head)
+        loop_gain = _OFFSET_LOOP_GAIN
+        if phase is None:  # the channel has changed since the head, and the fit must follow the phase too
+            phase = PhaseModel(0.0, self.memory.clock_drift, np.zeros(cells.frame_len))
+            loop_gain = _FADING_OFFSET_LOOP_GAIN
+
+        amplitude = amplitude * math.sqrt(self._mean_power_gain(head, amplitude))
+        expected_doppler = _DOPPLER_MARGIN * self.memory.doppler * cells.frame_len
+        expected_doppler = min(max(expected_doppler, DOPPLER_GRID[0]), DOPPLER_GRID[-1])
+        joint = self._fit_jointly(cells, phase, amplitude, head.noise, delay, expected_doppler)
+        channel = joint.channel
+        gain = channel.gain
+
+        pilot_dof = channel.change_dof + joint.phase_noise_dof / 2  # a phase is half of a complex unknown
+        residuals = self._add_detail(joint.cells, gain, head, amplitude, channel.mean_dof + pilot_dof, scale)
+        change = self._measure_change(gain, head.noise)
+        memory = self._next_memory(residuals.noise, phase, change, joint.doppler != expected_doppler)
+        self._restore_phase(gain, joint.phase)
+
+        known = len(cells.symbols)
+        pilots = known - int(head.equivalent_symbols) * len(head.noise)
+        is_surprising = (
+            residuals.pilot_residual > _SURPRISING_RESIDUAL * pilots
+            or joint.doppler > _REFIT_RATIO**2 * expected_doppler
         )
-        gain, unknowns = fit.gain, fit.unknowns[1] + walk_unknowns / 2
-        level, own, late = self._remainder(cells, gain, head, amplitude, fit.unknowns[0] + unknowns, scale)
-        pilots = len(cells.symbols) - int(head.symbols) * len(noise)
-        is_surprising = late > _SURPRISE * pilots or cycles > _REFIT_HASTE**2 * expected
+        # The last symbol's error over the noise. The end of a fitted line is twice as unsure as its mean.
+        detail_error = residuals.detail_share / head.equivalent_symbols
+        error = detail_error + channel.mean_dof / known + 2 * channel.change_dof / pilots
+        phase_step = (phase.phase_step + change.phase_step) * loop_gain
+        noise = residuals.noise.level / scale**2
+        return ChannelEstimate(gain, noise, phase_step, 1 / error, memory, pilot_dof, is_surprising)
 
-        more_turn, more_drift, doppler, swing, snr = self._change(gain, noise)
-        old, kept = self.memory, 1 - 1 / _FADING_FRAMES
-        if cycles == expected:
+    def _next_memory(
+        self, noise: NoiseLevel, phase: PhaseModel, change: ChannelChange, was_refitted: bool
+    ) -> TrackerMemory:
+        """Average a frame into the memory. A Doppler frequency that forced a refit is believed at once."""
+        old = self.memory
+        doppler = change.doppler
+        if not was_refitted:
             doppler = math.sqrt(old.doppler**2 + (doppler**2 - old.doppler**2) / _DOPPLER_FRAMES)
-        drift_next = min(max(drift + more_drift, -self._most_drift), self._most_drift)
-        memory = Memory(level, drift_next, doppler, kept * old.swing + swing, kept * old.snr + snr)
-        self._apply(gain, course)
-        # The end of a fitted line is about twice as unsure as its mean.
-        error = own / head.symbols + fit.unknowns[0] / len(cells.symbols) + 2 * fit.unknowns[1] / pilots
-        turn = (turn + more_turn) * _TURN_TRUST[found is not None]
-        return Estimate(gain, level.level / scale**2, turn, 1 / error, memory, unknowns, is_surprising)
+        drift = min(max(phase.clock_drift + change.clock_drift, -self._max_drift), self._max_drift)
+        decay = 1 - 1 / _FADING_FRAMES
+        envelope_change = decay * old.envelope_change + change.envelope_change
+        envelope_power = decay * old.envelope_power + change.envelope_power
+        return TrackerMemory(noise, drift, doppler, envelope_change, envelope_power)
 
-    def _course(self, cells: Cells, head: Estimate) -> Course | None:
-        gain, columns = head.gain[0], cells.columns
-        gain = gain * np.maximum(1 - head.noise / head.symbols / (power(gain) + 1e-30), 0)
-        matched = cells.seen * (gain.conj() / head.noise).astype(np.complex64)[columns]
-        snr, heard = (
-            cells.energy * (power(gain) / head.noise)[columns],
-            power(cells.seen) / head.noise[columns],
+    def _centring(self, delay: float) -> np.ndarray:
+        """The phasor for each carrier that undoes a delay of so many samples."""
+        return phasors(self._centred_carriers * (delay * self._radians_per_delay))
+
+    def _fit_phase(self, cells: KnownCells, head: ChannelEstimate) -> PhaseModel | None:
+        """The oscillators' phase against the head's gain, or None if no phase explains the pilots."""
+        columns = cells.columns
+        wiener_factor = 1 - head.noise / head.equivalent_symbols / (power(head.gain[0]) + 1e-30)
+        gain = head.gain[0] * np.maximum(wiener_factor, 0)
+        matched = MatchedCells(
+            symbols=cells.symbols,
+            centred_carriers=self._centred_carriers[columns],
+            matched=cells.correlation * (gain.conj() / head.noise).astype(np.complex64)[columns],
+            snr=cells.energy * (power(gain) / head.noise)[columns],
+            received_power=power(cells.correlation) / head.noise[columns],
+            head_len=int(head.equivalent_symbols),
         )
-        pilots = Pilots(cells.symbols, self._levers[columns], matched, snr, heard, int(head.symbols))
-        return pilots.course(cells.length, self.memory.drift, self._most_drift, self._is_still(cells.length))
+        is_still = self._is_still(cells.frame_len)
+        return matched.fit_phase(cells.frame_len, self.memory.clock_drift, self._max_drift, is_still)
 
-    def _is_still(self, symbols: int) -> bool:
-        return self.memory.doppler * symbols < _STILL
+    def _is_still(self, frame_len: int) -> bool:
+        return self.memory.doppler * frame_len < _STILL_CYCLES
 
-    def _without(self, cells: Cells, course: Course) -> Cells:
-        phase = (
-            cells.symbols * (course.turn + course.drift * self._levers[cells.columns])
-            + course.walk[cells.symbols]
-        )
-        return cells._replace(seen=cells.seen * phasors(-phase))
+    def _remove_phase(self, cells: KnownCells, phase: PhaseModel) -> KnownCells:
+        steps = phase.phase_step + phase.clock_drift * self._centred_carriers[cells.columns]
+        radians = cells.symbols * steps + phase.phase_noise[cells.symbols]
+        return cells.with_correlation(cells.correlation * phasors(-radians))
 
-    def _apply(self, gain: np.ndarray, course: Course) -> None:
-        time, walk = np.arange(len(gain), dtype=np.float32), course.walk.astype(np.float32)
-        gain *= phasors(np.outer(time, course.drift * self._levers + course.turn) + walk[:, None])
+    def _restore_phase(self, gain: np.ndarray, phase: PhaseModel) -> None:
+        """Turn `gain` by the `phase` in place, so that it describes the cells as they were received."""
+        time = np.arange(len(gain), dtype=np.float32)
+        steps = phase.clock_drift * self._centred_carriers + phase.phase_step
+        gain *= phasors(np.outer(time, steps) + phase.phase_noise.astype(np.float32)[:, None])
 
-    def _mean_gain(self, head: Estimate, amplitude: np.ndarray) -> float:
-        """The power gain for a level of 1. A carrier counts less where noise, or an interferer, drowns it."""
-        level, error, seen = amplitude**2, head.noise / head.symbols, power(head.gain[0])
-        rough = float((seen / error) @ (level > 0) / (level / error).sum())
-        weights = level / (rough * level + error) ** 2
-        return max(float(weights @ (seen - error)) / float(weights @ level), float(error.min()))
+    def _mean_power_gain(self, head: ChannelEstimate, amplitude: np.ndarray) -> float:
+        """The mean |gain|² of a carrier whose `amplitude` is 1, which scales the Wiener filter's prior.
 
-    def _fit_with_walk(
+        It is a weighted least-squares fit, in which a carrier counts less where noise drowns it.
+        """
+        sent_power = amplitude**2
+        error = head.noise / head.equivalent_symbols
+        measured = power(head.gain[0])
+        first_guess = float((measured / error) @ (sent_power > 0) / (sent_power / error).sum())
+        weights = sent_power / (first_guess * sent_power + error) ** 2
+        power_gain = float(weights @ (measured - error)) / float(weights @ sent_power)
+        return max(power_gain, float(error.min()))
+
+    def _fit_jointly(
         self,
-        cells: Cells,
-        course: Course,
+        cells: KnownCells,
+        phase: PhaseModel,
         amplitude: np.ndarray,
         noise: np.ndarray,
         delay: float,
-        cycles: float,
-    ) -> tuple[Fit, Cells, float, Course, float]:
-        """The fit, its cells, its Doppler cycles, the course, and the walk's degrees of freedom."""
-        fits, unknowns, turned = 0, None, self._without(cells, course)
-        while True:
-            fit, fits = self._fit(turned, amplitude, noise, delay, cycles), fits + 1
-            if fits < _MOST_FITS and fit.haste > _REFIT_HASTE and cycles < CYCLES[-1]:
-                cycles = min(cycles * min(fit.haste, _MOST_HASTE), CYCLES[-1])
-                continue
-            if unknowns is not None:
-                return fit, turned, cycles, course, unknowns
-            finer, unknowns = self._finer_walk(turned, course.walk, fit, noise)
-            if unknowns < WALK_WORTH and not course.walk.any():
-                return fit, turned, cycles, course, unknowns
-            course = Course(course.turn, course.drift, finer)
-            turned = self._without(cells, course)
+        doppler: float,
+    ) -> _JointFit:
+        """Fit the channel; measure the phase noise against it; and if there is any, fit the channel again."""
+        fits = 0
 
-    def _finer_walk(
-        self, cells: Cells, walk: np.ndarray, fit: Fit, noise: np.ndarray
+        def fit_channel(corrected: KnownCells) -> FittedChannel:
+            """Raise `doppler` for as long as the fit asks for more."""
+            nonlocal fits, doppler
+            while True:
+                channel = self._fit(corrected, amplitude, noise, delay, doppler)
+                fits += 1
+                needs_more = channel.doppler_ratio > _REFIT_RATIO and doppler < DOPPLER_GRID[-1]
+                if not needs_more or fits >= _MAX_FITS:
+                    return channel
+                doppler = min(doppler * min(channel.doppler_ratio, _MAX_REFIT_RATIO), DOPPLER_GRID[-1])
+
+        corrected = self._remove_phase(cells, phase)
+        channel = fit_channel(corrected)
+        phase_noise, dof = self._refine_phase_noise(corrected, phase.phase_noise, channel.gain, noise)
+        if dof < MIN_PHASE_NOISE_DOF and not phase.phase_noise.any():
+            return _JointFit(channel, corrected, doppler, phase, dof)
+
+        phase = PhaseModel(phase.phase_step, phase.clock_drift, phase_noise)
+        corrected = self._remove_phase(cells, phase)
+        channel = fit_channel(corrected)
+        return _JointFit(channel, corrected, doppler, phase, dof)
+
+    def _refine_phase_noise(
+        self, cells: KnownCells, phase_noise: np.ndarray, gain: np.ndarray, noise: np.ndarray
     ) -> tuple[np.ndarray, float]:
-        gain, weights = fit.gain[cells.symbols, cells.columns], 1 / noise[cells.columns]
-        sums = 1j * cells.by_symbol((cells.seen * gain.conj()).imag * weights)
-        return smooth_walk(walk, sums, cells.by_symbol(cells.energy * power(gain) * weights))
+        """A better `phase_noise` and its degrees of freedom, from cells that have the first one removed."""
+        cell_gain = gain[cells.symbols, cells.columns]
+        weights = 1 / noise[cells.columns]
+        quadrature = cells.sum_by_symbol((cells.correlation * cell_gain.conj()).imag * weights)
+        snr = cells.sum_by_symbol(cells.energy * power(cell_gain) * weights)
+        return smooth_phase_noise(phase_noise, quadrature, snr)
 
-    def _remainder(
+    def _add_detail(
         self,
-        cells: Cells,
+        cells: KnownCells,
         gain: np.ndarray,
-        head: Estimate,
+        head: ChannelEstimate,
         amplitude: np.ndarray,
-        spent: float,
+        spent_dof: float,
         scale: float,
-    ) -> tuple[NoiseLevel, float, float]:
-        """Add to the fitted `gain` what each carrier has of its own, as far as it stands out of the noise.
+    ) -> Residuals:
+        """Add each carrier's mean residual to `gain` in place, as far as it stands out of the noise.
 
-        That is an echo beyond the prefix, or a radio's filter; or all of it, where the level is not told.
-        Gives the next noise level, the mean share that counted on the told carriers, and the summed
-        residuals of the payload's pilots over the noise. The fit has `spent` so many degrees of freedom.
+        Such detail is an echo beyond the prefix, or a radio's filter. A carrier whose `amplitude` is zero was
+        not fitted, so its detail is its whole gain. What remains is noise, with fewer degrees of freedom by
+        the fit's `spent_dof` and by the detail.
         """
-        columns, noise, told = cells.columns, head.noise, amplitude > 0
-        left = cells.seen - cells.energy * gain[cells.symbols, columns]
-        total, known = cells.by_carrier(cells.energy), np.bincount(columns)
-        mean = (cells.by_carrier(left.real) + 1j * cells.by_carrier(left.imag)) / total
-        standing = smoothed(power(mean) * total / noise * told, 9)
-        own = np.where(told, (standing > ROUGH) * (1 - 1 / np.maximum(standing, 1)), 1)
-        gain += (own * mean).astype(np.complex64)
-        residual = power(left - cells.energy * (own * mean)[columns]) / cells.energy
-        count = np.maximum(known * (1 - min(spent / float(known @ told), MOST_SPENT) * told) - own, 0.2)
-        late = (residual / noise[columns])[int(head.symbols) * len(noise) :].sum()
-        return self._noise_after(cells.by_carrier(residual), count, scale), own @ told / told.sum(), late
-
-    def _change(self, gain: np.ndarray, noise: np.ndarray) -> tuple[float, ...]:
-        """The turn and the drift that are left in the gain, its Doppler frequency f, `swing` and `snr`.
-
-        In Clarke's model E|gain'|² = 2 π² f² E|gain|², of which the size has half. Fading also turns each
-        carrier its own way, so the drift counts only by the share of the change that it explains.
-        """
-        apart, fastest = max(len(gain) // PLACES, 1), CYCLES[-1] / len(gain)
-        gain = gain[::apart] / np.sqrt(noise, dtype=np.float32)
-        product = (gain[1:] * gain[:-1].conj()).sum(axis=0)
-        weight, turn = np.abs(product).astype(float) + 1e-30, float(np.angle(product.sum()))
-        change = float(power(gain[1:] - gain[:-1]).sum()) + 1e-30
-        levers = self._levers - weight @ self._levers / weight.sum()
-        spread = float(weight @ levers**2) + 1e-30
-        slope = float(levers @ (product * np.exp(-1j * turn)).imag) / spread
-        trust = max(min(slope**2 * spread / change, 1) ** 2, LEAST_DRIFT_TRUST)
-        size = np.abs(gain)
-        swing, snr = (
-            float(np.square(size[1:] - size[:-1]).sum()) / apart,
-            float(np.square(size[1:]).sum()) * apart,
+        columns = cells.columns
+        is_fitted = amplitude > 0
+        errors = cells.correlation - cells.energy * gain[cells.symbols, columns]
+        energy = cells.sum_by_carrier(cells.energy)
+        mean_error = (cells.sum_by_carrier(errors.real) + 1j * cells.sum_by_carrier(errors.imag)) / energy
+        over_noise = smoothed(
+            np.where(is_fitted, power(mean_error) * energy / head.noise, 0), DETAIL_CARRIERS
         )
-        doppler = min(math.sqrt(change / apart / 2 / (snr + 1e-30)) / math.pi, fastest)
-        return turn / apart, trust * slope / apart, doppler, swing, snr
+        wiener_factor = np.where(over_noise > DETAIL_THRESHOLD, 1 - 1 / np.maximum(over_noise, 1), 0)
+        detail_share = np.where(is_fitted, wiener_factor, 1)
+        detail = detail_share * mean_error
+        gain += detail.astype(np.complex64)
 
-    def _noise_after(self, residual: np.ndarray, count: np.ndarray, scale: float) -> NoiseLevel:
-        return self.memory.noise.after(np.maximum(residual, NOISE_FLOOR * count) * scale**2, count)
+        residual = power(errors - cells.energy * detail[columns]) / cells.energy
+        cell_counts = np.bincount(columns)
+        spent_share = min(spent_dof / float(cell_counts[is_fitted].sum()), MAX_SPENT_SHARE)
+        unspent = np.where(is_fitted, cell_counts * (1 - spent_share), cell_counts)
+        dof = np.maximum(unspent - detail_share, MIN_RESIDUAL_DOF)
+        head_cells = int(head.equivalent_symbols) * len(head.noise)
+        return Residuals(
+            noise=self._updated_noise(cells.sum_by_carrier(residual), dof, scale),
+            detail_share=detail_share[is_fitted].mean(),
+            pilot_residual=(residual / head.noise[columns])[head_cells:].sum(),
+        )
+
+    def _measure_change(self, gain: np.ndarray, noise: np.ndarray) -> ChannelChange:
+        """The phase step and the clock drift that are left in the fitted `gain`, and how fast it fades.
+
+        In Clarke's model E|d gain / dt|² = 2 π² f² E|gain|², for a Doppler frequency f. Fading also turns
+        each carrier its own way, so the drift counts only by the share of the change that it explains.
+        """
+        stride = max(len(gain) // CHANGE_SAMPLES, 1)
+        max_doppler = DOPPLER_GRID[-1] / len(gain)
+        whitened = gain[::stride] / np.sqrt(noise, dtype=np.float32)
+        rotation = (whitened[1:] * whitened[:-1].conj()).sum(axis=0)  # of each carrier, in a stride
+        common_step = float(np.angle(rotation.sum()))
+        change = float(power(whitened[1:] - whitened[:-1]).sum()) + 1e-30
+
+        # The drift is the weighted slope of the rotation across the carriers.
+        weight = np.abs(rotation).astype(float) + 1e-30
+        distance = self._centred_carriers - weight @ self._centred_carriers / weight.sum()
+        second_moment = float(weight @ distance**2) + 1e-30
+        slope = float(distance @ (rotation * np.exp(-1j * common_step)).imag) / second_moment
+        explained = min(slope**2 * second_moment / change, 1)
+        trust = max(explained**2, MIN_DRIFT_TRUST)
+
+        envelope = np.abs(whitened)
+        envelope_change = float(np.square(envelope[1:] - envelope[:-1]).sum()) / stride
+        envelope_power = float(np.square(envelope[1:]).sum()) * stride
+        doppler = min(math.sqrt(change / stride / 2 / (envelope_power + 1e-30)) / math.pi, max_doppler)
+        drift = trust * slope / stride
+        return ChannelChange(common_step / stride, drift, doppler, envelope_change, envelope_power)
+
+    def _updated_noise(self, residual: np.ndarray, dof: np.ndarray, scale: float) -> NoiseLevel:
+        """The running noise with a frame's `residual` averaged in, converted to the stream's own units."""
+        return self.memory.noise.updated(np.maximum(residual, NOISE_FLOOR * dof) * scale**2, dof)

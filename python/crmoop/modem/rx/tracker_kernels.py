@@ -1,4 +1,9 @@
-"""The twin of `tracker`."""
+"""Compiled forms of `tracker`, whose methods explain the estimates.
+
+A two-dimensional array has shape (symbols, carriers), and the carriers are its inner loop, since they lie
+side by side in memory. The arguments `symbols`, `columns`, `correlation` and `energy` are the arrays of
+`estimates.KnownCells`. `level` and `level_count` are those of the running `NoiseLevel`.
+"""
 
 import math
 
@@ -7,282 +12,424 @@ import numpy as np
 from ...dsp.kernel_math import angle, norm, phasor, scaled, smoothed
 from ...jit.engine import Doubles, Floats, Gains, Ints, Points, Points2, kernel
 from ...model.waveform import Waveform
-from . import phase_kernels as phase
-from .channel_fit import CYCLES, Cells, Fit
+from . import phase_kernels
+from .channel_fit import DOPPLER_GRID
 from .channel_fit_kernels import CompiledChannelFit
+from .estimates import ChannelEstimate, KnownCells
 from .noise_level import NoiseLevel
-from .noise_level_kernels import level_after
-from .phase import Course
+from .noise_level_kernels import updated_noise
+from .phase import PhaseModel
 from .tracker import (
-    LEAST_DRIFT_TRUST,
-    LONG_HEADER,
-    MOST_SPENT,
+    CHANGE_SAMPLES,
+    DETAIL_CARRIERS,
+    DETAIL_THRESHOLD,
+    LONG_HEAD,
+    MAX_SPENT_SHARE,
+    MIN_DRIFT_TRUST,
+    MIN_RESIDUAL_DOF,
     NEIGHBOURS,
-    PLACES,
-    ROUGH,
-    Estimate,
-    Memory,
+    SCATTER_CARRIERS,
+    ChannelChange,
+    Residuals,
     Tracker,
 )
 
 
 class CompiledTracker(Tracker):
+    """A `Tracker` whose passes over the cells are kernels."""
+
     def __init__(self, waveform: Waveform) -> None:
         super().__init__(waveform, CompiledChannelFit)
 
-    def sounding(self, received: np.ndarray, sent: np.ndarray, noise: np.ndarray, scale: float) -> Estimate:
-        old, drift = self.memory.noise, self.memory.drift
-        gain, turn, *level = _sounding(
-            received, sent, noise, scale, self._levers, drift, old.level, old.count
+    def estimate_head(
+        self, received: np.ndarray, sent: np.ndarray, noise: np.ndarray, scale: float
+    ) -> ChannelEstimate:
+        old = self.memory.noise
+        gain, phase_step, level, count = _estimate_head(
+            received,
+            sent,
+            noise,
+            scale,
+            self._centred_carriers,
+            self.memory.clock_drift,
+            old.level,
+            old.count,
         )
-        memory = Memory(NoiseLevel(*level), *self.memory[1:])
-        return Estimate(gain, level[0] / scale**2, turn, len(sent), memory)
+        memory = self.memory._replace(noise=NoiseLevel(level, count))
+        return ChannelEstimate(gain, level / scale**2, phase_step, len(sent), memory)
 
     def smooth(self, gain: np.ndarray, error: np.ndarray, delay: float) -> tuple[np.ndarray, float]:
-        return _smooth(gain.astype(complex, copy=False), error, self._levers, delay * self._radians)
+        phase_slope = delay * self._radians_per_delay
+        return _smooth(gain.astype(complex, copy=False), error, self._centred_carriers, phase_slope)
 
-    def _course(self, cells: Cells, head: Estimate) -> Course | None:
-        drifts = self.memory.drift, self._most_drift
-        is_found, *course = phase.course(
+    def _fit_phase(self, cells: KnownCells, head: ChannelEstimate) -> PhaseModel | None:
+        is_explained, phase_step, drift, phase_noise = phase_kernels.fit_phase(
             *cells,
-            self._levers,
+            self._centred_carriers,
             head.gain,
             head.noise,
-            int(head.symbols),
-            *drifts,
-            self._is_still(cells.length),
+            int(head.equivalent_symbols),
+            self.memory.clock_drift,
+            self._max_drift,
+            self._is_still(cells.frame_len),
         )
-        return Course(*course) if is_found else None
+        if not is_explained:
+            return None
+        return PhaseModel(phase_step, drift, phase_noise)
 
-    def _without(self, cells: Cells, course: Course) -> Cells:
-        return Cells(*cells[:2], _without(*cells[:3], self._levers, *course), *cells[3:])
+    def _remove_phase(self, cells: KnownCells, phase: PhaseModel) -> KnownCells:
+        return cells.with_correlation(
+            _remove_phase(cells.symbols, cells.columns, cells.correlation, self._centred_carriers, *phase)
+        )
 
-    def _apply(self, gain: np.ndarray, course: Course) -> None:
-        _apply(gain, self._levers, *course)
+    def _restore_phase(self, gain: np.ndarray, phase: PhaseModel) -> None:
+        _restore_phase(gain, self._centred_carriers, *phase)
 
-    def _mean_gain(self, head: Estimate, amplitude: np.ndarray) -> float:
-        return _mean_gain(head.gain, head.noise, head.symbols, amplitude)
+    def _mean_power_gain(self, head: ChannelEstimate, amplitude: np.ndarray) -> float:
+        return _mean_power_gain(head.gain, head.noise, head.equivalent_symbols, amplitude)
 
-    def _finer_walk(
-        self, cells: Cells, walk: np.ndarray, fit: Fit, noise: np.ndarray
+    def _refine_phase_noise(
+        self, cells: KnownCells, phase_noise: np.ndarray, gain: np.ndarray, noise: np.ndarray
     ) -> tuple[np.ndarray, float]:
-        return phase.finer_walk(*cells[:4], walk, fit.gain, noise)
-
-    def _remainder(
-        self,
-        cells: Cells,
-        gain: np.ndarray,
-        head: Estimate,
-        amplitude: np.ndarray,
-        spent: float,
-        scale: float,
-    ) -> tuple[NoiseLevel, float, float]:
-        old, noise = self.memory.noise, head.noise
-        *level, own, late = _remainder(
-            *cells[:4], gain, noise, int(head.symbols), amplitude, spent, scale, old.level, old.count
+        return phase_kernels.refine_phase_noise(
+            cells.symbols, cells.columns, cells.correlation, cells.energy, phase_noise, gain, noise
         )
-        return NoiseLevel(*level), own, late
 
-    def _change(self, gain: np.ndarray, noise: np.ndarray) -> tuple[float, ...]:
-        return _change(gain, noise, self._levers)
+    def _add_detail(
+        self,
+        cells: KnownCells,
+        gain: np.ndarray,
+        head: ChannelEstimate,
+        amplitude: np.ndarray,
+        spent_dof: float,
+        scale: float,
+    ) -> Residuals:
+        level, count, detail_share, pilot_residual = _add_detail(
+            cells.symbols,
+            cells.columns,
+            cells.correlation,
+            cells.energy,
+            gain,
+            head.noise,
+            int(head.equivalent_symbols),
+            amplitude,
+            spent_dof,
+            scale,
+            self.memory.noise.level,
+            self.memory.noise.count,
+        )
+        return Residuals(NoiseLevel(level, count), detail_share, pilot_residual)
+
+    def _measure_change(self, gain: np.ndarray, noise: np.ndarray) -> ChannelChange:
+        return ChannelChange(*_measure_change(gain, noise, self._centred_carriers))
 
 
 @kernel
-def _sounding(
+def _estimate_head(
     received: Points2,
     sent: Points2,
     noise: Doubles,
     scale: float,
-    levers: Floats,
+    centred_carriers: Floats,
     drift: float,
     level: Doubles,
-    known: Doubles,
+    level_count: Doubles,
 ) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
+    """gain[k] = Σ received conj(sent) exp(-j phase) / Σ |sent|², over the head's symbols.
+
+    It makes three passes, each of which needs the one before: for the clock drift, for each symbol's common
+    phase and the gain, and for the residuals.
+
+    Returns the gain, of shape (1, carriers); the phase step; and the next noise level and its count.
+    """
     symbols, carriers = sent.shape
-    seen, gain = np.empty((symbols, carriers), np.complex64), np.zeros((1, carriers), np.complex64)
-    energy, residual, tilt = np.zeros(carriers), np.zeros(carriers), np.zeros(carriers, np.complex128)
+    middle = (symbols - 1) / 2
+    second_moment = symbols * (symbols * symbols - 1) / 12  # Σ (t - middle)²
+    correlation = np.empty((symbols, carriers), np.complex64)
     for symbol in range(symbols):
         for k in range(carriers):
-            seen[symbol, k] = (
-                received[symbol, k] * sent[symbol, k].conjugate() * phasor(-symbol * drift * levers[k])
-            )
+            undo_drift = phasor(-symbol * drift * centred_carriers[k])
+            correlation[symbol, k] = received[symbol, k] * sent[symbol, k].conjugate() * undo_drift
+
     weights = np.empty(carriers, np.complex128)
     for k in range(carriers):
-        weights[k] = scaled(np.complex128(seen[0, k] + seen[1, k]).conjugate(), 1 / noise[k])
-    before, heading, turn, spread = 1 + 0j, 0.0, 0.0, symbols * (symbols * symbols - 1) / 12
+        weights[k] = scaled(np.complex128(correlation[0, k] + correlation[1, k]).conjugate(), 1 / noise[k])
+    gain = np.zeros((1, carriers), np.complex64)
+    energy = np.zeros(carriers)
+    previous = 1 + 0j
+    common_phase = 0.0
+    phase_step = 0.0
     for symbol in range(symbols):
         total = 0j
         for k in range(carriers):
-            total += seen[symbol, k] * weights[k]
-        before, heading = total, heading + angle(total * before.conjugate())
-        back, turn = phasor(-heading), turn + heading * (symbol - (symbols - 1) / 2) / spread
+            total += correlation[symbol, k] * weights[k]
+        common_phase += angle(total * previous.conjugate())
+        previous = total
+        phase_step += common_phase * (symbol - middle) / second_moment
+        undo_phase = phasor(-common_phase)
         for k in range(carriers):
-            seen[symbol, k] *= back
-            gain[0, k] += seen[symbol, k]
+            correlation[symbol, k] *= undo_phase
+            gain[0, k] += correlation[symbol, k]
             energy[k] += norm(sent[symbol, k])
     for k in range(carriers):
         gain[0, k] = scaled(gain[0, k], np.float32(1 / energy[k]))
+
+    residual = np.zeros(carriers)
+    slope = np.zeros(carriers, np.complex128)
     for symbol in range(symbols):
         for k in range(carriers):
-            own = norm(sent[symbol, k])
-            left = np.complex128(
-                scaled(seen[symbol, k] - scaled(gain[0, k], own), np.float32(1) / np.sqrt(own))
-            )
-            residual[k] += norm(left)
-            tilt[k] += scaled(left, symbol - (symbols - 1) / 2)
-    is_long, count = symbols > LONG_HEADER, np.empty(carriers)
+            cell_energy = norm(sent[symbol, k])
+            difference = correlation[symbol, k] - scaled(gain[0, k], cell_energy)
+            error = np.complex128(scaled(difference, np.float32(1) / np.sqrt(cell_energy)))
+            residual[k] += norm(error)
+            slope[k] += scaled(error, symbol - middle)
+    dof = np.empty(carriers)
     for k in range(carriers):
-        residual[k] -= is_long * norm(tilt[k]) / spread
-        count[k] = symbols - 1 - is_long
-    level, known = level_after(level, known, residual, count, scale)
-    return gain, turn, level, known
+        dof[k] = symbols - 1
+        if symbols > LONG_HEAD:
+            residual[k] -= norm(slope[k]) / second_moment
+            dof[k] -= 1
+    level, level_count = updated_noise(level, level_count, residual, dof, scale)
+    return gain, phase_step, level, level_count
 
 
 @kernel
-def _smooth(gain: Gains, error: Doubles, levers: Floats, radians: float) -> tuple[np.ndarray, float]:
-    count, width = len(gain), NEIGHBOURS
-    real, imag, weights, mean = (
-        np.empty(count),
-        np.empty(count),
-        np.empty(count),
-        np.empty(count, np.complex128),
-    )
-    for k in range(count):
-        weights[k], mean[k] = 1 / error[k], phasor(levers[k] * radians)
-        centred = gain[k] * mean[k]
-        real[k], imag[k] = centred.real * weights[k], centred.imag * weights[k]
-    real, imag, total = smoothed(real, width), smoothed(imag, width), smoothed(weights, width)
-    for k in range(count):
-        mean[k] = scaled(complex(real[k], imag[k]) * mean[k].conjugate(), 1 / total[k])
-        weights[k] *= norm(gain[k] - mean[k]) / (1 - 1 / NEIGHBOURS)
-    standing, owned = smoothed(weights, 3 * width), 0.0
-    for k in range(count):
-        own = 1 - 1 / max(standing[k], 1.0)
-        mean[k] += scaled(gain[k] - mean[k], own)
-        owned += own
-    return mean, (1 + (NEIGHBOURS - 1) * owned / count) / NEIGHBOURS
+def _smooth(
+    gain: Gains, error: Doubles, centred_carriers: Floats, phase_slope: float
+) -> tuple[np.ndarray, float]:
+    """Each carrier's gain drawn towards its neighbours' weighted mean, and the share of the error left.
+
+    See `Tracker.smooth`. `phase_slope` is the mean delay's radians from one carrier to the next. A moving
+    average comes between each two loops. To save allocations, two arrays are used twice, as marked.
+    """
+    carriers = len(gain)
+    width = np.int64(NEIGHBOURS)  # not a literal, for each of which Numba would compile `smoothed` again
+    real = np.empty(carriers)
+    imag = np.empty(carriers)
+    weights = np.empty(carriers)
+    centring = np.empty(carriers, np.complex128)
+    for k in range(carriers):
+        weights[k] = 1 / error[k]
+        centring[k] = phasor(centred_carriers[k] * phase_slope)
+        centred = gain[k] * centring[k]
+        real[k] = centred.real * weights[k]
+        imag[k] = centred.imag * weights[k]
+    real = smoothed(real, width)
+    imag = smoothed(imag, width)
+    mean_weights = smoothed(weights, width)
+
+    result = centring  # used again
+    deviation = weights  # used again
+    for k in range(carriers):
+        result[k] = scaled(complex(real[k], imag[k]) * centring[k].conjugate(), 1 / mean_weights[k])
+        deviation[k] *= norm(gain[k] - result[k]) / (1 - 1 / NEIGHBOURS)
+    scatter = smoothed(deviation, np.int64(SCATTER_CARRIERS))
+
+    total_detail = 0.0
+    for k in range(carriers):
+        detail = 1 - 1 / max(scatter[k], 1.0)
+        result[k] += scaled(gain[k] - result[k], detail)
+        total_detail += detail
+    return result, (1 + (NEIGHBOURS - 1) * total_detail / carriers) / NEIGHBOURS
 
 
 @kernel
-def _without(
-    symbols: Ints, columns: Ints, seen: Points, levers: Floats, turn: float, drift: float, walk: Doubles
+def _remove_phase(
+    symbols: Ints,
+    columns: Ints,
+    correlation: Points,
+    centred_carriers: Floats,
+    phase_step: float,
+    drift: float,
+    phase_noise: Doubles,
 ) -> np.ndarray:
-    phases, turned = np.empty(len(symbols)), np.empty(len(symbols), np.complex64)
+    """correlation · exp(-j phase) for each cell. The look-ups have their own loop, so the rest is SIMD."""
+    phases = np.empty(len(symbols))
+    corrected = np.empty(len(symbols), np.complex64)
     for cell in range(len(symbols)):
-        phases[cell] = symbols[cell] * (turn + drift * levers[columns[cell]]) + walk[symbols[cell]]
+        symbol = symbols[cell]
+        phases[cell] = symbol * (phase_step + drift * centred_carriers[columns[cell]]) + phase_noise[symbol]
     for cell in range(len(symbols)):
-        turned[cell] = seen[cell] * phasor(-phases[cell])
-    return turned
+        corrected[cell] = correlation[cell] * phasor(-phases[cell])
+    return corrected
 
 
 @kernel
-def _apply(gain: Points2, levers: Floats, turn: float, drift: float, walk: Doubles) -> None:
-    """Each carrier's phasor is carried from symbol to symbol, which over a frame stays right to -90 dB."""
-    steps, drifted = np.empty(len(levers), np.complex64), np.ones(len(levers), np.complex64)
-    for k in range(len(levers)):
-        steps[k] = complex(math.cos(drift * levers[k]), math.sin(drift * levers[k]))
+def _restore_phase(
+    gain: Points2, centred_carriers: Floats, phase_step: float, drift: float, phase_noise: Doubles
+) -> None:
+    """Multiply every cell of `gain` by exp(j phase), in place.
+
+    Each carrier's phasor for the drift is carried from symbol to symbol by one product, in place of a sine
+    and a cosine. Over a frame it stays right to -90 dB.
+    """
+    carriers = len(centred_carriers)
+    steps = np.empty(carriers, np.complex64)
+    drifted = np.ones(carriers, np.complex64)
+    for k in range(carriers):
+        steps[k] = complex(math.cos(drift * centred_carriers[k]), math.sin(drift * centred_carriers[k]))
     for symbol in range(len(gain)):
-        common = phasor(symbol * turn + walk[symbol])
-        for k in range(len(levers)):
+        common = phasor(symbol * phase_step + phase_noise[symbol])
+        for k in range(carriers):
             gain[symbol, k] *= drifted[k] * common
             drifted[k] *= steps[k]
 
 
 @kernel
-def _mean_gain(gain: Points2, noise: Doubles, symbols: float, amplitude: Doubles) -> float:
-    seen = told = found = expected = 0.0
-    least = math.inf
+def _mean_power_gain(head_gain: Points2, noise: Doubles, head_len: float, amplitude: Doubles) -> float:
+    """The P for which |head_gain|² - noise / head_len best matches P amplitude², by weighted least squares.
+
+    The weights depend on P, so the first loop makes a first guess at P.
+    """
+    measured_snr = 0.0
+    sent_snr = 0.0
     for k in range(len(noise)):
-        seen += norm(gain[0, k]) * (amplitude[k] > 0) / noise[k]
-        told += amplitude[k] ** 2 / noise[k]
+        if amplitude[k] > 0:
+            measured_snr += norm(head_gain[0, k]) / noise[k]
+        sent_snr += amplitude[k] ** 2 / noise[k]
+    first_guess = measured_snr / sent_snr
+
+    measured = 0.0
+    expected = 0.0
+    least_error = math.inf
     for k in range(len(noise)):
-        level, error = amplitude[k] ** 2, noise[k] / symbols
-        weight = level / (seen / told * level + error) ** 2
-        found, expected = found + weight * (norm(gain[0, k]) - error), expected + weight * level
-        least = min(least, error)
-    return max(found / expected, least)
+        sent_power = amplitude[k] ** 2
+        error = noise[k] / head_len
+        weight = sent_power / (first_guess * sent_power + error) ** 2
+        measured += weight * (norm(head_gain[0, k]) - error)
+        expected += weight * sent_power
+        least_error = min(least_error, error)
+    return max(measured / expected, least_error)
 
 
 @kernel
-def _remainder(
+def _add_detail(
     symbols: Ints,
     columns: Ints,
-    seen: Points,
+    correlation: Points,
     energy: Floats,
     gain: Points2,
     noise: Doubles,
-    head_symbols: int,
+    head_len: int,
     amplitude: Doubles,
-    spent: float,
+    spent_dof: float,
     scale: float,
     level: Doubles,
-    known: Doubles,
+    level_count: Doubles,
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
-    carriers, left = len(noise), np.empty(len(symbols), np.complex64)
-    total, count, mean = np.zeros(carriers), np.zeros(carriers), np.zeros(carriers, np.complex128)
+    """Add each carrier's mean error to `gain` as far as it stands out, and measure the noise in the rest.
+
+    See `Tracker._add_detail`. The cells are passed twice: for the mean errors, and then for the residuals.
+
+    Returns the next noise level and its count, and the other two fields of `Residuals`.
+    """
+    carriers = len(noise)
+    errors = np.empty(len(symbols), np.complex64)
+    carrier_energy = np.zeros(carriers)
+    dof = np.zeros(carriers)  # at first, the count of cells
+    mean_error = np.zeros(carriers, np.complex128)
     for cell in range(len(symbols)):
         k = columns[cell]
-        left[cell] = seen[cell] - scaled(gain[symbols[cell], k], energy[cell])
-        total[k], count[k], mean[k] = total[k] + energy[cell], count[k] + 1, mean[k] + left[cell]
-    told = told_cells = owned = late = 0.0
+        errors[cell] = correlation[cell] - scaled(gain[symbols[cell], k], energy[cell])
+        carrier_energy[k] += energy[cell]
+        dof[k] += 1
+        mean_error[k] += errors[cell]
+
+    error_snr = carrier_energy  # used again, to save an allocation
+    fitted_carriers = 0.0
+    fitted_cells = 0.0
     for k in range(carriers):
-        mean[k] = scaled(mean[k], 1 / total[k])
-        total[k] *= norm(mean[k]) / noise[k] * (amplitude[k] > 0)
-        told, told_cells = told + (amplitude[k] > 0), told_cells + count[k] * (amplitude[k] > 0)
-    standing, share = smoothed(total, 9), min(spent / told_cells, MOST_SPENT)
-    extra, residual = np.empty(carriers, np.complex64), np.zeros(carriers)
-    for k in range(carriers):
-        own = 1.0
+        mean_error[k] = scaled(mean_error[k], 1 / carrier_energy[k])
         if amplitude[k] > 0:
-            own = 1 - 1 / standing[k] if standing[k] > ROUGH else 0.0
-            owned, count[k] = owned + own, count[k] * (1 - share)
-        extra[k], count[k] = scaled(mean[k], own), max(count[k] - own, 0.2)
+            error_snr[k] *= norm(mean_error[k]) / noise[k]
+            fitted_carriers += 1
+            fitted_cells += dof[k]
+        else:
+            error_snr[k] = 0
+    over_noise = smoothed(error_snr, DETAIL_CARRIERS)
+    spent_share = min(spent_dof / fitted_cells, MAX_SPENT_SHARE)
+
+    detail = np.empty(carriers, np.complex64)
+    total_share = 0.0
+    for k in range(carriers):
+        share = 1.0
+        if amplitude[k] > 0:
+            share = 1 - 1 / over_noise[k] if over_noise[k] > DETAIL_THRESHOLD else 0.0
+            total_share += share
+            dof[k] *= 1 - spent_share
+        detail[k] = scaled(mean_error[k], share)
+        dof[k] = max(dof[k] - share, MIN_RESIDUAL_DOF)
+
+    residual = np.zeros(carriers)
+    pilot_residual = 0.0
     for cell in range(len(symbols)):
         k = columns[cell]
-        square = norm(left[cell] - scaled(extra[k], energy[cell])) / energy[cell]
+        square = norm(errors[cell] - scaled(detail[k], energy[cell])) / energy[cell]
         residual[k] += square
-        if symbols[cell] >= head_symbols:
-            late += square / noise[k]
+        if symbols[cell] >= head_len:
+            pilot_residual += square / noise[k]
     for symbol in range(len(gain)):
         for k in range(carriers):
-            gain[symbol, k] += extra[k]
-    level, known = level_after(level, known, residual, count, scale)
-    return level, known, owned / told, late
+            gain[symbol, k] += detail[k]
+    level, level_count = updated_noise(level, level_count, residual, dof, scale)
+    return level, level_count, total_share / fitted_carriers, pilot_residual
 
 
 @kernel
-def _change(gain: Points2, noise: Doubles, levers: Floats) -> tuple[float, float, float, float, float]:
-    apart, carriers = max(len(gain) // PLACES, 1), len(noise)
-    product, weight, sizes = (
-        np.zeros(carriers, np.complex64),
-        np.empty(carriers),
-        np.empty(carriers, np.float32),
-    )
+def _measure_change(
+    gain: Points2, noise: Doubles, centred_carriers: Floats
+) -> tuple[float, float, float, float, float]:
+    """The fields of a `ChannelChange`, from symbols of `gain` that are a stride apart.
+
+    See `Tracker._measure_change`. One pass gathers every sum, in single precision so that it becomes SIMD.
+    """
+    stride = max(len(gain) // CHANGE_SAMPLES, 1)
+    carriers = len(noise)
+    rotation = np.zeros(carriers, np.complex64)
+    last_envelope = np.empty(carriers, np.float32)
     whitening = np.empty(carriers, np.float32)
     for k in range(carriers):
         whitening[k] = 1 / math.sqrt(noise[k])
-        sizes[k] = np.sqrt(norm(gain[0, k])) * whitening[k]
-    change = swing = snr = np.float32(0)
-    for symbol in range(apart, len(gain), apart):
-        earlier, later = gain[symbol - apart], gain[symbol]
+        last_envelope[k] = np.sqrt(norm(gain[0, k])) * whitening[k]
+    change = np.float32(0)
+    envelope_change = np.float32(0)
+    envelope_power = np.float32(0)
+    for symbol in range(stride, len(gain), stride):
+        earlier = gain[symbol - stride]
+        later = gain[symbol]
         for k in range(carriers):
-            then, now = scaled(earlier[k], whitening[k]), scaled(later[k], whitening[k])
-            size = np.sqrt(norm(now))
-            product[k] += now * then.conjugate()
-            change, snr = change + norm(now - then), snr + size * size
-            swing, sizes[k] = swing + (size - sizes[k]) * (size - sizes[k]), size
-    total, mass, moment, spread, slope = 0j, 0.0, 0.0, 1e-30, 0.0
+            before = scaled(earlier[k], whitening[k])
+            after = scaled(later[k], whitening[k])
+            envelope = np.sqrt(norm(after))
+            rotation[k] += after * before.conjugate()
+            change += norm(after - before)
+            envelope_power += envelope * envelope
+            envelope_step = envelope - last_envelope[k]
+            envelope_change += envelope_step * envelope_step
+            last_envelope[k] = envelope
+
+    # The drift is the weighted slope of the rotation across the carriers.
+    weight = np.empty(carriers)
+    total_rotation = 0j
+    total_weight = 0.0
+    first_moment = 0.0
     for k in range(carriers):
-        weight[k] = math.sqrt(norm(np.complex128(product[k]))) + 1e-30
-        total, mass, moment = total + product[k], mass + weight[k], moment + weight[k] * levers[k]
-    turn = angle(total)
-    back = complex(math.cos(turn), -math.sin(turn))
+        weight[k] = math.sqrt(norm(np.complex128(rotation[k]))) + 1e-30
+        total_rotation += rotation[k]
+        total_weight += weight[k]
+        first_moment += weight[k] * centred_carriers[k]
+    common_step = angle(total_rotation)
+    undo_step = complex(math.cos(common_step), -math.sin(common_step))
+    second_moment = 1e-30
+    slope = 0.0
     for k in range(carriers):
-        lever = levers[k] - moment / mass
-        spread, slope = spread + weight[k] * lever**2, slope + lever * (product[k] * back).imag
-    slope /= spread
-    trust = max(min(slope**2 * spread / (change + 1e-30), 1.0) ** 2, LEAST_DRIFT_TRUST)
-    doppler = min(
-        math.sqrt((change + 1e-30) / apart / 2 / (snr * apart + 1e-30)) / np.pi, CYCLES[-1] / len(gain)
-    )
-    return turn / apart, trust * slope / apart, doppler, swing / apart, np.float64(snr) * apart
+        distance = centred_carriers[k] - first_moment / total_weight
+        second_moment += weight[k] * distance**2
+        slope += distance * (rotation[k] * undo_step).imag
+    slope /= second_moment
+    explained = min(slope**2 * second_moment / (change + 1e-30), 1.0)
+    drift = max(explained**2, MIN_DRIFT_TRUST) * slope / stride
+
+    doppler = math.sqrt((change + 1e-30) / stride / 2 / (envelope_power * stride + 1e-30)) / np.pi
+    doppler = min(doppler, DOPPLER_GRID[-1] / len(gain))
+    return common_step / stride, drift, doppler, envelope_change / stride, np.float64(envelope_power) * stride
