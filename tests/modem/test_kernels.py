@@ -7,7 +7,7 @@ import pytest
 from array_link import WAVEFORM, modulate, run
 from gnuradio.crmoop import PrimaryUser, Waveform
 from gnuradio.crmoop.blocks.runtime.viterbi import ViterbiDecoder
-from gnuradio.crmoop.jit.acceleration import numba_wanted
+from gnuradio.crmoop.jit import numba_wanted
 from gnuradio.crmoop.modem.adaptation.adaptation import Adaptation
 from gnuradio.crmoop.modem.adaptation.forecast import ChannelForecast
 from gnuradio.crmoop.modem.adaptation.forecast_kernels import CompiledForecast

@@ -107,6 +107,3 @@ def _transform(
     if scale != 1:
         spectra *= np.float32(scale)
     return np.ascontiguousarray(spectra).view(np.float32)
-
-
-compiled_passes = load_fft  # a former name, for the modem

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ...dsp.fourier import compiled_passes, transform
+from ...dsp.fourier import load_fft, transform
 from ...dsp.kernel_math import angle, median, norm, phasor, scaled, smoothed
-from ...jit.engine import Doubles, Doubles2, Gains, Points2, brief_kernel, callee
+from ...jit import Doubles, Doubles2, Gains, Points2, callee, kernel
 from ..frame.feedback import Feedback
 from ..frame.frame import SHIFTS_DB
 from ..rx.tracker import NEIGHBOURS
@@ -28,7 +28,7 @@ _SERIES_TERMS = 30
 class CompiledForecast(ChannelForecast):
     def __init__(self) -> None:
         super().__init__()
-        compiled_passes()  # now, and not in mid-stream
+        load_fft()
 
     def at(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         times, gains, errors = self._stacked()
@@ -169,7 +169,7 @@ def _remembered(
     return older, explained
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _at(
     time: float,
     times: Doubles,
@@ -205,7 +205,7 @@ def _at(
     return forecast, explained
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _explained(ages: Doubles, error: float, doppler: float) -> float:
     """The share of a gain's variance that reports of these ages and this relative error explain."""
     errors = np.empty(1)
@@ -213,7 +213,7 @@ def _explained(ages: Doubles, error: float, doppler: float) -> float:
     return _wiener(ages, errors, np.zeros((len(ages), 1)), doppler)[1][0]
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _within(duration: float, doppler: float) -> float:
     """The mean covariance of two moments within `duration` seconds, by the midpoint rule."""
     total = 0.0
@@ -222,7 +222,7 @@ def _within(duration: float, doppler: float) -> float:
     return total / LAGS
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _heard(channel: Gains, error: Doubles) -> tuple[np.ndarray, np.ndarray, float, float]:
     """A report's power gains and errors, the mean gain of the heard carriers, and the least error."""
     gain = np.empty(len(error))
@@ -244,7 +244,7 @@ def _heard(channel: Gains, error: Doubles) -> tuple[np.ndarray, np.ndarray, floa
     return gain, counted, total / count, least
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _keep_last(
     time: float, gain: Doubles, error: Doubles, times: Doubles, gains: Doubles, errors: Doubles, good: float
 ) -> None:
@@ -256,7 +256,7 @@ def _keep_last(
             errors[k] = error[k]
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _filled_level(
     time: float,
     gain: Doubles,
@@ -275,7 +275,7 @@ def _filled_level(
     return total / len(gain)
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _centred(channel: Gains, error: Doubles, mean: float) -> np.ndarray:
     """The channel with its mean delay taken out, shape (1, carriers), ready for the inverse FFT.
 
@@ -292,7 +292,7 @@ def _centred(channel: Gains, error: Doubles, mean: float) -> np.ndarray:
     return centred
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _follow_profile(profile: Doubles, response: Points2, weight: float) -> float:
     """Average the impulse `response`, shape (1, delays), into the `profile` p; give (Σ p)² / Σ p²."""
     total = squares = 0.0
@@ -303,7 +303,7 @@ def _follow_profile(profile: Doubles, response: Points2, weight: float) -> float
     return total * total / (squares + 1e-300)
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _change(gain: Doubles, error: Doubles, old_gain: Doubles, old_error: Doubles) -> float:
     """The mean square change of the amplitudes beyond their errors. NaN if no carrier was heard twice."""
     total = 0.0
@@ -316,7 +316,7 @@ def _change(gain: Doubles, error: Doubles, old_gain: Doubles, old_error: Doubles
     return total / count if count else math.nan
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _channel_of(
     gain: Gains,
     noise: Doubles,
@@ -357,7 +357,7 @@ def _channel_of(
     return channel, error, usual
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _mean_variance(table: Doubles, uncertainty: Doubles, snr: Doubles) -> float:
     """The mean of the gains' variance in dB², weighted by SNR / (1 + SNR). `table` is by uncertainty."""
     total = weights = 0.0
@@ -368,7 +368,7 @@ def _mean_variance(table: Doubles, uncertainty: Doubles, snr: Doubles) -> float:
     return total / weights
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _with_phases(gain: Doubles, reported: Gains) -> np.ndarray:
     """A complex channel with this power `gain`, and the phases that were `reported`."""
     channel = np.empty(len(gain), np.complex128)
@@ -378,7 +378,7 @@ def _with_phases(gain: Doubles, reported: Gains) -> np.ndarray:
     return channel
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _surprise_db(capacity: float, curve: Doubles) -> float:
     """The shift in dB at which the `curve`, given at `SHIFTS_DB`, meets `capacity`. Linear in its log."""
     met = capacity + 1e-9
@@ -391,7 +391,7 @@ def _surprise_db(capacity: float, curve: Doubles) -> float:
     return SHIFTS_DB[above - 1] + share * (SHIFTS_DB[above] - SHIFTS_DB[above - 1])
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _watts_sent(power: Doubles, gain: float) -> np.ndarray:
     """Each carrier's power after the limiter's `gain`, never quite zero."""
     watts = np.empty(len(power))

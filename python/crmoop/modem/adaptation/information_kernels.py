@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...jit.engine import Bytes, Doubles, Doubles2, Doubles3, Ints, brief_kernel, callee
+from ...jit import Bytes, Doubles, Doubles2, Doubles3, Ints, callee, kernel
 from .information import SNRS_DB, STEP_DB, UNCERTAINTIES, Carriers, lookup_tables
 
 
@@ -51,7 +51,7 @@ def snr_index(place: float, shift_db: float) -> int:
     return int(np.rint(min(shifted, len(SNRS_DB) - 1.0))) if shifted > 0 else 0
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _places(snr: Doubles, uncertainty: Doubles) -> tuple[np.ndarray, np.ndarray]:
     """Each carrier's `snr_place` and `uncertainty_class`, so that later look-ups need no logarithm."""
     place = np.empty(len(snr))
@@ -62,7 +62,7 @@ def _places(snr: Doubles, uncertainty: Doubles) -> tuple[np.ndarray, np.ndarray]
     return place, classes
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _information(table: Doubles3, place: Doubles, uncertainty: Ints, bits: Bytes, shift_db: float) -> float:
     """The sum of the carriers' mutual information, over the sum of their bits."""
     total = 0.0
@@ -73,7 +73,7 @@ def _information(table: Doubles3, place: Doubles, uncertainty: Ints, bits: Bytes
     return total / max(count, 1)
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _capacity(
     table: Doubles2, place: Doubles, uncertainty: Ints, bits: Bytes, shifts_db: Doubles
 ) -> np.ndarray:
@@ -90,7 +90,7 @@ def _capacity(
     return means
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _load(
     table: Doubles3, place: Doubles, uncertainty: Ints, shift_db: float, prices: Doubles, max_bits: int
 ) -> tuple[np.ndarray, np.ndarray]:

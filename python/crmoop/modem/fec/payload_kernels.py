@@ -11,7 +11,7 @@ in simple loops over consecutive bits, which the compiler turns into SIMD.
 
 import numpy as np
 
-from ...jit.engine import Bytes2, ConstBytes, Ratios, Shorts2, brief_kernel, callee
+from ...jit import Bytes2, ConstBytes, Ratios, Shorts2, callee, kernel
 from . import coding, ldpc
 from .ldpc.rules import CERTAIN, gain
 from .payload import Payload
@@ -45,7 +45,7 @@ class CompiledPayload(Payload):
         return data.tobytes(), not all(parity_holds.tolist())
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _scrambled_words(data: ConstBytes, scrambling: ConstBytes, blocks: int, word_len: int) -> np.ndarray:
     """Words of shape (blocks, word_len), each with its share of the scrambled bits, and then zeros."""
     words = np.zeros((blocks, word_len), np.uint8)
@@ -63,7 +63,7 @@ def _scrambled_words(data: ConstBytes, scrambling: ConstBytes, blocks: int, word
     return words
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _rate_matched(
     words: Bytes2, info_start: int, info_stop: int, parity_start: int, parity_stop: int, padding: ConstBytes
 ) -> np.ndarray:
@@ -79,7 +79,7 @@ def _rate_matched(
     return coded
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _first_beliefs(
     llr: Ratios,
     factor: int,
@@ -108,7 +108,7 @@ def _first_beliefs(
     return beliefs
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _descrambled_bytes(beliefs: Shorts2, scrambling: ConstBytes) -> np.ndarray:
     """Decide each word's information bits by their signs, descramble and pack them: shape (blocks, bytes)."""
     size = len(scrambling) // 8 // len(beliefs)

@@ -6,7 +6,7 @@ bits between two pilots are a run, whose places follow from its first without wa
 
 import numpy as np
 
-from ...jit.engine import callee
+from ...jit import callee
 from .constellations import COUNTS, DEPTH
 
 

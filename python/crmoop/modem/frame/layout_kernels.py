@@ -6,7 +6,7 @@ may run without Numba. In the table's bytes, `at` counts bits from the highest b
 
 import numpy as np
 
-from ...jit.engine import Bytes, ConstBytes, Ints, Points, Points2, brief_kernel, callee
+from ...jit import Bytes, ConstBytes, Ints, Points, Points2, callee, kernel
 from ..fec import coding
 from .constellations import COUNTS, LEVELS, UNITS
 from .header_field import SCRAMBLER, HeaderField
@@ -50,7 +50,7 @@ def _write(field: HeaderField, data: bytes, points: np.ndarray) -> None:
     )
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _known(bits: ConstBytes, training: Points, pilots: Points2) -> np.ndarray:
     """A frame of pseudo-random QPSK, shape (symbols, carriers), with the training and header pilots.
 
@@ -70,7 +70,7 @@ def _known(bits: ConstBytes, training: Points, pilots: Points2) -> np.ndarray:
     return points
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _header(
     data: ConstBytes,
     scrambling: ConstBytes,
@@ -108,7 +108,7 @@ def _header(
             axes[2 * cell + axis] = LEVELS[COUNTS[order, axis], label] * UNITS[order, axis]
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _payload_bits(loading: Bytes, symbols: int, pilots: int) -> tuple[np.ndarray, int]:
     """The bits in each cell, shape (symbols, carriers), with 0 for each of the `pilots`; and their sum.
 
@@ -133,7 +133,7 @@ def _payload_bits(loading: Bytes, symbols: int, pilots: int) -> tuple[np.ndarray
     return bits, total
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _packed(head: int, bits: Bytes, levels: Bytes) -> np.ndarray:
     """A table's bytes without the CRC: `head`, which is the code and pilots, then both lists of runs."""
     data = np.zeros(2 + 2 * len(bits) * _MOST_RUN_BITS // 8, np.uint8)
@@ -143,7 +143,7 @@ def _packed(head: int, bits: Bytes, levels: Bytes) -> np.ndarray:
     return data[: (at + 7) // 8]
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _unpacked(data: ConstBytes, bits: Bytes, levels: Bytes) -> int:
     """Fills in the `bits` and `levels`, and gives what stands before them. -1 if it is no such table."""
     at = _get_runs(data, np.int64(RUNS_START), bits, np.int64(MOST_BITS))

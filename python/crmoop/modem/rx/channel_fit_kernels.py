@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsp.kernel_math import phasor, scaled
-from ...jit.engine import Doubles, Doubles2, Floats, Floats2, Ints, Points, callee, kernel
+from ...jit import Doubles, Doubles2, Floats, Floats2, Ints, Points, callee, kernel
 from ...model.waveform import Waveform
 from .channel_fit import (
     MIN_COEFFICIENT_SNR,

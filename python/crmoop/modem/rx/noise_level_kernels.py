@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...dsp.kernel_math import median, ranked, smoothed
-from ...jit.engine import callee
+from ...jit import callee
 from .noise_level import (
     JUMP_TEST_CARRIERS,
     MAX_RESIDUALS,

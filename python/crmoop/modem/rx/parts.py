@@ -1,6 +1,6 @@
 """Chooses between the receiver's compiled parts and its NumPy ones."""
 
-from ...jit.engine import is_compiled
+from ...jit import choose
 from ..fec import payload_kernels as payload
 from ..frame import layout_kernels as layout
 from ..frame.layout import Layout
@@ -16,6 +16,14 @@ from .symbols import Symbols
 
 
 def receiver_parts() -> tuple[type[Layout], type[Symbols], type[Reader]]:
-    if is_compiled(layout, sync, phase, channel_fit, tracker, payload, reader):
-        return layout.CompiledLayout, sync.CompiledSymbols, reader.CompiledReader
-    return Layout, Symbols, Reader
+    return choose(
+        (layout.CompiledLayout, sync.CompiledSymbols, reader.CompiledReader),
+        (Layout, Symbols, Reader),
+        layout,
+        sync,
+        phase,
+        channel_fit,
+        tracker,
+        payload,
+        reader,
+    )

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ...dsp.kernel_math import angle, norm, phasor, smoothed, transform
-from ...jit.engine import Doubles, Floats, Gains, Ints, Points, Points2, callee, kernel
+from ...jit import Doubles, Floats, Gains, Ints, Points, Points2, callee, kernel
 from .phase import (
     DRIFT_EVIDENCE,
     DRIFT_STEP,

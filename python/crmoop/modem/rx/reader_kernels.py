@@ -11,7 +11,7 @@ from collections.abc import Generator
 import numpy as np
 
 from ...dsp.kernel_math import angle, norm, phasor, scaled, smoothed
-from ...jit.engine import Bytes, Bytes2, ConstBytes, Doubles, Gains, Ints, Points, Points2, callee, kernel
+from ...jit import Bytes, Bytes2, ConstBytes, Doubles, Gains, Ints, Points, Points2, callee, kernel
 from ..fec import coding
 from ..fec.ldpc import LLR_PER_NAT
 from ..fec.payload_kernels import CompiledPayload

@@ -7,9 +7,9 @@ temporary arrays. An index is cast to `np.uint64` where Numba would otherwise te
 import numpy as np
 from scipy import fft
 
-from ...dsp.fourier import compiled_passes, transform
+from ...dsp.fourier import load_fft, transform
 from ...dsp.kernel_math import TINY, angle, norm, phasor, scaled
-from ...jit.engine import Doubles, Floats, Gains, Ints, Points, Points2, kernel
+from ...jit import Doubles, Floats, Gains, Ints, Points, Points2, kernel
 from ..frame.layout import Layout
 from .matched_search import ENERGY_FLOOR, WHITENING_FLOOR, MatchedSearch
 from .symbols import SPUR_STRIDE, Symbols
@@ -72,7 +72,7 @@ class CompiledSymbols(Symbols):
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout, CompiledSynchroniser, CompiledMatchedSearch)
-        compiled_passes()  # now, and not in mid-stream
+        load_fft()
 
     def _mean_and_deviation(self, samples: np.ndarray) -> tuple[complex, float]:
         return _mean_and_deviation(samples)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ...dsp.kernel_math import angle, norm, phasor, scaled, smoothed
-from ...jit.engine import Doubles, Floats, Gains, Ints, Points, Points2, kernel
+from ...jit import Doubles, Floats, Gains, Ints, Points, Points2, kernel
 from ...model.waveform import Waveform
 from . import phase_kernels
 from .channel_fit import DOPPLER_GRID

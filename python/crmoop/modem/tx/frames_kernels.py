@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...dsp.kernel_math import scaled
-from ...jit.engine import Bytes, Bytes2, Doubles, Doubles3, Ints, Points2, brief_kernel, kernel
+from ...jit import Bytes, Bytes2, Doubles, Doubles3, Ints, Points2, kernel
 from ..adaptation.information import lookup_tables
 from ..adaptation.information_kernels import CompiledCarriers, snr_index, snr_place, uncertainty_class
 from ..fec import coding
@@ -75,7 +75,7 @@ class CompiledFrames(Frames):
         _map_payload(points, coded, loading, cell_bits, backoff, stride)
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _levels(bits: Bytes, power: Doubles, sounding: Doubles) -> tuple[np.ndarray, ...]:
     """Add the sounding power to the allocation, and round to whole decibels below the strongest carrier.
 
@@ -130,7 +130,7 @@ def _levels(bits: Bytes, power: Doubles, sounding: Doubles) -> tuple[np.ndarray,
     return table_bits, levels, rounded, unrounded, below_db
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _header_z(
     bhattacharyya: Doubles3, snr: Doubles, uncertainty: Doubles, derating: float, ageing: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -152,7 +152,7 @@ def _header_z(
     return z, means
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _field_z(z: Doubles, cells: Ints, order: int, source: Ints, coded_len: int) -> float:
     """The mean, over a field's coded bits, of the product of the z of each bit's copies.
 
@@ -171,7 +171,7 @@ def _field_z(z: Doubles, cells: Ints, order: int, source: Ints, coded_len: int) 
     return total / coded_len
 
 
-@brief_kernel
+@kernel(keep_gil=True)
 def _carrier_powers(
     loading: Bytes, allocated: Doubles, header_watts: Doubles, payload_share: float
 ) -> tuple[np.ndarray, ...]:

@@ -1,6 +1,6 @@
 """Chooses between the transmitter's compiled parts and its NumPy ones."""
 
-from ...jit.engine import is_compiled
+from ...jit import choose
 from ..adaptation import forecast_kernels as forecast, information_kernels as information
 from ..adaptation.adaptation import Adaptation
 from ..fec import payload_kernels as payload
@@ -11,6 +11,12 @@ from .frames import Frames
 
 
 def transmitter_parts() -> tuple[type[Layout], type[Adaptation], type[Frames]]:
-    if is_compiled(layout, information, forecast, payload, frames):
-        return layout.CompiledLayout, forecast.CompiledAdaptation, frames.CompiledFrames
-    return Layout, Adaptation, Frames
+    return choose(
+        (layout.CompiledLayout, forecast.CompiledAdaptation, frames.CompiledFrames),
+        (Layout, Adaptation, Frames),
+        layout,
+        information,
+        forecast,
+        payload,
+        frames,
+    )
