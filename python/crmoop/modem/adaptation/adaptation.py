@@ -15,7 +15,7 @@ from ...model.waveform import Waveform
 from ..frame.feedback import Feedback
 from ..frame.frame import SHIFTS_DB, Frame
 from ..frame.header_words import FRAME_NUMBERS
-from ..rx.tracker import NEIGHBOURS
+from ..frame.layout import SMOOTHED_OVER
 from .forecast import ChannelForecast, with_least_phase
 from .information import spread_db
 from .margin import Margin
@@ -227,7 +227,7 @@ class Adaptation:
         mean_gain = power(feedback.gain).sum() / watts.sum()
         known_symbols = np.where(told, feedback.rows, min(feedback.rows, head_symbols))
         untold = amplitude / np.where(told, told, np.inf)
-        nearby = smoothed(untold, NEIGHBOURS) / np.maximum(smoothed(told > 0, NEIGHBOURS), 1e-9)
+        nearby = smoothed(untold, SMOOTHED_OVER) / np.maximum(smoothed(told > 0, SMOOTHED_OVER), 1e-9)
         blur = ((untold - nearby) * told) ** 2 * mean_gain
         quantisation = (feedback.rounding or 0) * mean_gain
         error = (feedback.noise / known_symbols + blur) / watts + quantisation

@@ -14,7 +14,7 @@ from ...dsp.kernel_math import angle, median, norm, phasor, scaled, smoothed
 from ...jit import Doubles, Doubles2, Gains, Points2, callee, kernel
 from ..frame.feedback import Feedback
 from ..frame.frame import SHIFTS_DB
-from ..rx.tracker import NEIGHBOURS
+from ..frame.layout import SMOOTHED_OVER
 from .adaptation import FAINTEST, Adaptation
 from .forecast import DOPPLER_SPREAD, HEARD, LAGS, MODEL_ERROR, ChannelForecast, Report
 from .information import lookup_tables
@@ -332,7 +332,7 @@ def _channel_of(
     `error` holds a copy of the noise for the median.
     """
     count = len(gain)
-    width = NEIGHBOURS
+    width = SMOOTHED_OVER
     heard = 0.0
     sent = 0.0
     channel = np.empty(count, np.complex128)

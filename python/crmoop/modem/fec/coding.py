@@ -29,7 +29,6 @@ Viterbi = Callable[[np.ndarray], np.ndarray]
 ERASURE = 128
 #: Steps of a soft bit for a log-likelihood ratio of 1. Error rates are flat from 8 to 16.
 SOFT_PER_NAT = 12.0
-_SOFT_PER_NAT = SOFT_PER_NAT  # the name that `rx.reader_kernels` uses
 
 _SEQUENCE_LEN = 1 << 21  # bits
 _SEED_STRIDE = 648_391  # odd, so that seeds within `_SEQUENCE_LEN` of each other start at different bits

@@ -34,8 +34,8 @@ PLAIN_BITS = (1, 2, 4, 6)
 #: One cell of the payload in so many is a pilot.
 PILOT_SPACINGS = (64, 45, 32, 23, 16, 11, 8, 5)
 #: A carrier at this level is weaker than the others by an amount that is not told.
-UNTOLD = 31
-AMPLITUDES = np.append(10 ** (np.arange(UNTOLD) / -20), 0)
+UNSIGNALLED = 31
+AMPLITUDES = np.append(10 ** (np.arange(UNSIGNALLED) / -20), 0)
 
 
 @dataclass(frozen=True)
@@ -95,12 +95,12 @@ class Table:
         return AMPLITUDES.take(self.levels)
 
     @property
-    def is_sound(self) -> bool:
+    def is_valid(self) -> bool:
         """Whether some carrier has bits, and each such carrier has a level that is told."""
         loaded = np.count_nonzero(self.bits)
-        if UNTOLD not in self.levels.tobytes():  # as is usual, and quick to see
+        if UNSIGNALLED not in self.levels.tobytes():  # as is usual, and quick to see
             return loaded > 0
-        return 0 < loaded == np.count_nonzero(self.bits[self.levels < UNTOLD])
+        return 0 < loaded == np.count_nonzero(self.bits[self.levels < UNSIGNALLED])
 
     @property
     def plain_word(self) -> int:
@@ -125,7 +125,7 @@ class Table:
         text = f"{int.from_bytes(body, 'big'):0{8 * len(body)}b}"
         try:
             bits, at = _read_runs(text, RUNS_START, carriers, MOST_BITS)
-            levels, _ = _read_runs(text, at, carriers, UNTOLD)
+            levels, _ = _read_runs(text, at, carriers, UNSIGNALLED)
         except ValueError:
             return None
         return cls(int(text[:8], 2), int(text[8:RUNS_START], 2), bits, levels)

@@ -20,6 +20,8 @@ from .header_field import HeaderField, least_cells
 from .header_words import HEADER_LEN, HEADER_REPEATS, PILOT_SPACINGS, TABLE_ORDERS, Header, Table
 
 TRAINING_SYMBOLS = 2
+#: Carriers over which a gain is averaged where no table gives their powers. Both ends count on it.
+SMOOTHED_OVER = 5
 MIN_CARRIERS = 8
 MAX_CARRIERS = 8192
 #: Zeros that end each burst. A B2xx never sends the 18 or so samples that are in its filters at the end.
@@ -95,7 +97,7 @@ class Layout:
         """The symbols that hold the header, and each coded bit of a table of `table_len` bytes once."""
         return self.symbols_for(_HEADER_CELLS[size] + least_cells(table_len, TABLE_ORDERS[table_order]))
 
-    def is_sound(self, header: Header) -> bool:
+    def is_valid(self, header: Header) -> bool:
         """Whether a header's sizes can be true."""
         if header.size not in self.header_sizes or bool(header.table) != bool(header.payload_symbols):
             return False

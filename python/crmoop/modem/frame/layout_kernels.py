@@ -10,7 +10,7 @@ from ...jit import Bytes, ConstBytes, Ints, Points, Points2, callee, kernel
 from ..fec import coding
 from .constellations import COUNTS, LEVELS, UNITS
 from .header_field import SCRAMBLER, HeaderField
-from .header_words import MOST_BITS, RUNS_START, UNTOLD, Header, Table, sealed, unsealed
+from .header_words import MOST_BITS, RUNS_START, UNSIGNALLED, Header, Table, sealed, unsealed
 from .layout import FIRST_FRAME, GOLDEN, TRAINING_SYMBOLS, Layout, pilot_count
 
 _QPSK = np.float32(0.5**0.5)  # each axis of a unit-power point
@@ -147,7 +147,7 @@ def _packed(head: int, bits: Bytes, levels: Bytes) -> np.ndarray:
 def _unpacked(data: ConstBytes, bits: Bytes, levels: Bytes) -> int:
     """Fills in the `bits` and `levels`, and gives what stands before them. -1 if it is no such table."""
     at = _get_runs(data, np.int64(RUNS_START), bits, np.int64(MOST_BITS))
-    if at < 0 or _get_runs(data, at, levels, np.int64(UNTOLD)) < 0:
+    if at < 0 or _get_runs(data, at, levels, np.int64(UNSIGNALLED)) < 0:
         return -1
     return (np.int64(data[0]) << 8 | data[1]) >> 16 - RUNS_START
 

@@ -34,7 +34,7 @@ def check_packet(packet: bytes, longest: int = MAX_PACKET_LEN) -> None:
         raise ValueError(f"a packet must have 1 to {longest} bytes, not {len(packet)}")
 
 
-class Cargo(Protocol):
+class PayloadSource(Protocol):
     """What a frame is filled from, as in `PacketQueue`."""
 
     backlog: int

@@ -143,7 +143,7 @@ class Reader:
             header_symbols = received[TRAINING_SYMBOLS:][: header.header_symbols]
             table_bytes = self._read_field(layout.table_field(header), header_symbols, lock)
             table = layout.unpack_table(table_bytes)
-        if table is not None and not (is_code(table.code) and table.is_sound):
+        if table is not None and not (is_code(table.code) and table.is_valid):
             table = None
         return _Head(lock, header, received, table_bytes, table)
 
@@ -153,7 +153,7 @@ class Reader:
             symbols = yield from self._read_symbols(lock, TRAINING_SYMBOLS, self._layout.fixed_symbols(size))
             header = Header.unpack(self._read_field(self._layout.header_field(size), symbols, lock))
             if header is not None:
-                return header if self._layout.is_sound(header) else None
+                return header if self._layout.is_valid(header) else None
         return None
 
     def _read_symbols(self, lock: Lock, first: int, count: int) -> Generator[int, None, np.ndarray]:

@@ -188,7 +188,7 @@ def _soft_bits(
                 place = levels - abs(place)
                 bit += 1
     for n in range(coded_len):
-        soft[n] = min(max(summed[n] * (coding._SOFT_PER_NAT / LLR_PER_NAT) + 128, 1.0), 255.0)
+        soft[n] = min(max(summed[n] * (coding.SOFT_PER_NAT / LLR_PER_NAT) + 128, 1.0), 255.0)
     return soft
 
 

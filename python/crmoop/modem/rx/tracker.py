@@ -15,15 +15,14 @@ import numpy as np
 
 from ...dsp.arrays import phasors, power, smoothed, weighted_rows
 from ...model.waveform import Waveform
+from ..frame.layout import SMOOTHED_OVER
 from .channel_fit import DOPPLER_GRID, ChannelFit, FittedChannel
 from .estimates import ChannelEstimate, KnownCells, TrackerMemory
 from .noise_level import NOISE_FLOOR, NoiseLevel
 from .phase import MIN_PHASE_NOISE_DOF, MatchedCells, PhaseModel, smooth_phase_noise, unwrapped
 
-#: Carriers over which a gain is averaged where no table gives their powers.
-NEIGHBOURS = 5
 #: Carriers over which the gains' scatter about that average is judged, since one carrier's is too noisy.
-SCATTER_CARRIERS = 3 * NEIGHBOURS
+SCATTER_CARRIERS = 3 * SMOOTHED_OVER
 #: In a head of more symbols than this, the channel's own change would pass for noise.
 LONG_HEAD = 5
 #: The rate of change is measured between about so many symbols of a frame.
@@ -152,10 +151,14 @@ class Tracker:
             The smoothed gains, and the share of the error's variance that is left.
         """
         centring = self._centring(delay)
-        mean = smoothed(gain * centring / error, NEIGHBOURS) / smoothed(1 / error, NEIGHBOURS) / centring
-        scatter = smoothed(power(gain - mean) / error, SCATTER_CARRIERS) / (1 - 1 / NEIGHBOURS)  # 1 in noise
+        mean = (
+            smoothed(gain * centring / error, SMOOTHED_OVER) / smoothed(1 / error, SMOOTHED_OVER) / centring
+        )
+        scatter = smoothed(power(gain - mean) / error, SCATTER_CARRIERS) / (
+            1 - 1 / SMOOTHED_OVER
+        )  # 1 in noise
         detail = 1 - 1 / np.maximum(scatter, 1)  # the Wiener factor for a carrier's difference from the mean
-        error_share = (1 + (NEIGHBOURS - 1) * float(detail.sum()) / len(detail)) / NEIGHBOURS
+        error_share = (1 + (SMOOTHED_OVER - 1) * float(detail.sum()) / len(detail)) / SMOOTHED_OVER
         return mean + (gain - mean) * detail, error_share
 
     def near_phase_jump(self, gain: np.ndarray, delay: float) -> np.ndarray:

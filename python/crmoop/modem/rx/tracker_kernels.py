@@ -12,6 +12,7 @@ import numpy as np
 from ...dsp.kernel_math import angle, norm, phasor, scaled, smoothed
 from ...jit import Doubles, Floats, Gains, Ints, Points, Points2, kernel
 from ...model.waveform import Waveform
+from ..frame.layout import SMOOTHED_OVER
 from . import phase_kernels
 from .channel_fit import DOPPLER_GRID
 from .channel_fit_kernels import CompiledChannelFit
@@ -27,7 +28,6 @@ from .tracker import (
     MAX_SPENT_SHARE,
     MIN_DRIFT_TRUST,
     MIN_RESIDUAL_DOF,
-    NEIGHBOURS,
     SCATTER_CARRIERS,
     ChannelChange,
     Residuals,
@@ -203,7 +203,7 @@ def _smooth(
     average comes between each two loops. To save allocations, two arrays are used twice, as marked.
     """
     carriers = len(gain)
-    width = np.int64(NEIGHBOURS)  # not a literal, for each of which Numba would compile `smoothed` again
+    width = np.int64(SMOOTHED_OVER)  # not a literal, for each of which Numba would compile `smoothed` again
     real = np.empty(carriers)
     imag = np.empty(carriers)
     weights = np.empty(carriers)
@@ -222,7 +222,7 @@ def _smooth(
     deviation = weights  # used again
     for k in range(carriers):
         result[k] = scaled(complex(real[k], imag[k]) * centring[k].conjugate(), 1 / mean_weights[k])
-        deviation[k] *= norm(gain[k] - result[k]) / (1 - 1 / NEIGHBOURS)
+        deviation[k] *= norm(gain[k] - result[k]) / (1 - 1 / SMOOTHED_OVER)
     scatter = smoothed(deviation, np.int64(SCATTER_CARRIERS))
 
     total_detail = 0.0
@@ -230,7 +230,7 @@ def _smooth(
         detail = 1 - 1 / max(scatter[k], 1.0)
         result[k] += scaled(gain[k] - result[k], detail)
         total_detail += detail
-    return result, (1 + (NEIGHBOURS - 1) * total_detail / carriers) / NEIGHBOURS
+    return result, (1 + (SMOOTHED_OVER - 1) * total_detail / carriers) / SMOOTHED_OVER
 
 
 @kernel

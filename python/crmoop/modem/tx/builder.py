@@ -23,7 +23,7 @@ from ..fec import ldpc
 from ..frame.constellations import MOST_BITS
 from ..frame.frame import Frame
 from ..frame.header_words import FRAME_NUMBERS, HEADER_REPEATS
-from ..frame.packets import Cargo, PacketQueue
+from ..frame.packets import PacketQueue, PayloadSource
 from .frames import Frames
 from .parts import transmitter_parts
 
@@ -179,7 +179,7 @@ class FrameBuilder:
             self.number = (self.number + 1) % FRAME_NUMBERS
         return frame
 
-    def _data_frame(self, outlook: Outlook, symbols: int, cargo: Cargo) -> Frame | None:
+    def _data_frame(self, outlook: Outlook, symbols: int, cargo: PayloadSource) -> Frame | None:
         """A frame of the length that suits the Doppler frequency, or up to `symbols` if that is too short."""
         preferred = min(self.link.symbols, symbols)
         frame = self._frames.data(self.number, cargo, self._power, self._sounding, outlook, preferred)
@@ -188,7 +188,7 @@ class FrameBuilder:
         return frame
 
     def _fixed_frame(
-        self, frames: Frames, mode: Mode, power: np.ndarray, symbols: int, cargo: Cargo
+        self, frames: Frames, mode: Mode, power: np.ndarray, symbols: int, cargo: PayloadSource
     ) -> Frame | None:
         """A frame in open loop, of up to `symbols`.
 

@@ -26,7 +26,7 @@ from ..frame import constellations
 from ..frame.frame import SHIFTS_DB, Frame
 from ..frame.header_words import PILOT_SPACINGS, PLAIN_BITS, Header, Table
 from ..frame.layout import TRAINING_SYMBOLS, Layout
-from ..frame.packets import MIN_ROOM, Cargo
+from ..frame.packets import MIN_ROOM, PayloadSource
 from .header_plan import LDPC_GAP, HeaderPlanner, Plan
 
 #: Prices of a coded bit, for `Carriers.load`. LDPC has any rate, so its gap to capacity is the one price.
@@ -76,7 +76,7 @@ class Frames:
     def data(
         self,
         number: int,
-        queue: Cargo,
+        queue: PayloadSource,
         power: np.ndarray,
         sounding: np.ndarray,
         outlook: Outlook,
@@ -120,7 +120,7 @@ class Frames:
             return None
         return self._assemble(number, plan, table, payload, queue, power)
 
-    def _bit_loading(self, power: np.ndarray, outlook: Outlook, queue: Cargo) -> np.ndarray:
+    def _bit_loading(self, power: np.ndarray, outlook: Outlook, queue: PayloadSource) -> np.ndarray:
         """The coded bits in a cell of each carrier, as uint8."""
         if self._mode is not None:
             is_on = power >= _FIXED_OFF * power.max()
@@ -132,7 +132,9 @@ class Frames:
             return loadings[0]
         return self._convolutional_loading(carriers, outlook.margin_db, queue)
 
-    def _convolutional_loading(self, carriers: Carriers, margin_db: float, queue: Cargo) -> np.ndarray:
+    def _convolutional_loading(
+        self, carriers: Carriers, margin_db: float, queue: PayloadSource
+    ) -> np.ndarray:
         """Of many loadings, the one that carries the most at a code rate that it supports."""
         shift_db = -margin_db - _ROUNDING_DB
         loadings, information = carriers.load(shift_db, _CONVOLUTIONAL_PRICES, self._max_bits)
@@ -144,14 +146,14 @@ class Frames:
             return np.zeros_like(loadings[0])
         return loadings[throughput.max(axis=1).argmax()]
 
-    def _convolutional_thresholds(self, queue: Cargo) -> np.ndarray:
+    def _convolutional_thresholds(self, queue: PayloadSource) -> np.ndarray:
         """The mutual information for each coded bit that each of `CODE_RATES` needs, for these packets."""
         usual_frame_len = self._layout.max_symbols * self._layout.carriers / 2  # bytes, at 4 bits a cell
         exposed_len = queue.exposure(usual_frame_len)
         return information_at(tolerable_z(self._target_per, exposed_len))
 
     def _choose_code(
-        self, information: float, most_info_bits: float, queue: Cargo, outlook: Outlook
+        self, information: float, most_info_bits: float, queue: PayloadSource, outlook: Outlook
     ) -> int | None:
         """The fastest code that this mutual information supports, numbered as in `fec.payload`, or None."""
         if self._mode is not None:
@@ -204,7 +206,13 @@ class Frames:
         return _PayloadPlan(symbols, cell_bits, encoder)
 
     def _assemble(
-        self, number: int, plan: Plan, table: Table, payload: _PayloadPlan, queue: Cargo, power: np.ndarray
+        self,
+        number: int,
+        plan: Plan,
+        table: Table,
+        payload: _PayloadPlan,
+        queue: PayloadSource,
+        power: np.ndarray,
     ) -> Frame:
         """Write the training, the header and the table; then fill the payload from the queue."""
         planned = plan.header

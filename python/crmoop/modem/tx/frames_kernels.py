@@ -17,10 +17,9 @@ from ..fec.payload_kernels import CompiledPayload
 from ..frame import constellations
 from ..frame.constellations import COUNTS, DEPTH, UNITS
 from ..frame.header_field import HeaderField
-from ..frame.header_words import AMPLITUDES, TABLE_ORDERS, UNTOLD, Table
+from ..frame.header_words import AMPLITUDES, TABLE_ORDERS, UNSIGNALLED, Table
 from ..frame.interleaver_kernels import next_pilot, place_in_code, symbol_order
-from ..frame.layout import TRAINING_SYMBOLS
-from ..rx.tracker import NEIGHBOURS
+from ..frame.layout import SMOOTHED_OVER, TRAINING_SYMBOLS
 from .frames import Frames
 from .header_plan import (
     HELD_DOWN_DB,
@@ -115,12 +114,12 @@ def _levels(bits: Bytes, power: Doubles, sounding: Doubles) -> tuple[np.ndarray,
         if biased_db > HELD_DOWN_DB:
             biased_db += ROUNDING_DOWN_DB
         level = np.rint(biased_db)
-        if level < UNTOLD:
+        if level < UNSIGNALLED:
             levels[k] = level
             table_bits[k] = bits[k]
             rounded[k] = strongest * AMPLITUDES[int(level)] ** 2
         else:
-            levels[k] = UNTOLD
+            levels[k] = UNSIGNALLED
             table_bits[k] = 0
             rounded[k] = unrounded[k]
         rounded_total += rounded[k]
@@ -143,7 +142,7 @@ def _header_z(
     means = np.zeros(len(TABLE_ORDERS))
     for k in range(len(snr)):
         derated = snr[k] * derating
-        equalised = derated**2 / (derated + 1 / (TRAINING_SYMBOLS * NEIGHBOURS))
+        equalised = derated**2 / (derated + 1 / (TRAINING_SYMBOLS * SMOOTHED_OVER))
         place = snr_place(equalised / (1 + equalised * ageing))
         by_snr = bhattacharyya[uncertainty_class(uncertainty[k])]
         for row, order in enumerate(TABLE_ORDERS):

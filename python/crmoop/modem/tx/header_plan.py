@@ -21,9 +21,8 @@ from ..adaptation.bits import tolerable_z
 from ..adaptation.information import Carriers
 from ..adaptation.outlook import Outlook
 from ..frame.header_field import HeaderField
-from ..frame.header_words import MOST_TABLE_LEN, PLAIN, PLAIN_BITS, TABLE_ORDERS, UNTOLD, Header, Table
-from ..frame.layout import TRAINING_SYMBOLS, Layout
-from ..rx.tracker import NEIGHBOURS
+from ..frame.header_words import MOST_TABLE_LEN, PLAIN, PLAIN_BITS, TABLE_ORDERS, UNSIGNALLED, Header, Table
+from ..frame.layout import SMOOTHED_OVER, TRAINING_SYMBOLS, Layout
 
 #: About what LDPC falls short of the mutual information, for each coded bit.
 LDPC_GAP = 0.07
@@ -139,7 +138,7 @@ class HeaderPlanner:
 
         notch_db = np.median(levels.below_db[bits > 0]) + _NOTCH_DB
         is_usable = levels.below_db < notch_db
-        flat_levels = np.where(is_usable, 0, UNTOLD).astype(np.uint8)
+        flat_levels = np.where(is_usable, 0, UNSIGNALLED).astype(np.uint8)
         usable_bits = np.where(is_usable, bits, 0)
         yield Table(0, 0, usable_bits, flat_levels), levels.unrounded, False
 
@@ -188,8 +187,8 @@ class HeaderPlanner:
         below_db = -10 * np.log10(unrounded / strongest + 1e-30)
 
         biased_db = np.where(below_db > HELD_DOWN_DB, below_db + ROUNDING_DOWN_DB, below_db)
-        levels = np.minimum(np.rint(biased_db), UNTOLD).astype(np.uint8)
-        is_told = levels < UNTOLD
+        levels = np.minimum(np.rint(biased_db), UNSIGNALLED).astype(np.uint8)
+        is_told = levels < UNSIGNALLED
         table = Table(0, 0, np.where(is_told, bits, 0), levels)
 
         rounded = np.where(is_told, strongest * table.amplitudes**2, unrounded)
@@ -223,7 +222,7 @@ class HeaderPlanner:
             z, with a row for each of `TABLE_ORDERS` and a column for each carrier; and each row's mean.
         """
         derated = snr * derating
-        equalised = derated**2 / (derated + 1 / (TRAINING_SYMBOLS * NEIGHBOURS))
+        equalised = derated**2 / (derated + 1 / (TRAINING_SYMBOLS * SMOOTHED_OVER))
         aged = equalised / (1 + equalised * ageing)
         carriers = self._carriers_class(aged, uncertainty)
         z = np.empty((len(TABLE_ORDERS), len(snr)))

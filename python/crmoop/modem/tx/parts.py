@@ -1,22 +1,21 @@
 """Chooses between the transmitter's compiled parts and its NumPy ones."""
 
 from ...jit import choose
-from ..adaptation import forecast_kernels as forecast, information_kernels as information
+from ..adaptation import forecast_kernels, information_kernels
 from ..adaptation.adaptation import Adaptation
-from ..fec import payload_kernels as payload
-from ..frame import layout_kernels as layout
+from ..fec import payload_kernels
+from ..frame import layout_kernels
 from ..frame.layout import Layout
-from . import frames_kernels as frames
+from . import frames_kernels
 from .frames import Frames
+
+_KERNELS = (layout_kernels, information_kernels, forecast_kernels, payload_kernels, frames_kernels)
 
 
 def transmitter_parts() -> tuple[type[Layout], type[Adaptation], type[Frames]]:
-    return choose(
-        (layout.CompiledLayout, forecast.CompiledAdaptation, frames.CompiledFrames),
-        (Layout, Adaptation, Frames),
-        layout,
-        information,
-        forecast,
-        payload,
-        frames,
+    compiled = (
+        layout_kernels.CompiledLayout,
+        forecast_kernels.CompiledAdaptation,
+        frames_kernels.CompiledFrames,
     )
+    return choose(compiled, (Layout, Adaptation, Frames), *_KERNELS)
