@@ -1,6 +1,6 @@
 """The state machine by itself, with answers that come late or not at all."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ from gnuradio.crmoop.protection.supervisor import State, Supervisor
 WAVEFORM = Waveform(64, 16, 1e6, 900e6, 2, [k for k in range(-26, 27) if k])
 MIC = PrimaryUser("mic", 1e-4, 0, 900.15e6, 100e3)
 OTHER = PrimaryUser("other", 1e-4, 0, 899.8e6, 50e3)
+CANCELLING = replace(MOST_RATE, cancellation=True)
 
 
 def sending(limits=None):
@@ -97,3 +98,35 @@ def test_a_band_that_is_slow_to_work_out_is_not_waited_for(name, selectivity):
     supervisor.in_force.take_user({"name": "new", "limit": 1e-13, "path_loss_db": 90} | band, 0)
     assert supervisor.decider.is_slow(supervisor.next_request(0))
     assert supervisor.review(0) and not supervisor.decision.allocation.power.any()
+
+
+@pytest.mark.parametrize("change", ["user", "alpha"])
+def test_a_late_answer_after_a_silence_does_not_stand_in_for_what_changed_meanwhile(change):
+    supervisor = sending()
+    supervisor.in_force.take_user({"name": "table", "lease": 1.0}, 0)
+    supervisor.take_csi(np.ones(64), None, 0)
+    late = supervisor.decider.answer(supervisor.next_request(0))
+    if change == "user":
+        supervisor.in_force.take_user(asdict(OTHER), 0)
+    else:
+        supervisor.take_command({"alpha": 1})
+    assert supervisor.review(1) and supervisor.state is State.SILENT
+    supervisor.in_force.take_user({"name": "table", "lease": 9.0}, 1)
+    supervisor.accept(late)
+    assert supervisor.update(1) and supervisor.state is State.SENDING
+    assert supervisor.decision.allocation.power.any() == (change == "user")
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_report_is_not_read_with_the_cancellers_of_other_users(count):
+    users = [replace(user, limit=1e-5) for user in (MIC, OTHER, PrimaryUser("third", 1, 0, 900.35e6, 30e3))]
+    supervisor = Supervisor(Limits(WAVEFORM, 1, users[:count]), CANCELLING, 1e-6, 10, 0, False)
+    supervisor.update(0)
+    old = supervisor.decision
+    assert old.allocation.cancelling
+    supervisor.in_force.take_user({"name": "mic", "active": False}, 0)
+    supervisor.accept(supervisor.decider.answer(supervisor.next_request(0)))
+    bands = [each.band for each in old.constraints.filters]
+    too_high = dict(zip(bands, 1.3 * old.constraints.bounds, strict=True))
+    supervisor.take_measurement(too_high, old.allocation.power)
+    assert supervisor.next_request(0) is None

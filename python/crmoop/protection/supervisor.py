@@ -62,7 +62,7 @@ class Supervisor:
         noise_power: The receiver's noise in watts, for estimates that bring none.
         power_ceiling: The most watts that a command may set `max_power` to.
         csi_timeout: Seconds until an estimate gives way to the flat channel; 0 is never.
-        wait_for_pu: Whether there is silence until the first good `pu` message.
+        wait_for_pu: Whether limits with no user mean silence until the first good `pu` message.
         now: The time, in seconds.
         on_design: See `Allocator`.
     """
@@ -89,7 +89,8 @@ class Supervisor:
         self._answer: Answer | None = None
         self._changes = 0  # to anything but the limits, which have their own version
         self._requested: tuple[int, int] | None = None  # the `_stamp` of the last request
-        self._is_unreviewed = False  # whether the decision is to be made anew even if the verdict stays
+        self._replied: tuple[int, int] | None = None  # and of the last silence
+        self._must_republish = False  # even if the verdict stays
 
     @property
     def state(self) -> State:
@@ -98,7 +99,7 @@ class Supervisor:
     @property
     def is_up_to_date(self) -> bool:
         """Whether all that has been told is in a request, or in a silence."""
-        return self._requested == self._stamp()
+        return self._stamp() == (self._replied if self.state is State.SILENT else self._requested)
 
     def take_csi(self, channel: np.ndarray, noise_power: Any, now: float) -> None:
         self.estimates.take(channel, noise_power, now)
@@ -142,6 +143,8 @@ class Supervisor:
         fullest_window = 0.0 if in_windows is None else in_windows.max(initial=0.0)
         for watts in (*in_bands.values(), fullest_window):
             number("band_power", watts, 0, _MOST_MEASURED * ceiling)
+        if allocation.cancellers and self.decision.constraints.geometry != self.decider.constraints.geometry:
+            return  # these cancellers are for other bands than the decider now has
         if self.decider.learn(allocation, sent, in_bands, in_windows):
             self._changes += 1
 
@@ -152,7 +155,7 @@ class Supervisor:
             return None
         if self.decider.has_new_design():
             self._changes += 1
-        if self.is_up_to_date and self._answer is not None:
+        if self._requested == self._stamp():
             return None
         self._requested = self._stamp()
         estimate = self.estimates.gamma
@@ -161,20 +164,21 @@ class Supervisor:
 
     def accept(self, answer: Answer) -> None:
         self._answer = answer
-        self._is_unreviewed = True
+        self._must_republish = True
 
     def review(self, now: float) -> bool:
         """Make `decision` safe for the limits as they are now, without solving. True if it is a new one."""
         self._expire_estimate(now)
         verdict = self._judge(now)
         if verdict.state is State.SILENT:
-            self._answer = None  # a silence ends with a fresh answer
-            self._is_unreviewed = not self.is_up_to_date  # and meanwhile each message gets a reply
-            self._requested = self._stamp()
-        if verdict == self._verdict and not self._is_unreviewed:
+            self._answer = None
+            self._requested = None  # so that a silence ends with a fresh request, whatever comes in late
+            self._must_republish = self._replied != self._stamp()  # meanwhile each message gets a reply
+            self._replied = self._stamp()
+        if verdict == self._verdict and not self._must_republish:
             return False
         self._verdict = verdict
-        self._is_unreviewed = False
+        self._must_republish = False
         solved = self._answer.decision if self._answer else None
         if solved is None or not verdict.scale:
             self.decision = (solved or self.decision).silenced(verdict.reason, self.in_force.users.active)
