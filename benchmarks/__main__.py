@@ -12,11 +12,11 @@ GROUPS = ("solver", "allocator", "streams", "loopback")
 
 
 @click.command()
-@click.argument("groups", nargs=-1, type=click.Choice([*GROUPS, "radio", "soak"]))
+@click.argument("groups", nargs=-1, type=click.Choice([*GROUPS, "parts", "radio", "soak"]))
 @click.option("--quick", is_flag=True, help="Shorter runs, with rougher figures.")
 @click.option("--smoke", is_flag=True, help=SMOKE_HELP)
 def main(groups: tuple[str, ...], quick: bool, smoke: bool) -> None:
-    """Measure each group beside its peers. Without a group: all but radio and the hour's soak."""
+    """Measure each group beside its peers. Without a group: all but parts, radio and the hour's soak."""
     length = Length.FULL
     if smoke:
         length = Length.SMOKE

@@ -97,8 +97,9 @@ def _latency(count: int, core: int | None) -> Row:
     )
 
 
-def _leaving(trials: int) -> Row:
-    link, delays = LiveLink(), []
+def _leaving(trials: int, cancellation: bool) -> Row:
+    link = LiveLink(cancellation=cancellation)
+    delays = []
     link.pacer.watching = True
     with link.running():
         for pause in np.random.default_rng(0).uniform(0.15, 0.2, trials):
@@ -110,11 +111,12 @@ def _leaving(trials: int) -> Row:
             post(link.allocator, "pu", {"name": "mic", "active": False})
     ours, worst = f"{np.median(delays) * 1e3:.1f} ms median", max(delays)
     result = f"{worst * 1e3:.1f} ms, the worst of {trials}"
-    return Row("`pu` message to the last old sample", ours, "", result, "20 ms", worst <= 0.02)
+    what = "`pu` message to the last old sample" + (", with cancellation" if cancellation else "")
+    return Row(what, ours, "", result, "20 ms", worst <= 0.02)
 
 
 def run(length: Length) -> list[Row]:
     count = length.pick(full=3000, quick=300, smoke=20)
     trials = length.pick(full=50, quick=8, smoke=1)
     delays = [_latency(count, core) for core in (None, *usable_cores()[:1])]
-    return [*delays, _leaving(trials)]
+    return [*delays, _leaving(trials, cancellation=False), _leaving(trials, cancellation=True)]

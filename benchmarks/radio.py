@@ -84,8 +84,8 @@ def _leads(samples: Callable[[], int], rate: float, seconds: float) -> Iterator[
         yield (samples() - first) / rate - (time.monotonic() - start)
 
 
-def _tx_holds(rate: float, seconds: float) -> bool:
-    with _transmitting(_scenario(rate), strict=1, buffer=N2XX_BUFFER) as tx:
+def _tx_holds(rate: float, seconds: float, scenario: Scenario | None = None) -> bool:
+    with _transmitting(scenario or _scenario(rate), strict=1, buffer=N2XX_BUFFER) as tx:
         time.sleep(_SETTLING)
         before = tx.tally.underflows
         return all(
@@ -121,6 +121,12 @@ def _rate_row(end: str, holds: Callable[[float, float], bool], rates: Sequence[f
     rate = next((rate for rate in rates if holds(rate, seconds)), 0)
     what, result = f"`radio {end}` holds for {seconds:g} s", f"{rate / _TV_RATE:.2f}×"
     return Row(what, f"{rate / 1e6:g} MS/s", "a TV channel's 8 MS/s", result, "1×", rate >= _TV_RATE)
+
+
+def _masked_row(seconds: float) -> Row:
+    holds = _tx_holds(_TV_RATE, seconds, crmoop.load_scenario("tv-channel"))
+    what = f"`radio tx` under the FCC mask, for {seconds:g} s"
+    return Row(what, "8 MS/s", "", "holds" if holds else "falls behind", "holds", holds)
 
 
 def _watch(given: Recording, seconds: float) -> np.ndarray:
@@ -181,6 +187,7 @@ def run(length: Length) -> list[Row]:
         rows = [
             _reaction_row(trials),
             _rate_row("tx", _tx_holds, rates, seconds),
+            _masked_row(seconds),
             _rate_row("rx", _rx_holds, rates, seconds),
         ]
         _close_earlier_radios()

@@ -30,8 +30,11 @@ def post(block: gr.basic_block, port: str, message: object) -> None:
     block.to_basic_block()._post(messages.symbol(port), messages.pack(message))
 
 
-def new_allocator() -> gr.basic_block:
-    return crmoop.power_allocator(WAVEFORM, 1.0, 0.05, SCENARIO.primary_users, SCENARIO.link.noise_power)
+def new_allocator(cancellation: bool = False) -> gr.basic_block:
+    users = SCENARIO.primary_users
+    return crmoop.power_allocator(
+        WAVEFORM, 1.0, 0.05, users, SCENARIO.link.noise_power, cancellation=cancellation
+    )
 
 
 class IdealReceiver(message_sink):
@@ -55,8 +58,10 @@ class IdealReceiver(message_sink):
 class LiveLink:
     """The transmitter on the wall clock and on one core, as `usrp tx` runs it, behind a `Converter`."""
 
-    def __init__(self, real_receiver: bool = False) -> None:
-        self.graph, self.allocator, self.pacer = gr.top_block(), new_allocator(), Converter()
+    def __init__(self, real_receiver: bool = False, cancellation: bool = False) -> None:
+        self.graph = gr.top_block()
+        self.allocator = new_allocator(cancellation)
+        self.pacer = Converter()
         self.tx, self.source = crmoop.adaptive_tx(WAVEFORM, FULL_SCALE, seed=0), crmoop.packet_source()
         self.rx = crmoop.adaptive_rx(WAVEFORM) if real_receiver else IdealReceiver(WAVEFORM)
         self.graph.connect(self.tx, self.pacer)

@@ -124,14 +124,14 @@ def _scaling(path: str, turn_count: int) -> Row:
         solve(gamma[0], ALPHA, weights, limits, rate_scale=scale)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    seconds = [whole / SCALING_BATCH for whole in _cpu_seconds(calls, turn_count)]
+    seconds = [whole / SCALING_BATCH for whole in cpu_seconds(calls, turn_count)]
     slopes = [np.log(values[1] / values[0]) / np.log(SIZES[1] / SIZES[0]) for values in (seconds, peaks)]
     small, large = (f"{s * 1e6:.0f} µs, {peak / 1e3:.0f} kB" for s, peak in zip(seconds, peaks, strict=True))
     result = f"time N^{slopes[0]:.2f}, memory N^{slopes[1]:.2f}"
     return Row(f"N = 8192, {path}", large, f"N = 128: {small}", result, "linear (N^1.1)", max(slopes) <= 1.1)
 
 
-def _narrow_limits(n: int, m: int) -> tuple[np.ndarray, np.ndarray]:
+def narrow_limits(n: int, m: int) -> tuple[np.ndarray, np.ndarray]:
     """Weights and limits for `m` bands that fill half of our own, each allowed about a tenth of what even
     power would put there. With enough carriers, nearly all of them bind."""
     waveform = crmoop.Waveform(2 * n, n // 4, 2.5e6, 900e6, rolloff=n // 16, carriers=range(-n // 2, n // 2))
@@ -141,7 +141,7 @@ def _narrow_limits(n: int, m: int) -> tuple[np.ndarray, np.ndarray]:
     return np.vstack([bands, np.ones(n)]), np.append(limits, 1.0)
 
 
-def _cpu_seconds(calls: list[Callable[[], object]], turn_count: int) -> list[float]:
+def cpu_seconds(calls: list[Callable[[], object]], turn_count: int) -> list[float]:
     """The best of several turns of each call. They take turns, so that a busy machine slows them alike."""
     turns = [
         [min(timeit.repeat(call, timer=time.thread_time, repeat=2, number=1)) for call in calls]
@@ -155,11 +155,11 @@ def _many_limits(path: str, turn_count: int) -> list[Row]:
     for n in (128, 1024):
         rng = np.random.default_rng(n)
         gamma = rng.exponential(400 * n, n)
-        few, many = (_narrow_limits(n, m) for m in (FEW_LIMITS, MANY_LIMITS))
+        few, many = (narrow_limits(n, m) for m in (FEW_LIMITS, MANY_LIMITS))
         start = solve(gamma * rng.lognormal(0, 0.1, n), 0.0, *many).multipliers
         calls = [partial(solve, gamma, 0.0, *problem) for problem in (few, many)]
         calls.append(partial(solve, gamma, 0.0, *many, start=start))
-        base, cold, warm = _cpu_seconds(calls, turn_count)
+        base, cold, warm = cpu_seconds(calls, turn_count)
         binding = np.count_nonzero(solve(gamma, 0.0, *many).multipliers)
         what = f"{MANY_LIMITS} limits ({binding} bind), N = {n}, {path}"
         ours, theirs = f"{cold * 1e3:.1f} ms", f"{FEW_LIMITS} limits: {base * 1e3:.1f} ms"
@@ -189,8 +189,8 @@ def _mask(path: str, turn_count: int) -> list[Row]:
     masked = partial(solve, alpha=0.0, weights=weights, limits=limits, cap=0.97 * 0.0182 / 6.4)
     start = masked(gamma * rng.lognormal(0, 0.1, 376)).multipliers
     calls = [partial(masked, gamma), partial(masked, gamma, start=start)]
-    few, cold, warm = _cpu_seconds(
-        [partial(solve, gamma, 0.0, *_narrow_limits(376, FEW_LIMITS)), *calls], turn_count
+    few, cold, warm = cpu_seconds(
+        [partial(solve, gamma, 0.0, *narrow_limits(376, FEW_LIMITS)), *calls], turn_count
     )
     binding = np.count_nonzero(masked(gamma).multipliers)
     what = f"a mask of {len(windows)} windows ({binding} bind), N = 376, {path}"

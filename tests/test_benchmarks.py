@@ -27,10 +27,11 @@ GROUPS = {
     "allocator": "`pu` message to the last old sample",
     "streams": "LDPC decoding",
     "loopback": "loopback, `tv-channel`",
+    "parts": "`narrow.py`",
     "radio": "`radio rx` holds",
     "soak": "its own second tenth",
 }
-NAMED_GROUPS = ("radio", "soak")  # the others run when none is named
+NAMED_GROUPS = ("parts", "radio", "soak")  # the others run when none is named
 #: The benchmarks that are programs of their own, with the interpreter's arguments that start each.
 PROGRAMS = {
     "detector": "-m benchmarks.detector",
