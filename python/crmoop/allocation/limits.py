@@ -82,7 +82,8 @@ class Limits:
     def scale_to_meet(self, new: "Limits") -> float:
         """The factor by which any allocation for these limits must come down to meet the `new` ones.
 
-        It is 0 where only solving can tell: for a new band, a new mask, a retune or another gain.
+        It is 0 where only solving can tell: for a new or moved user, a new mask, a retune or another gain.
+        So it is for any tighter limit, if the radio has an image, a carrier leak or rounding noise.
         """
         if new.waveform != self.waveform or new.full_scale_power != self.full_scale_power:
             return 0.0

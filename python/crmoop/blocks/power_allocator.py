@@ -1,7 +1,8 @@
 """The power allocator block: ports and threads around a `Supervisor`.
 
 Every step runs on the block's own thread, so a renewed allocation shows that a new limit would get through.
-The timer, the worker and the setters only wake that thread. The lock keeps the setters out during a step.
+The timer and the worker only wake that thread. A setter makes its change under the lock, between two steps,
+and then wakes it too.
 """
 
 import math
@@ -45,7 +46,8 @@ _NUDGE_AGAIN = 0.02  # seconds, after which the timer looks whether its nudge ha
 #: Seconds from one step to the next while messages flood in. GNU Radio looks for a request to stop only when
 #: it finds the queue empty, so most calls must return at once.
 _REST = 0.002
-_BESIDE_A_SOLVE = ("pu", "mask", "cmd", "csi", "clock")  # the ports that do not touch the decider
+#: The ports that leave the decider alone. A tick on `clock` would not, but a clocked run has no worker.
+_BESIDE_A_SOLVE = ("pu", "mask", "cmd", "csi", "clock")
 _FINISHED = (
     "a block that sends it messages has finished, and may have been its source of limits. "
     "Keep that block running, and start the flowgraph again"
@@ -89,7 +91,7 @@ class power_allocator(Guarded, gr.basic_block):
         csi_timeout: Seconds until an estimate gives way to the flat channel; 0 is never.
         heartbeat: Publishes the allocation anew every so many seconds; 0 is never. Only a transmitter's
             `timeout` of under 0.5 s needs it.
-        wait_for_pu: Stays silent until the first good `pu` message.
+        wait_for_pu: With no `primary_users`, stays silent until the first good `pu` message.
         external_clock: Takes its time from `clock`, and publishes one allocation for each message there. A
             source that keeps the wall clock's time then needs no lease.
         masks: The emission masks to keep, beside those that come on `mask`.
@@ -152,7 +154,7 @@ class power_allocator(Guarded, gr.basic_block):
         self._note = ""
         self._heartbeat = number("heartbeat", heartbeat, 0) or math.inf
         self._composed = -math.inf  # when the newest message was made
-        self._heard = -math.inf  # when messages last got through
+        self._heard = -math.inf  # when messages last got through, our own nudges included
         self._renewed = -math.inf  # the same, as of the last publication
         self._alarm = math.inf  # when the next step is due with no message
         self._rested = -math.inf  # when it may come in a flood, by `perf_counter`

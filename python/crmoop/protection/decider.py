@@ -58,7 +58,7 @@ class Decider:
         self._allocator = Allocator(on_design)
         self._distortion = DistortionEstimator()
         self._sounded: Decision | None = None  # whose sounding still holds
-        self._has_answered = False
+        self._last_succeeded = False
         self._was_slow = False
 
     def answer(self, request: Request) -> Answer:
@@ -76,10 +76,11 @@ class Decider:
         except Exception as error:
             failure = f"the allocation failed: {error!r}. It is tried again at the next message"
             answer = Answer(request.limits, None, failure)
-        # New limits cost the most, so a quick answer for old ones shows nothing. Nor does a cold start.
+        # New limits cost the most, so a quick answer for old ones shows nothing. Nor does a cold start,
+        # which is the first answer and each one after a failure.
         is_slow = time.thread_time() - began > _SLOW or (self._was_slow and is_repeat)
-        self._was_slow = is_slow and self._has_answered
-        self._has_answered = answer.decision is not None
+        self._was_slow = is_slow and self._last_succeeded
+        self._last_succeeded = answer.decision is not None
         return answer
 
     def is_slow(self, request: Request) -> bool:

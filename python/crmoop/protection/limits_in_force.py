@@ -23,7 +23,7 @@ class LimitsInForce:
     Args:
         limits: Those at the start. Their masks are good for their `valid_for` from `now`.
         power_ceiling: The most watts that `max_power` may be set to.
-        wait_for_pu: Whether there is silence until the first good `pu` message.
+        wait_for_pu: Whether limits with no user mean silence until the first good `pu` message.
         now: The time, in seconds.
     """
 

@@ -74,7 +74,7 @@ class UserRegistry:
         return self._misread.reasons() + self.leases.reasons(now) + [text.format(name) for name in lapsed]
 
     def doubt(self, now: float) -> str:
-        """The `reasons` as one text, which is empty when it is safe."""
+        """The `reasons` as one text, as 0.1.0 offered them."""
         return joined(self.reasons(now))
 
     def next_lapse(self, now: float) -> float:

@@ -1,4 +1,12 @@
-"""The optimal powers under linear limits."""
+"""The optimal powers under linear limits. Read it in this order.
+
+1. `solve`, below, checks the arguments and chooses compiled code or NumPy.
+2. `kernel` scales each problem to the form in `certificate`, which also proves an answer optimal.
+3. `newton` finds the multipliers. With many limits `working_set` does, with `hessians`.
+4. `interior` takes over where those do not settle, with `normal_equations`.
+
+`kernel_loops` and `newton_loops` are the same as loops, for Numba, and `narrow` is a compiled warm start.
+"""
 
 from __future__ import annotations
 
@@ -18,8 +26,8 @@ from .linear_systems import are_many
 
 _LN2 = math.log(2)
 _FLOAT = np.dtype(float)
-_DONE = kernel.SOLVED, 0
-_COLD = np.zeros((0, 0))
+_DONE = kernel.SOLVED, 0  # an engine's outcome, with no problem left over
+_COLD = np.zeros((0, 0))  # no start
 
 
 class Solution(NamedTuple):
@@ -81,26 +89,34 @@ def solve(
         >>> solve([1.0, 0.5, 0.1], 0, [[1, 1, 1]], [3]).power.round(9).tolist()
         [2.0, 1.0, 0.0]
     """
+    # A small problem takes microseconds, so plain floats and the usual shapes pass by the general checks.
     if not (type(alpha) is float and 0 <= alpha <= 1):
         alpha = number("alpha", _scalar(alpha), 0, 1)
-    if not (type(power_scale) is type(rate_scale) is float and 0 < power_scale < math.inf > rate_scale > 0):
+    if not (type(power_scale) is float and 0 < power_scale < math.inf):
         power_scale = positive("power_scale", _scalar(power_scale))
+    if not (type(rate_scale) is float and 0 < rate_scale < math.inf):
         rate_scale = positive("rate_scale", _scalar(rate_scale))
-    gamma, weights = real_array("gamma", gamma), real_array("weights", weights)
-    limits, batch = real_array("limits", limits), None
+    gamma = real_array("gamma", gamma)
+    weights = real_array("weights", weights)
+    limits = real_array("limits", limits)
     if gamma.ndim == 1 == limits.ndim and weights.shape == (len(limits), len(gamma)) and len(gamma):
-        gamma, limits = gamma[None], limits[None]  # one problem, which is too quick for the general checks
+        gamma = gamma[None]
+        limits = limits[None]
+        batch = None
     else:
         gamma, weights, limits, batch = _shaped(gamma, weights, limits)
     m, n = weights.shape
     floor = _even(floor, n) if type(floor) is float else _bound("floor", floor, batch, n)
     cap = _even(cap, n) if type(cap) is float else _bound("cap", cap, batch, n)
+
     # Of many limits, compiled code takes only a warm start, and only if they can be narrow and apart.
     engine = _interpreted if are_many(m, n) and (start is None or m > n) else _engine()
     start = _COLD if start is None else _per_problem("start", real_array("start", start), batch, m)
+    per_watt = alpha / power_scale
+    per_nat = (1 - alpha) / rate_scale / _LN2
     count = 1 if batch is None else batch
-    power, results = np.empty((count, n)), np.empty((count, m + 2))
-    per_watt, per_nat = alpha / power_scale, (1 - alpha) / rate_scale / _LN2
+    power = np.empty((count, n))
+    results = np.empty((count, m + 2))  # for each problem: the M multipliers, the rate and the gap
     outcome = engine(gamma, weights, limits, floor, cap, start, per_watt, per_nat, power, results)
     if outcome != _DONE:
         inputs = gamma, weights, limits, floor, cap, start
@@ -147,7 +163,9 @@ def _finish(
     batch: int | None,
 ) -> None:
     """Solve what is left, or say why there is no answer."""
-    status, index = _solve_left(inputs, prices, power, results) if outcome[0] == kernel.SOLVED else outcome
+    status, index = outcome
+    if status == kernel.SOLVED:
+        status, index = _solve_left(inputs, prices, power, results)
     if status != kernel.SOLVED:
         where = "" if batch is None else f" (problem {index} of the batch)"
         raise ValueError(_bad_value(*inputs[:5]) or _no_answer(status, index, *inputs[:5]) + where)
@@ -182,7 +200,7 @@ def _shaped(
         weights = weights.reshape(0, n)
     if weights.ndim != 2 or weights.shape[1] != n:
         raise ValueError(f"weights must have shape (M, {n}) to match gamma, not {weights.shape}")
-    batch = len(gamma) if gamma.ndim == 2 else len(limits) if limits.ndim == 2 else None
+    batch = next((len(values) for values in (gamma, limits) if values.ndim == 2), None)
     return gamma.reshape(-1, n), weights, _per_problem("limits", limits, batch, len(weights)), batch
 
 

@@ -14,7 +14,7 @@ _TRIAL_SNRS_DB = (6, 8, 11, 25)  # a sound decoder makes no error from 5 dB up; 
 
 
 class ViterbiDecoder:
-    """A `phy.coding.Viterbi`: gr-fec's if that passes a trial, and otherwise ours, which is slower.
+    """A `modem.fec.coding.Viterbi`: gr-fec's if that passes a trial, and otherwise ours, which is slower.
 
     A frame's header must be decoded before its payload can be cut out of the stream, so the decoder
     object is called directly, not through gr-fec's stream blocks.

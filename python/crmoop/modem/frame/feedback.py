@@ -45,13 +45,13 @@ class Reception:
 
 @dataclass(frozen=True)
 class Reading:
-    """A frame as a reader gives it. The next is expected at `position`, with this frequency `offset`.
+    """A frame as a reader gives it. The next is expected at `next_position`, with this frequency `offset`.
 
     If it is not there, the search goes on from `resume`.
     """
 
     packets: list[bytes]
     feedback: Feedback
-    position: int
+    next_position: int
     offset: float
     resume: int

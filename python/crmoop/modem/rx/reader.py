@@ -214,7 +214,7 @@ class Reader:
             unknowns=estimate.pilot_dof / (header.payload_symbols * np.count_nonzero(table.bits)),
         )
         reading = self._finish(head, estimate, packets, damaged, figures)
-        self.on_table(reading.feedback, table.amplitudes, reading.position)
+        self.on_table(reading.feedback, table.amplitudes, reading.next_position)
         return reading
 
     def _known_cells(

@@ -126,9 +126,9 @@ class Receiver:
             self._finished.append(Reception(reading.packets, reading.feedback, self._samples_needed))
             self._last_offset = reading.offset
             self.hint = ""
-            self._diagnosis_start = reading.position + self._diagnosis_delay
+            self._diagnosis_start = reading.next_position + self._diagnosis_delay
             self._stream.buffer.forget_before(reading.resume - self._look_back)
-            following = yield from self._readers[0].read(reading.position, reading.offset, True)
+            following = yield from self._readers[0].read(reading.next_position, reading.offset, True)
             if following is None:
                 return reading.resume
             reading = following
