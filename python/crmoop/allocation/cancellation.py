@@ -91,6 +91,5 @@ class Designer:
 
 
 def _levels_db(constraints: Constraints, typical_gamma: float) -> np.ndarray:
-    in_bands = constraints.bounds / np.maximum(constraints.coupling, 1e-200)
-    levels = np.append(in_bands, [constraints.limits.max_power, typical_gamma])
+    levels = np.append(constraints.bounds_at_antenna, [constraints.limits.max_power, typical_gamma])
     return 10 * np.log10(levels.clip(1e-200, 1e200))

@@ -72,6 +72,8 @@ class Constraints:
         weights: (M, N) watts at each row for one watt on each carrier.
         bounds: (M,) watts. A window of a relative mask may hold more: see `allowed`.
         coupling: (M,) watts at each user for one watt in its band, and 1 for a window.
+        bounds_at_antenna: (M,) watts that each row's band may hold here.
+        bands: (M, 2) edges of each row's band, in cycles a sample.
         is_relative: (M,) true for the windows of relative masks.
         leak: (M,) watts of the mixer's carrier, whatever the allocation.
         rounding: (M,) watts of the converter's noise, likewise.
@@ -97,6 +99,10 @@ class Constraints:
         user_count = len(self.users)
         self.coupling = np.append([user.coupling for user in self.users], np.ones(len(self.windows)))
         self.bounds = np.append([user.limit for user in self.users], self.windows.watts)
+        self.bounds_at_antenna = self.bounds / np.maximum(self.coupling, 1e-200)
+        self.bands = np.vstack(
+            [np.reshape([each.band for each in self.filters], (-1, 2)), self.windows.bands]
+        )
         self.is_relative = np.append(np.zeros(user_count, bool), self.windows.ratios > 0)
         self.has_relative = bool(self.is_relative.any())
         self.weights = np.ascontiguousarray(
@@ -110,18 +116,14 @@ class Constraints:
             self._distortion_weights = self.coupling[:user_count, None] * shares
 
     @property
-    def bands(self) -> np.ndarray:
-        """(M, 2) edges of each row's band, in cycles a sample."""
-        user_bands = np.reshape([each.band for each in self.filters], (-1, 2))
-        return np.vstack([user_bands, self.windows.bands])
-
-    @property
     def geometry(self) -> tuple:
         """All that the shares of the carriers' powers depend on, whatever the levels."""
         return self.filters, self.windows.sampled
 
     def with_excess(self, excess: np.ndarray | None) -> "Constraints":
         """The same rows, with the distortion that a `DistortionEstimator` has learnt."""
+        if excess is self.excess:
+            return self
         changed = copy.copy(self)
         changed.excess = excess
         return changed

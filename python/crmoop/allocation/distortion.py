@@ -41,7 +41,7 @@ class DistortionEstimator:
         """The constraints with what has been learnt."""
         in_bands = [self._in_bands.get(each.band, 0.0) for each in constraints.filters]
         learnt = np.concatenate([in_bands, self._in_windows_of(constraints)])
-        if not (learnt > 0).any():
+        if learnt.max(initial=0.0) <= 0:
             return constraints.with_excess(None)
         return constraints.with_excess(_MARGIN * np.maximum(learnt, 0) * constraints.coupling)
 

@@ -76,9 +76,10 @@ def trimmed(
     """
     for attempt in range(_TRIMS):
         aims = constraints.allowed(loading.power) * constraints.limits.headroom
-        over = np.flatnonzero(watts > aims * (1 + _ROUNDING))
-        if not len(over):
+        is_over = watts > aims * (1 + _ROUNDING)
+        if not is_over.any():
             return loading, watts
+        over = np.flatnonzero(is_over)
         room = np.maximum(aims - constraints.spurious, 0)[over]
         taken = np.maximum(watts - constraints.spurious, 1e-300)[over]
         scales = room / taken

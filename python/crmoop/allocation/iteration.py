@@ -175,7 +175,9 @@ class _Iteration:
         """The answer has a multiplier for every row, and not only for those `chosen`."""
         constraints = self._constraints
         last = self._loading
-        priced = np.append(chosen, len(constraints.bounds))  # the last multiplier is that of max_power
+        priced = np.concatenate(
+            [chosen, [len(constraints.bounds)]]
+        )  # the last multiplier is that of max_power
         try:
             loading = allocate(
                 self._gamma,

@@ -65,8 +65,9 @@ class InterferenceModel:
         self.coupling = constraints.coupling
         self.limits = constraints.bounds
         self.weights = constraints.weights
-        allowed = (self.limits / np.maximum(self.coupling, 1e-200))[: len(self.users)]
-        self.allowances = np.column_stack([np.reshape(self.bands, (-1, 2)), allowed])
+        self.allowances = np.column_stack([constraints.bands, constraints.bounds_at_antenna])[
+            : len(self.users)
+        ]
 
 
 class Planner:

@@ -25,9 +25,11 @@ class Decision:
     @property
     def bands(self) -> np.ndarray:
         """For the limiter, a row for each user: its band's edges, and the watts that it may hold here."""
-        users = slice(len(self.constraints.users))
-        allowed = self.constraints.bounds[users] / np.maximum(self.constraints.coupling[users], 1e-200)
-        return np.column_stack([self.constraints.bands[users], allowed * self.scale])
+        users = len(self.constraints.users)
+        bands = np.empty((users, 3))
+        bands[:, :2] = self.constraints.bands[:users]
+        bands[:, 2] = self.constraints.bounds_at_antenna[:users] * self.scale
+        return bands
 
     @property
     def skirts(self) -> tuple[tuple[int, Skirt], ...]:

@@ -36,6 +36,13 @@ _NUMERIC = ("lo_offset", "gain", "power_dbm", "rate", "bandwidth", "chan", "mboa
 #: A key that no radio knows, with one of these in it, is someone trying to tell us of a change.
 _SLIPS = {"freq": _FREQ, "gain": _SCALE, "full_scale": _SCALE, "fullscale": _SCALE, "samp_rate": _RATE}
 _RATE_TOLERANCE = 1e-6
+_UNKNOWN = {
+    _FREQ: "the radio's frequency is unknown after a command: {why}. This ends with 'freq' on cmd",
+    _SCALE: "the radio's full scale is unknown after a command: {why}. This ends with 'full_scale_power' on "
+    "cmd, in watts",
+    _RATE: "the radio's sample rate may not be the waveform's after a command: {why}. This ends with a "
+    "'rate' of {rate:.10g} on cmd",
+}
 
 
 class RadioState:
@@ -65,14 +72,7 @@ class RadioState:
 
     def reasons(self) -> list[str]:
         """Why it is not safe to transmit, and what ends each cause."""
-        texts = {
-            _FREQ: "the radio's frequency is unknown after a command: {}. This ends with 'freq' on cmd",
-            _SCALE: "the radio's full scale is unknown after a command: {}. This ends with "
-            "'full_scale_power' on cmd, in watts",
-            _RATE: "the radio's sample rate may not be the waveform's after a command: {}. This ends with a "
-            f"'rate' of {self._samp_rate:.10g} on cmd",
-        }
-        return [texts[unknown].format(why) for unknown, why in self._unknown.items()]
+        return [_UNKNOWN[what].format(why=why, rate=self._samp_rate) for what, why in self._unknown.items()]
 
     def _forget_settings(self, unknown: str) -> None:
         """One setting can undo another, as `power_dbm` does `gain`."""
