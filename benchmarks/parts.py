@@ -11,11 +11,8 @@ from unittest.mock import patch
 import numpy as np
 from gnuradio.crmoop import solver
 from gnuradio.crmoop.dsp import fourier
-from gnuradio.crmoop.jit import machine_code
-from gnuradio.crmoop.modem.fec.ldpc import engine, kernels
 from scipy import fft
 
-from . import decoders
 from .length import Length
 from .report import NO_TARGET, Row
 from .solver import MANY_LIMITS, cpu_seconds, narrow_limits
@@ -54,18 +51,6 @@ def _fft(shape: tuple[int, int], turns: int) -> Row:
     return _row(what, _repeated(ours), _repeated(peer), name, turns, _REPEATS)
 
 
-def _ldpc(turns: int) -> Row:
-    decode_frames = decoders.ldpc_turn()
-
-    def plainly() -> None:
-        with patch.object(engine, "decode", machine_code(kernels.decode)):
-            decode_frames()
-
-    return _row(
-        "LDPC decoding of a frame, `wide.py`", decode_frames, plainly, "`kernels.py`", turns, decoders.FRAMES
-    )
-
-
 def _narrow(turns: int) -> Row:
     rng = np.random.default_rng(0)
     gamma = rng.exponential(400 * _CARRIERS, _CARRIERS)
@@ -85,4 +70,4 @@ def run(length: Length) -> list[Row]:
     if not solver.warm_up():
         return [Row("the hand-written parts", "Numba is not installed", "", "", NO_TARGET)]
     turns = length.pick(full=30, quick=5, smoke=1)
-    return [_fft(_SYMBOLS, turns), _fft(_BURST, turns), _ldpc(turns), _narrow(turns)]
+    return [_fft(_SYMBOLS, turns), _fft(_BURST, turns), _narrow(turns)]

@@ -188,7 +188,6 @@ MOVED = {
     "phy.ldpc.rules": "modem.fec.ldpc.rules",
     "phy.ldpc.sizes": "modem.fec.ldpc.sizes",
     "phy.ldpc.threshold": "modem.fec.ldpc.threshold",
-    "phy.ldpc.wide": "modem.fec.ldpc.wide",
     "phy.learnt_floor": "sensing.learnt_floor",
     "phy.limiter": "protection.limiter",
     "phy.loops.band_meter": "protection.band_meter_kernels",

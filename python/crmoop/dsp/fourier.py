@@ -1,6 +1,8 @@
 """Single-precision FFTs for the stream: compiled with wide vectors where the size allows, and else SciPy's.
 
-SciPy's is as exact, but takes one row without SIMD, and several with narrow vectors.
+SciPy's is as exact, but takes one row without SIMD, and several with narrow vectors. pyFFTW is about as fast
+as ours by itself, but a kernel cannot call it between its other steps. With pyFFTW in its place, on AVX2,
+`loopback tv-channel` is about 5% slower. `./gr-crmoop benchmark parts` times the transforms alone.
 """
 
 from functools import lru_cache

@@ -1,8 +1,7 @@
-"""SIMD vectors for kernels, where the compiler's own vectoriser cannot keep values in registers.
+"""SIMD vectors for the FFT, whose shuffles the compiler's own vectoriser cannot find.
 
-A vector holds `SHORTS` int16s or `FLOATS` float32s, each in a lane. Vectors have `+`, `-` and `*`, and
-integer ones `^` and `>>`, lane by lane and in the element's own type. A number beside a vector stands for
-that number in every lane. LLVM turns them into whatever the processor has, with the same results.
+A vector holds `FLOATS` float32s, each in a lane, and has `+`, `-` and `*` lane by lane. A number beside a
+vector stands for that number in every lane. LLVM turns them into whatever the processor has.
 
 This module only names the operations, so it needs no Numba. `lanes_llvm` writes their instructions.
 """
@@ -10,7 +9,6 @@ This module only names the operations, so it needs no Numba. `lanes_llvm` writes
 from dataclasses import dataclass
 from typing import Any
 
-SHORTS = 32  # two AVX2 registers, so that one's latency hides behind the other's work
 FLOATS = 8  # one AVX2 register, or four complex numbers
 
 
@@ -28,14 +26,8 @@ class LaneOperation:
 #: Neither checks its index.
 load = LaneOperation("load")
 store = LaneOperation("store")
-#: `filled(number)` has an int16 or a float32 in every lane.
+#: `filled(number)` has a float32 in every lane.
 filled = LaneOperation("filled")
-
-#: For integers: `where_less(a, b, x, y)` is `np.where(a < b, x, y)`, and `where_equal` is alike.
-where_less = LaneOperation("where_less")
-where_equal = LaneOperation("where_equal")
-#: `excess(a, b)` is max(a - b, 0), for integers that are taken as unsigned.
-excess = LaneOperation("excess")
 
 #: For one vector of complex numbers, given twice: each number with its parts swapped, with its real part in
 #: both places, and with its imaginary part in both places.

@@ -99,7 +99,7 @@ def test_the_decoder_is_within_a_quarter_db_of_a_published_curve(
 @pytest.mark.parametrize(
     "size, coded, eb_n0_db",
     [(24, 27, 3), (90, 1400, 0), (500, 700, 2), (1500, 3100, 0.8), (4000, 4400, 3.7)]
-    + [(250, 900, 0.4), (7500, 9600, 2.4)],  # with the last above, liftings of 192, 32 and 352 for `wide.py`
+    + [(250, 900, 0.4), (7500, 9600, 2.4)],
 )
 def test_numpy_and_numba_give_the_same_bits(fast, size, coded, eb_n0_db):
     code, rng = ldpc.code(size, coded), np.random.default_rng(0)
