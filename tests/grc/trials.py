@@ -107,7 +107,7 @@ def dashboard():
         until(
             lambda: (
                 power_at(graph, -80e3) < 1e-4
-                and graph.allocator.allocation.interference["microphone"] < 4e-14
+                and 0 < graph.allocator.allocation.interference["microphone"] < 4e-14  # 0 while catching up
             )
         )
         air_time(graph, antenna, 0.04)
