@@ -114,6 +114,8 @@ def dashboard():
         moved, received = graph.microphone, graph.rx.packets_received
         after = air_time(graph, antenna, 0.3)
         assert graph.rx.packets_received > received + 20
+        air_time(graph, antenna, 0.2)
+        settled = air_time(graph, antenna, 0.4)  # the limit is kept at once, but is used only by now
         graph.set_microphone_on(False)
         until(lambda: power_at(graph, -80e3) > 1e-3 and "microphone" not in window.figures.text())
         graph.set_mask_dbm(-30)
@@ -141,7 +143,9 @@ def dashboard():
     assert db_over_limit(samples, waveform, graph.neighbour, taper=True).max() <= 0
     assert db_over_limit(samples, waveform, first, 0, moved_at, taper=True).max() <= 0
     assert binds(db_over_limit(samples, waveform, first, moved_at - 0.2, moved_at, taper=True))
-    assert binds(db_over_limit(samples, waveform, moved, *after, taper=True))
+    assert db_over_limit(samples, waveform, moved, after[0], settled[1], taper=True).max() <= 0
+    levels = db_over_limit(samples, waveform, moved, *settled, taper=True)
+    assert binds(levels), (levels.min(), levels.max())
     stretch = samples[round(masked[0] * 500e3) :][:50_000] * tukey(50_000, 0.01)
     assert 0.5e-6 < band_power(stretch, 500e3, 175e3, 185e3) <= 1e-6
     figures = re.match(
